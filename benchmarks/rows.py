@@ -14,13 +14,13 @@ from attrs import frozen
 import tariffdsl
 from benchmarks import filed, meters, sam
 from benchmarks.commands import Cost, cost_of, usual
+from tariffdsl.billing.request import as_day
 from tariffdsl.compiler.compile import compile_file
-from tariffdsl.data import READING_SCALE, Channel
+from tariffdsl.core.data import READING_SCALE, Channel
+from tariffdsl.core.units import KWH
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import plan_bills
 from tariffdsl.engine.run import run
-from tariffdsl.request import as_day
-from tariffdsl.units import KWH
 
 # SAM doesn't round, and we round each of a month's five metered lines to the cent.
 _AGREEMENT = 5 * 0.005 + 1e-6

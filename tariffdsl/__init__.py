@@ -6,13 +6,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from tariffdsl.api import Bills, Tariff, load
-    from tariffdsl.desk.explain.explanation import Explanation
+    from tariffdsl.api.batch import batch
+    from tariffdsl.api.tariff import Tariff, load
+    from tariffdsl.billing.run import Bills
+    from tariffdsl.core.errors import DataError, Diagnostic, Error, TariffError, UsageError
     from tariffdsl.engine.results import Bill, Line
     from tariffdsl.engine.state import State
-    from tariffdsl.errors import DataError, Diagnostic, Error, TariffError, UsageError
-    from tariffdsl.fleet import BatchSummary, batch
+    from tariffdsl.fleet.run import BatchSummary
     from tariffdsl.readers.options import ReadOptions
+    from tariffdsl.tools.explain.explanation import Explanation
 
 __all__ = [
     "BatchSummary",
@@ -34,12 +36,14 @@ __all__ = [
 
 # Each is imported on first use, so that `tariffdsl check` doesn't wait for NumPy.
 _HOMES = {
-    "api": ("Bills", "Tariff", "load"),
-    "desk.explain.explanation": ("Explanation",),
+    "api.batch": ("batch",),
+    "api.tariff": ("Tariff", "load"),
+    "billing.run": ("Bills",),
+    "tools.explain.explanation": ("Explanation",),
     "engine.results": ("Bill", "Line"),
     "engine.state": ("State",),
-    "errors": ("DataError", "Diagnostic", "Error", "TariffError", "UsageError"),
-    "fleet": ("BatchSummary", "batch"),
+    "core.errors": ("DataError", "Diagnostic", "Error", "TariffError", "UsageError"),
+    "fleet.run": ("BatchSummary",),
     "readers.options": ("ReadOptions",),
 }
 

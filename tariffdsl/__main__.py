@@ -2,7 +2,7 @@
 
 import gc
 
-from tariffdsl.process import start_quickly
+from tariffdsl.core.process import start_quickly
 
 
 def run() -> None:

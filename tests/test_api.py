@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import tariffdsl
-from tariffdsl.resources import shipped_ids
+from tariffdsl.core.resources import shipped_ids
 
 JULY = {"start": date(2025, 7, 1), "through": "2025-07-31"}
 

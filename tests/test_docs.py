@@ -11,8 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
-from tariffdsl.examples import run_example
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from tariffdsl.errors import Error, UsageError
+from tariffdsl.core.errors import Error, UsageError
 
 # Command: its module, which holds a function of the same name.
 _COMMANDS = {

@@ -16,7 +16,8 @@ from tariffdsl.cli.billing import AsOf, Start, Tables, Through, repeat_warnings
 from tariffdsl.cli.options import Library, Settings, TariffName, pairs
 from tariffdsl.cli.reading import with_reading_options
 from tariffdsl.fleet.hashes import HeadStart
-from tariffdsl.fleet.workers import PARTITION_ROWS, Cores, pool_for
+from tariffdsl.fleet.pools import pool_for
+from tariffdsl.fleet.workers import PARTITION_ROWS, Cores
 from tariffdsl.readers.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -100,8 +101,8 @@ def batch(
             # Each core has a worker, so threads within one would only take turns.
             os.environ.setdefault("POLARS_MAX_THREADS", "1")
         from tariffdsl.compiler.compile import compile_file
+        from tariffdsl.fleet.options import Order
         from tariffdsl.fleet.run import run_batch
-        from tariffdsl.fleet.terms import Order
 
         program = compile_file(tariff, library or ())
         repeat_warnings(program)
@@ -150,8 +151,8 @@ def _progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
 
 
 def _report(summary: BatchSummary) -> None:
-    from tariffdsl.readers.job import counted
-    from tariffdsl.reports.bills import show_money
+    from tariffdsl.core.words import counted
+    from tariffdsl.render.money import show_money
 
     print(f"{counted(summary.billed, 'account')} billed, {summary.failed:,} failed")
     if summary.resumed:
@@ -191,8 +192,8 @@ def _tell_notes(summary: BatchSummary) -> None:
 def _list_failures(summary: BatchSummary) -> None:
     import polars as pl
 
-    from tariffdsl.errors import Diagnostic
-    from tariffdsl.readers.job import counted, quoted
+    from tariffdsl.core.errors import Diagnostic
+    from tariffdsl.core.words import counted, quoted
 
     path = summary.failures_file
     rows = _scan(path).head(_FAILURES_SHOWN * 100)

@@ -12,7 +12,7 @@ from tariffdsl.cli.billing import repeat_warnings, with_request
 from tariffdsl.cli.options import Library, TariffName
 
 if TYPE_CHECKING:
-    from tariffdsl.request import Request
+    from tariffdsl.billing.request import Request
 
 
 @with_request
@@ -29,10 +29,10 @@ def bill(
 
     Example: tariffdsl bill idaho-power/ecr --data meter.csv --from 2025-07-01 --through 2025-07-31
     """
-    from tariffdsl.api import bill_request
+    from tariffdsl.billing import report
+    from tariffdsl.billing.run import bill_request
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.reports import bills as report
-    from tariffdsl.reports.html import require_extra
+    from tariffdsl.render.html import require_extra
 
     program = compile_file(tariff, library or ())
     if format == "html":
@@ -41,7 +41,7 @@ def bill(
     if format == "json":
         output = report.as_json(bills)
     elif format == "html":
-        from tariffdsl.reports.html_bills import as_html
+        from tariffdsl.tools.explain.bill_page import as_html
 
         output = as_html(results, bills)
     elif format == "csv":

@@ -16,8 +16,8 @@ from tariffdsl.cli.reading import with_reading_options
 from tariffdsl.readers.options import ReadOptions
 
 if TYPE_CHECKING:
+    from tariffdsl.billing.request import Request
     from tariffdsl.compiler.program import Program
-    from tariffdsl.request import Request
 
 Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to bill.")]
 Through = Annotated[
@@ -56,7 +56,7 @@ def _request(
     *,
     reading: ReadOptions,
 ) -> Request:
-    from tariffdsl.request import Request
+    from tariffdsl.billing.request import Request
 
     tables, given = pairs("--table", table), pairs("--set", settings)
     return Request(data, start, through, reads, given, tables, {}, account, as_of, state, reading)

@@ -11,8 +11,8 @@ from attrs import evolve
 
 from tariffdsl.cli.options import Library, TariffPaths, tariff_files
 from tariffdsl.compiler.compile import compile_file, rates_through
-from tariffdsl.errors import Diagnostic, TariffError
-from tariffdsl.reports.diagnostics import as_annotation, as_json
+from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.render.diagnostics import as_annotation, as_json
 
 
 def check(

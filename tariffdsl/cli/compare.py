@@ -16,12 +16,16 @@ from attrs import evolve
 
 from tariffdsl.cli.billing import with_request
 from tariffdsl.cli.options import Library
-from tariffdsl.errors import Diagnostic, Error, UsageError
-from tariffdsl.resources import shipped_ids
+from tariffdsl.core.errors import (
+    Diagnostic,
+    Error,
+    usage_error,
+)
+from tariffdsl.core.resources import shipped_ids
 
 if TYPE_CHECKING:
-    from tariffdsl.desk.compare.comparison import Comparison
-    from tariffdsl.request import Request
+    from tariffdsl.billing.request import Request
+    from tariffdsl.tools.compare.comparison import Comparison
 
 _FAILURES_SHOWN = 10
 _PANEL = "A fleet"
@@ -37,10 +41,6 @@ def _with_own_dates(command: Callable[..., None]) -> Callable[..., None]:
     kept = [each for each in inspect.signature(command).parameters.values() if each.name != "as_of"]
     without.__signature__ = inspect.Signature(kept)  # type: ignore[attr-defined]
     return without
-
-
-def _usage(message: str, repair: str) -> UsageError:
-    return UsageError(Diagnostic("usage", message, repair))
 
 
 def _under(side: str, fault: Diagnostic) -> Diagnostic:
@@ -94,26 +94,26 @@ def compare(
     Example: tariffdsl compare idaho-power/ecr idaho-power/ecr-order-36785 --data meter.csv
     """
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.desk.compare import sides
-    from tariffdsl.desk.compare.billed import UNNAMED, read_billed
-    from tariffdsl.desk.compare.comparison import Comparison
-    from tariffdsl.fleet.workers import pool_for
+    from tariffdsl.fleet.pools import pool_for
     from tariffdsl.readers.account import read_account
-    from tariffdsl.reports.html import require_extra
+    from tariffdsl.render.html import require_extra
+    from tariffdsl.tools.compare import sides
+    from tariffdsl.tools.compare.billed import UNNAMED, read_billed
+    from tariffdsl.tools.compare.comparison import Comparison
 
     days, fleet = days or [], fleet or accounts is not None
     if len(days) > 2 or (billed is None) != (new is not None or len(days) == 2):
         repair = "give TARIFF NEW; or TARIFF --as-of DATE --as-of DATE; or TARIFF --billed FILE"
-        raise _usage("compare needs two sides, and no more", repair)
+        raise usage_error("compare needs two sides, and no more", repair)
     if fleet and request.account:
-        raise _usage("--account is for one account", "give a fleet's settings with --accounts")
+        raise usage_error("--account is for one account", "give a fleet's settings with --accounts")
     if format == "html":
         require_extra()
     programs = [compile_file(name, library or ()) for name in (old, new or old)]
     currency = programs[0].currency
     if programs[1].currency != currency:
         message = f"{old} bills in {currency}, and {new} in {programs[1].currency}"
-        raise _usage(message, "compare tariffs of one currency")
+        raise usage_error(message, "compare tariffs of one currency")
     account = (read_account(request.account).name if request.account else None) or UNNAMED
 
     with ExitStack() as stack:
@@ -147,16 +147,16 @@ def compare(
 
 
 def _write(found: Comparison, format: str) -> None:
-    from tariffdsl.reports import comparisons
+    from tariffdsl.tools.compare import report
 
     if format == "csv":
-        sys.stdout.writelines(comparisons.as_csv(found))
+        sys.stdout.writelines(report.as_csv(found))
         for note in found.notes:
             print(f"note: {note}", file=sys.stderr)
     else:
         forms = {
-            "text": comparisons.as_text,
-            "json": comparisons.as_json,
-            "html": comparisons.as_html,
+            "text": report.as_text,
+            "json": report.as_json,
+            "html": report.as_html,
         }
         sys.stdout.write(forms[format](found))

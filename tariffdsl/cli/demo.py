@@ -9,7 +9,8 @@ from typing import Annotated
 
 import typer
 
-from tariffdsl.errors import Diagnostic, UsageError, did_you_mean, listed
+from tariffdsl.core.errors import usage_error
+from tariffdsl.core.words import did_you_mean, listed
 
 
 def demo(
@@ -24,17 +25,17 @@ def demo(
 
     Example: tariffdsl demo time-of-use
     """
-    from tariffdsl.api import bill_request
+    from tariffdsl.billing.report import as_text
+    from tariffdsl.billing.request import Request
+    from tariffdsl.billing.run import bill_request
     from tariffdsl.compiler.compile import compile_file
     from tariffdsl.demo import scenarios, write_account
-    from tariffdsl.reports.bills import as_text
-    from tariffdsl.request import Request
 
     known = scenarios()
     for name in names or ():
         if name not in known:
             repair = did_you_mean(name, known, f"the scenarios are {listed(known)}")
-            raise UsageError(Diagnostic("usage", f"there is no scenario `{name}`", repair))
+            raise usage_error(f"there is no scenario `{name}`", repair)
     # If this fails, so does the first write, with a message.
     with suppress(OSError):
         out.mkdir(parents=True, exist_ok=True)

@@ -14,10 +14,14 @@ import typer
 
 from tariffdsl.cli.options import Library, tariff_files
 from tariffdsl.compiler.compile import compile_file
-from tariffdsl.desk import diff_report
-from tariffdsl.desk.diff import Change, changes
-from tariffdsl.errors import Diagnostic, TariffError, UsageError
-from tariffdsl.resources import SUFFIX, shipped_ids
+from tariffdsl.core.errors import (
+    TariffError,
+    tariff_error,
+    usage_error,
+)
+from tariffdsl.core.resources import SUFFIX, shipped_ids
+from tariffdsl.tools.diff import report as diff_report
+from tariffdsl.tools.diff.changes import Change, changes
 
 Days = tuple[date, date] | None
 Report = Callable[[str, Sequence[Change]], str]
@@ -57,7 +61,7 @@ def diff(
     if len(given) > 2 or (new is None and len(given) < 2):
         message = "diff compares two tariffs, or two dates"
         repair = "write `diff OLD NEW`, or `diff TARIFF --as-of DATE --as-of DATE`"
-        raise UsageError(Diagnostic("usage", message, repair))
+        raise usage_error(message, repair)
     new, days = new or old, (given[0], given[-1]) if given else None
     report: Report = diff_report.as_markdown
     if format == "text":
@@ -65,7 +69,7 @@ def diff(
     if Path(old).is_dir() != Path(new).is_dir():
         folder, other = (old, new) if Path(old).is_dir() else (new, old)
         message = f"{folder} is a folder, and {other} is not"
-        raise UsageError(Diagnostic("usage", message, "give two folders, or two tariffs"))
+        raise usage_error(message, "give two folders, or two tariffs")
     if Path(old).is_dir():
         _diff_folders(Path(old), Path(new), days, library or [], report)
     else:
@@ -90,7 +94,7 @@ def _diff_folders(old: Path, new: Path, days: Days, library: list[Path], report:
     before, after = _files(old), _files(new)
     if not (before or after):
         message = f"there is no {SUFFIX} file under {old} or {new}"
-        raise TariffError(Diagnostic("not-found", message, "check the paths"))
+        raise tariff_error("not-found", message, "check the paths")
     parts, failed = [], False
     for name in sorted(before | after):
         try:

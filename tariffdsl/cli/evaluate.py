@@ -10,11 +10,15 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tariffdsl.cli.options import Library, Settings, pairs
-from tariffdsl.errors import DataError, Diagnostic, TariffError, each
+from tariffdsl.core.errors import (
+    DataError,
+    each,
+    tariff_error,
+)
 
 if TYPE_CHECKING:
+    from tariffdsl.billing.workpaper_report import Figures
     from tariffdsl.compiler.program import Program
-    from tariffdsl.reports.values import Figures
 
 
 def evaluate(
@@ -29,8 +33,8 @@ def evaluate(
 
     Example: tariffdsl eval workpapers/ecr --set "integration_cost=9.25 $/MWh"
     """
+    from tariffdsl.billing import workpaper_report as report
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.reports import values as report
 
     given = pairs("--set", settings)
     program = compile_file(file, library or ())
@@ -52,14 +56,14 @@ def _require_workpaper(program: Program) -> None:
         else "evaluate or bill a file that uses it"
     )
     message = f"`{program.id}` is a {program.kind} file, and only a workpaper can be evaluated"
-    raise TariffError(Diagnostic("not-a-workpaper", message, repair))
+    raise tariff_error("not-a-workpaper", message, repair)
 
 
 def _work_out(program: Program, given: Mapping[str, str]) -> Figures:
+    from tariffdsl.billing.request import read_settings, setting_channels
+    from tariffdsl.billing.workpaper_report import Figures
     from tariffdsl.engine.checks import noted
     from tariffdsl.engine.workpaper import cells_of, evaluate_workpaper
-    from tariffdsl.reports.values import Figures
-    from tariffdsl.request import read_settings, setting_channels
 
     channels = setting_channels(program, read_settings(program, given))
     evaluator = evaluate_workpaper(program, channels)

@@ -10,10 +10,11 @@ import typer
 
 from tariffdsl.cli.billing import with_request
 from tariffdsl.cli.options import Library, TariffName
-from tariffdsl.errors import Diagnostic, UsageError, listed
+from tariffdsl.core.errors import usage_error
+from tariffdsl.core.words import listed
 
 if TYPE_CHECKING:
-    from tariffdsl.request import Request
+    from tariffdsl.billing.request import Request
 
 _WIDEST = 110
 
@@ -37,14 +38,14 @@ def explain(
 
     Example: tariffdsl explain idaho-power/ecr --data meter.csv --line export_credit
     """
-    from tariffdsl.api import bill_request
+    from tariffdsl.billing.request import as_day
+    from tariffdsl.billing.run import bill_request
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.desk.explain.explanation import Explanation, require_line
-    from tariffdsl.desk.explain.export import series_csv
-    from tariffdsl.desk.explain.trace import Tracer
     from tariffdsl.engine.run import require_tariff
-    from tariffdsl.reports.explanations import ASCII_TREE
-    from tariffdsl.request import as_day
+    from tariffdsl.tools.explain.explanation import Explanation, require_line
+    from tariffdsl.tools.explain.export import series_csv
+    from tariffdsl.tools.explain.report import ASCII_TREE
+    from tariffdsl.tools.explain.trace import Tracer
 
     program = compile_file(tariff, library or ())
     require_tariff(program)
@@ -53,12 +54,12 @@ def explain(
     if series:
         if bill or format != "text":
             message = "--series writes CSV for all the bills"
-            raise UsageError(Diagnostic("usage", message, "leave out --bill and --format"))
+            raise usage_error(message, "leave out --bill and --format")
         sys.stdout.write(series_csv(Tracer(bill_request(program, request)[1].evaluator), series))
         return
     if line is None:
         repair = f"give --series NAME, or --line with {listed(program.lines, 'or', 99)}"
-        raise UsageError(Diagnostic("usage", "there is nothing to explain", repair))
+        raise usage_error("there is nothing to explain", repair)
     day = None if bill is None else as_day("--bill", bill)
     bills, results = bill_request(program, request)
     explanation = Explanation(results, bills, line, day)

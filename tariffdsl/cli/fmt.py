@@ -11,9 +11,13 @@ import typer
 
 from tariffdsl.cli.options import tariff_files
 from tariffdsl.compiler.loader import locate
-from tariffdsl.errors import Diagnostic, Error, TariffError, UsageError
-from tariffdsl.files import write_atomically
-from tariffdsl.resources import shipped_ids
+from tariffdsl.core.errors import (
+    Error,
+    tariff_error,
+    usage_error,
+)
+from tariffdsl.core.files import write_atomically
+from tariffdsl.core.resources import shipped_ids
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.syntax.source import read_source
 
@@ -36,7 +40,7 @@ def fmt(
     """
     if not check and (not paths or set(paths) & set(shipped_ids())):
         repair = "name files with their suffix, or folders, as in `tariffdsl fmt .`"
-        raise UsageError(Diagnostic("usage", "fmt needs the paths of the files to change", repair))
+        raise usage_error("fmt needs the paths of the files to change", repair)
     files = list(dict.fromkeys(locate(name) for name, _ in tariff_files(paths, None)))
     changed = failed = 0
     for file in files:
@@ -60,7 +64,7 @@ def fmt(
 def _replace(file: Path, text: str) -> None:
     if "\ufffd" in text and "\ufffd".encode() not in file.read_bytes():
         message = f"{file} has characters that can't be read, and rewriting it would lose them"
-        raise TariffError(Diagnostic("unreadable", message, "save it as UTF-8"))
+        raise tariff_error("unreadable", message, "save it as UTF-8")
     if not os.access(file, os.W_OK):
-        raise TariffError(Diagnostic("unwritable", f"{file} is read-only", "make it writable"))
+        raise tariff_error("unwritable", f"{file} is read-only", "make it writable")
     write_atomically(file, text)

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from tariffdsl.errors import Diagnostic, UsageError
-from tariffdsl.files import write_atomically
+from tariffdsl.core.errors import usage_error
+from tariffdsl.core.files import write_atomically
 
 
 def import_urdb(
@@ -36,7 +36,7 @@ def import_urdb(
 
     if out and out.resolve() == record.resolve():
         repair = "give the tariff a name of its own, ending in .tariff"
-        raise UsageError(Diagnostic("usage", "--out would overwrite the record", repair))
+        raise usage_error("--out would overwrite the record", repair)
     imported = convert(read_record(record, label), zone, undated)
     if out:
         write_atomically(out, imported.text)

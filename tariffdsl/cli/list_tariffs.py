@@ -7,8 +7,8 @@ import textwrap
 
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.program import Program
-from tariffdsl.desk import phrases
-from tariffdsl.resources import shipped_ids
+from tariffdsl.core.resources import shipped_ids
+from tariffdsl.tools import phrases
 
 _HEADINGS = {
     "tariff": "Tariffs, with the dates of their rates",

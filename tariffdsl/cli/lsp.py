@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib.util
 
 from tariffdsl.cli.options import Library
-from tariffdsl.errors import Diagnostic, UsageError
+from tariffdsl.core.errors import usage_error
 
 
 def lsp(library: Library = None) -> None:
@@ -15,7 +15,7 @@ def lsp(library: Library = None) -> None:
     """
     if not importlib.util.find_spec("pygls"):
         repair = 'install it with `pip install "tariffdsl[lsp]"`'
-        raise UsageError(Diagnostic("missing-extra", "the language server needs pygls", repair))
+        raise usage_error("the language server needs pygls", repair, code="missing-extra")
     from tariffdsl.lsp.server import serve
 
     serve(library or ())

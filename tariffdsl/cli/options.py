@@ -8,8 +8,11 @@ from typing import Annotated
 
 import typer
 
-from tariffdsl.errors import Diagnostic, TariffError, UsageError
-from tariffdsl.resources import LIBRARY, SUFFIX, shipped_ids
+from tariffdsl.core.errors import (
+    tariff_error,
+    usage_error,
+)
+from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
 
 
 def _complete_tariff(incomplete: str) -> list[str]:
@@ -48,9 +51,9 @@ def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:
     for text in given or ():
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals):
-            raise UsageError(Diagnostic("usage", f"{option} {text} has no name", "write NAME=..."))
+            raise usage_error(f"{option} {text} has no name", "write NAME=...")
         if found.setdefault(name, value) != value:
-            raise UsageError(Diagnostic("usage", f"{option} gives `{name}` twice", "keep one"))
+            raise usage_error(f"{option} gives `{name}` twice", "keep one")
     return found
 
 
@@ -71,6 +74,6 @@ def tariff_files(
         )
         if not files:
             message = f"there is no {SUFFIX} file under {path}"
-            raise TariffError(Diagnostic("not-found", message, "check the path"))
+            raise tariff_error("not-found", message, "check the path")
         found += [(str(file), [folder, *(library or ())]) for file in files]
     return found

@@ -31,16 +31,16 @@ def sheet(
     Example: tariffdsl sheet idaho-power/ecr --as-of 2025-07-01 --format html > ecr.html
     """
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.desk.sheet import rate_sheet
+    from tariffdsl.tools.sheet.contents import rate_sheet
 
     program = compile_file(tariff, library or ())
     content = rate_sheet(program, as_of.date() if as_of else None, date.today())
     if format == "html":
-        from tariffdsl.desk.sheet_html import as_html
+        from tariffdsl.tools.sheet.as_html import as_html
 
         sys.stdout.write(as_html(content))
     else:
-        from tariffdsl.desk.sheet_text import as_text
+        from tariffdsl.tools.sheet.as_text import as_text
 
         coloured = sys.stdout.isatty() and not os.environ.get("NO_COLOR")
         typer.echo(as_text(content, shutil.get_terminal_size().columns, coloured), nl=False)

@@ -23,7 +23,7 @@ def template(
     Example: tariffdsl template idaho-power/schedule-82 --out mill
     """
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.desk.template import ACCOUNT, template_files, write_new
+    from tariffdsl.tools.template import ACCOUNT, template_files, write_new
 
     files = template_files(compile_file(tariff, library or ()))
     write_new(files, out)

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from tariffdsl.cli.options import Library, TariffPaths, tariff_files
-from tariffdsl.errors import TariffError
+from tariffdsl.core.errors import TariffError
 
 
 def test(
@@ -23,8 +23,8 @@ def test(
 
     Example: tariffdsl test idaho-power/ecr
     """
+    from tariffdsl.billing.example_runner import run_example
     from tariffdsl.compiler.compile import compile_file
-    from tariffdsl.examples import run_example
 
     files = tariff_files(paths, library)
     passed = failed = 0

@@ -10,21 +10,22 @@ from pathlib import Path
 
 from attrs import evolve
 
-from tariffdsl import limits
 from tariffdsl.compiler import formulas, inputs, ir, operators, versions
 from tariffdsl.compiler.definitions import define
-from tariffdsl.compiler.fitting import meet, settle
+from tariffdsl.compiler.grain_fitting import meet, settle
 from tariffdsl.compiler.ir import Node, Op
 from tariffdsl.compiler.lines import currency_of
 from tariffdsl.compiler.loader import Module, load_module, locate
+from tariffdsl.compiler.look_back import reach
 from tariffdsl.compiler.program import Billing, Check, Definition, Program
-from tariffdsl.compiler.reach import reach
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
-from tariffdsl.errors import Diagnostic, TariffError, did_you_mean
+from tariffdsl.core import limits
+from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.core.units import CURRENCIES
+from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import CURRENCIES
 
 
 def compile_file(

@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 
-from tariffdsl.errors import Diagnostic, TariffError, did_you_mean, listed
+from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 

@@ -7,7 +7,7 @@ from functools import partial
 from attrs import evolve
 
 from tariffdsl.compiler import days, formulas, inputs, lines, operators, periods, tables, versions
-from tariffdsl.compiler.fitting import Place, fit, settle
+from tariffdsl.compiler.grain_fitting import Place, fit, settle
 from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Node, Op, Type
 from tariffdsl.compiler.scope import Scope, Symbol

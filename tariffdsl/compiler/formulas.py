@@ -12,11 +12,12 @@ from attrs import evolve
 
 from tariffdsl.compiler import functions, ir, operators, selections
 from tariffdsl.compiler.days import refuse_impossible
-from tariffdsl.compiler.fitting import Place, fit
+from tariffdsl.compiler.grain_fitting import Place, fit
 from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain
 from tariffdsl.compiler.ir import Message, Node, Op, Type
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.errors import Span, TariffError, did_you_mean, each, listed
+from tariffdsl.core.errors import Span, TariffError, each
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 

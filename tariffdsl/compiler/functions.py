@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from attrs import evolve
 
 from tariffdsl.compiler import ir, operators
-from tariffdsl.compiler.fitting import Place, fit, flatten, settle
+from tariffdsl.compiler.grain_fitting import Place, fit, flatten, settle
 from tariffdsl.compiler.grains import BILL, DAY, MONTH, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Op, Type
 from tariffdsl.compiler.operators import agreed, apply, condition, expect, expect_unit
 from tariffdsl.compiler.repeats import refuse_repeats
-from tariffdsl.errors import Span
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import DAYS, HOURS, MONTHS, NUMBER
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import DAYS, HOURS, MONTHS, NUMBER
 
 AGGREGATES = ("sum", "average", "highest", "lowest", "count", "any", "all")
 

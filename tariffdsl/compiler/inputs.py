@@ -5,14 +5,14 @@ from __future__ import annotations
 from attrs import evolve
 
 from tariffdsl.compiler import formulas, ir, operators
-from tariffdsl.compiler.fitting import Place, fit, settle
+from tariffdsl.compiler.grain_fitting import Place, fit, settle
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT, Grain
 from tariffdsl.compiler.ir import Kind, Node, Op, Type
 from tariffdsl.compiler.program import Table
 from tariffdsl.compiler.scope import Scope
+from tariffdsl.core.units import HOURS, NUMBER, Unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import HOURS, NUMBER, Unit
 
 _KINDS: dict[str, Kind] = {"yes/no": "yes/no", "date": "date", "time": "time"}
 

@@ -10,9 +10,9 @@ from typing import Any, Literal
 from attrs import evolve, field, frozen
 
 from tariffdsl.compiler.grains import CONSTANT, Grain
-from tariffdsl.errors import Span
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import NUMBER, Unit
 from tariffdsl.syntax.tree import Dates
-from tariffdsl.units import NUMBER, Unit
 
 Kind = Literal["number", "yes/no", "choice", "date", "time", "none"]
 Absence = Literal["", "filtered", "optional"]

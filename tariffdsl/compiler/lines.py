@@ -9,16 +9,16 @@ from functools import partial
 from attrs import evolve
 
 from tariffdsl.compiler import formulas, functions, ir, operators
-from tariffdsl.compiler.fitting import Place, clash, fit
+from tariffdsl.compiler.grain_fitting import Place, clash, fit
 from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain, adds_up_to
 from tariffdsl.compiler.ir import Node, Op, Type
 from tariffdsl.compiler.program import Line
 from tariffdsl.compiler.repeats import refuse_repeats
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.errors import TariffError, each
+from tariffdsl.core.errors import TariffError, each
+from tariffdsl.core.units import CURRENCIES, DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import CURRENCIES, DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
 
 
 def currency_of(header: tree.Header) -> str:

@@ -8,10 +8,16 @@ from pathlib import Path
 
 from attrs import Factory, define, evolve
 
-from tariffdsl import limits
 from tariffdsl.compiler import merging
-from tariffdsl.errors import Diagnostic, Span, TariffError, did_you_mean
-from tariffdsl.resources import LIBRARY, SUFFIX, shipped_ids
+from tariffdsl.core import limits
+from tariffdsl.core.errors import (
+    Diagnostic,
+    Span,
+    TariffError,
+    tariff_error,
+)
+from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
+from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 from tariffdsl.syntax.parser import parse
@@ -46,7 +52,7 @@ def locate(tariff: str | os.PathLike[str]) -> Path:
         if os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises on a name that is too long
             return path
     repair = did_you_mean(text, shipped_ids(), "give a path, or an id from `tariffdsl list`")
-    raise TariffError(Diagnostic("not-found", f"there is no tariff `{text}`", repair))
+    raise tariff_error("not-found", f"there is no tariff `{text}`", repair)
 
 
 def load_module(path: Path, folders: Sequence[Path] = (), text: str | None = None) -> Module:

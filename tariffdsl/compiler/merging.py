@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import evolve, fields
 
-from tariffdsl.errors import did_you_mean, listed
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 

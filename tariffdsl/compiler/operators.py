@@ -7,15 +7,16 @@ from fractions import Fraction
 
 from attrs import evolve
 
-from tariffdsl import limits
 from tariffdsl.compiler import ir
-from tariffdsl.compiler.fitting import Place, clash, fit, meet, settle
+from tariffdsl.compiler.grain_fitting import Place, clash, fit, meet, settle
 from tariffdsl.compiler.grains import Grain, finer, lies_within
 from tariffdsl.compiler.ir import Kind, Message, Node, Op, Type
 from tariffdsl.compiler.repeats import is_repeated, refuse_repeated_money
-from tariffdsl.errors import Span, listed
+from tariffdsl.core import limits
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import DAYS, HOURS, MONTHS, NUMBER, PERCENT, Unit
+from tariffdsl.core.words import listed
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import DAYS, HOURS, MONTHS, NUMBER, PERCENT, Unit
 
 _STEP_OF = {"date": DAYS, "time": HOURS}
 

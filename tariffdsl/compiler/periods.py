@@ -7,10 +7,10 @@ from functools import cache, lru_cache, reduce
 
 from tariffdsl.compiler import formulas, ir, operators
 from tariffdsl.compiler.days import DayRule, day_test, refuse_impossible
-from tariffdsl.compiler.fitting import Place, clash
+from tariffdsl.compiler.grain_fitting import Place, clash
 from tariffdsl.compiler.ir import Message, Node, Op, Seasons, Type
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.errors import Span, TariffError
+from tariffdsl.core.errors import Span, TariffError
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 

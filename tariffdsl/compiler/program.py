@@ -9,7 +9,7 @@ from attrs import frozen
 
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Message, Node, Type
-from tariffdsl.errors import Diagnostic, Span
+from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tariffdsl.compiler.fitting import Place
+from tariffdsl.compiler.grain_fitting import Place
 from tariffdsl.compiler.grains import EVENT_HOUR, HOUR, Grain, adds_up_to
 from tariffdsl.compiler.ir import Node, Op, Type
+from tariffdsl.core.units import KW
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import KW
 
 
 def is_repeated(op: Op, nodes: Sequence[Node], grain: Grain, result: Type) -> bool:

@@ -8,14 +8,15 @@ from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
-from tariffdsl import limits
 from tariffdsl.compiler import ir
-from tariffdsl.compiler.fitting import Place, fit
+from tariffdsl.compiler.grain_fitting import Place, fit
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT_HOUR, HOUR, Grain, Split
 from tariffdsl.compiler.ir import Node, Op, Proration, Seasons
 from tariffdsl.compiler.loader import Module
 from tariffdsl.compiler.program import Line
-from tariffdsl.errors import Diagnostic, Span, TariffError, did_you_mean
+from tariffdsl.core import limits
+from tariffdsl.core.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from attrs import evolve
 
-from tariffdsl.compiler.fitting import Place, fit, flatten, meet, settle
 from tariffdsl.compiler.functions import gathered, series
+from tariffdsl.compiler.grain_fitting import Place, fit, flatten, meet, settle
 from tariffdsl.compiler.grains import DAY, Grain
 from tariffdsl.compiler.ir import Node, Op, Type
 from tariffdsl.compiler.operators import condition, expect, expect_unit, present
-from tariffdsl.errors import Span
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import DAYS, HOURS
 from tariffdsl.syntax.formulas import fault
-from tariffdsl.units import DAYS, HOURS
 
 
 def recent(count: int, node: Node, since: Node | None, place: Place, span: Span) -> Node:

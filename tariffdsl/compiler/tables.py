@@ -8,13 +8,14 @@ from functools import partial
 from itertools import pairwise
 
 from tariffdsl.compiler import formulas, functions, ir, operators
-from tariffdsl.compiler.fitting import Place, clash, settle
+from tariffdsl.compiler.grain_fitting import Place, clash, settle
 from tariffdsl.compiler.grains import CONSTANT
 from tariffdsl.compiler.inputs import at_stated_grain
 from tariffdsl.compiler.ir import Message, Node, Op, Type
 from tariffdsl.compiler.operators import add, cases, compare, failure, multiply
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.errors import did_you_mean, each, listed
+from tariffdsl.core.errors import each
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import MONTH_NAMES, fault
 

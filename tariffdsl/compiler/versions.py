@@ -12,7 +12,8 @@ from tariffdsl.compiler.grains import DAY
 from tariffdsl.compiler.ir import Message, Node, Op, Type
 from tariffdsl.compiler.program import Series, Version
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.errors import Diagnostic, each, listed
+from tariffdsl.core.errors import Diagnostic, each
+from tariffdsl.core.words import listed
 from tariffdsl.syntax import tree
 
 _ONE_DAY = timedelta(1)

@@ -10,7 +10,7 @@ from tariffdsl.compiler import formulas
 from tariffdsl.compiler.program import Program, Version
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.compiler.tables import fixed_value, row_keys
-from tariffdsl.errors import Diagnostic, Span
+from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
 
 

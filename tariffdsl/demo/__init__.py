@@ -11,10 +11,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from tariffdsl import clock
-from tariffdsl.decimals import rounded
-from tariffdsl.errors import DataError, Diagnostic
-from tariffdsl.files import write_atomically
+from tariffdsl.core import clock
+from tariffdsl.core.decimals import rounded
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.files import write_atomically
 
 Scenario = dict[str, Any]
 
@@ -73,8 +73,6 @@ def write_account(scenario: Scenario, zone: str, folder: Path) -> Path:
         path, text = folder / file, "\n".join(lines) + "\n"
         if path.is_file() and path.read_bytes() != text.encode():
             message = f"{path} is already there, with other contents"
-            raise DataError(
-                Diagnostic("exists", message, "move it, or name another folder with --out")
-            )
+            raise data_error("exists", message, "move it, or name another folder with --out")
         write_atomically(path, text)
     return folder / f"{name}.toml"

@@ -7,18 +7,18 @@ from fractions import Fraction
 import numpy as np
 from attrs import frozen
 
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL, Grain, finer
 from tariffdsl.compiler.ir import Node
+from tariffdsl.core.clock import Ints
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis, union
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.groups import Groups, losing, ragged
+from tariffdsl.engine.int_arrays import Array, Mask, Whole, widened
 from tariffdsl.engine.regrain import OUTSIDE, period_at, too_coarse
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
-from tariffdsl.engine.whole import Array, Mask, Whole, widened
 
 
 @frozen(eq=False)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 from attrs import frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import Ints
-from tariffdsl.engine.whole import Mask
-from tariffdsl.errors import listed
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.words import listed
+from tariffdsl.engine.int_arrays import Mask
 
 
 @frozen(eq=False)

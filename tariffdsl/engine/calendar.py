@@ -7,19 +7,19 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariffdsl import clock, limits
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.days import day_test, doubt_about
 from tariffdsl.compiler.grains import BILL, DAY, EVENT
 from tariffdsl.compiler.ir import Node, Proration
 from tariffdsl.compiler.program import Billing
+from tariffdsl.core import clock, limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import Span, data_error
 from tariffdsl.engine import faults
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.exact import Exact
+from tariffdsl.engine.int_arrays import Whole
 from tariffdsl.engine.periods import ONE_DAY, Period, add_months
 from tariffdsl.engine.values import SECOND, Value, of_mask
-from tariffdsl.engine.whole import Whole
-from tariffdsl.errors import DataError, Diagnostic, Span
 
 _EARLIEST, _LATEST = (clock.day_number(date(year, 1, 1)) for year in (1700, limits.LAST_YEAR + 99))
 
@@ -47,7 +47,7 @@ def instant_of(moment: date, zone: str, span: Span | None = None) -> int:
     earlier, later, exists = clock.from_wall(zone, np.array([wall]))
     if earlier[0] != later[0] or not exists[0]:
         message = f"the clocks change at {moment:%Y-%m-%d %H:%M}, so it names no one time"
-        raise DataError(Diagnostic("ambiguous-time", message, "add its offset, as in -06:00", span))
+        raise data_error("ambiguous-time", message, "add its offset, as in -06:00", span)
     return int(earlier[0])
 
 

@@ -11,17 +11,17 @@ from functools import reduce
 
 import numpy as np
 
-from tariffdsl import limits
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.ir import Message, Node, Op
+from tariffdsl.core import limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import Diagnostic
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.context import Context, cells_per_span, placed
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Trail
+from tariffdsl.engine.int_arrays import Mask, Whole
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_cells, of_mask, show_cell
-from tariffdsl.engine.whole import Mask, Whole
-from tariffdsl.errors import Diagnostic
 
 _ARITHMETIC: dict[str, Callable[..., Exact]] = {
     "+": operator.add,

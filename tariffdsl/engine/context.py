@@ -6,19 +6,20 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Channel
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import Channel
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.words import listed
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.faults import Trail
+from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.timeline import Timeline
 from tariffdsl.engine.values import Value
-from tariffdsl.engine.whole import Mask
-from tariffdsl.errors import Diagnostic, listed
 
 
 def cells_per_span(grain: Grain) -> int:

@@ -8,7 +8,7 @@ from enum import IntEnum
 from tariffdsl.compiler.grains import EVENT, Grain
 from tariffdsl.compiler.ir import Node, Op
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Channel
+from tariffdsl.core.data import Channel
 from tariffdsl.engine import aggregates, calendar, cellwise, faults, history, inputs, selections
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.context import Context, cells_per_span

@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariffdsl.engine.whole import INT64_MAX, Array, Mask, Whole, take
+from tariffdsl.engine.int_arrays import INT64_MAX, Array, Mask, Whole, take
 
 _ONE = Fraction(1)
 

@@ -13,10 +13,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from attrs import evolve, frozen
 
-from tariffdsl.clock import Ints
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import Diagnostic
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.whole import Array, Mask, row, take, widened
-from tariffdsl.errors import Diagnostic
+from tariffdsl.engine.int_arrays import Array, Mask, row, take, widened
 
 BEYOND = 1
 """The cell lies before or after the data, history or rates, which a formula may allow for."""

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from tariffdsl.clock import Ints
+from tariffdsl.core.clock import Ints
 from tariffdsl.engine.exact import Exact
-from tariffdsl.engine.whole import Array, Mask, Whole, take, widened
+from tariffdsl.engine.int_arrays import Array, Mask, Whole, take, widened
 
 
 class Groups:

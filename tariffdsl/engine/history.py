@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.ir import Node
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Purpose, Trail
+from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.values import Value, of_cells
-from tariffdsl.engine.whole import Mask
 
 
 def _repair(name: str) -> str:

@@ -6,22 +6,23 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL, CONSTANT, DAY, Grain
 from tariffdsl.compiler.ir import Node, Op
-from tariffdsl.data import FOREVER, NEVER_NEGATIVE, Channel
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.words import listed
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch, union
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Cause, Trail
+from tariffdsl.engine.int_arrays import Mask, Whole
 from tariffdsl.engine.regrain import held
 from tariffdsl.engine.settings import constant_channel, given_type, input_node, sample_setting
 from tariffdsl.engine.timeline import Timeline
 from tariffdsl.engine.values import EVERYWHERE, SECOND, Value, of_cells
-from tariffdsl.engine.whole import Mask, Whole
-from tariffdsl.errors import Diagnostic, listed
 
 _MOST_FLAWS_TOLD = 20
 

@@ -7,7 +7,7 @@ from datetime import date
 
 from attrs import field, frozen
 
-from tariffdsl.data import Cell, Channel, DataNote, Table
+from tariffdsl.core.data import Cell, Channel, DataNote, Table
 from tariffdsl.engine.periods import Period
 
 Past = Mapping[str, Mapping[date, Cell]]

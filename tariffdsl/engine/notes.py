@@ -8,12 +8,12 @@ import numpy as np
 from attrs import frozen
 
 from tariffdsl.compiler.grains import BILL
-from tariffdsl.data import NEVER_NEGATIVE, Channel
+from tariffdsl.core.data import NEVER_NEGATIVE, Channel
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
+from tariffdsl.engine.int_arrays import Mask, widened
 from tariffdsl.engine.periods import ONE_DAY, regular
 from tariffdsl.engine.pricing import PricedLine
-from tariffdsl.engine.whole import Mask, widened
 
 
 @frozen(eq=False)

@@ -8,10 +8,14 @@ from itertools import pairwise
 
 import pendulum
 
-from tariffdsl import clock, limits
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Channel
-from tariffdsl.errors import DataError, Diagnostic, UsageError, listed
+from tariffdsl.core import clock, limits
+from tariffdsl.core.data import Channel
+from tariffdsl.core.errors import (
+    data_error,
+    usage_error,
+)
+from tariffdsl.core.words import listed
 from tariffdsl.syntax import tree
 
 Period = tuple[date, date]
@@ -58,10 +62,6 @@ def between_reads(reads: Sequence[date]) -> list[Period]:
     return [(start, following - ONE_DAY) for start, following in pairwise(reads)]
 
 
-def _usage(message: str, repair: str) -> UsageError:
-    return UsageError(Diagnostic("usage", message, repair))
-
-
 def _check_range(first: date, last: date) -> None:
     if first.year < limits.FIRST_YEAR or last.year >= limits.LAST_YEAR:
         repair = f"bill days from {limits.FIRST_YEAR} through {limits.LAST_YEAR - 1}"
@@ -69,7 +69,7 @@ def _check_range(first: date, last: date) -> None:
         repair = f"bill at most {limits.BILLED_YEARS} years in one run"
     else:
         return
-    raise DataError(Diagnostic("too-long", f"{first} through {last} is past the limit", repair))
+    raise data_error("too-long", f"{first} through {last} is past the limit", repair)
 
 
 def plan_bills(
@@ -82,15 +82,17 @@ def plan_bills(
     """The periods to bill, and a note on any data that is left over."""
     if reads is not None:
         if start or through:
-            raise _usage("--reads can't go with --from or --through", "give one or the other")
+            raise usage_error("--reads can't go with --from or --through", "give one or the other")
         if len(reads) < 2 or any(one >= other for one, other in pairwise(reads)):
-            raise _usage("--reads needs two or more dates, in order", "write 2025-05-10,2025-06-09")
+            raise usage_error(
+                "--reads needs two or more dates, in order", "write 2025-05-10,2025-06-09"
+            )
         _check_range(reads[0], reads[-1])
         return between_reads(reads), []
     if not (start and through):
         return _from_data(program, channels, start, through)
     if through < start:
-        raise _usage(f"--through {through} is before --from {start}", "swap them")
+        raise usage_error(f"--through {through} is before --from {start}", "swap them")
     return _cut(program, start, through), []
 
 
@@ -99,7 +101,7 @@ def _cut(program: Program, first: date, last: date) -> list[Period]:
     bills = [(max(start, first), min(end, last)) for start, end in regular(program, first, last)]
     if not bills:
         message = f"no billing period of this tariff falls in {first} through {last}"
-        raise DataError(Diagnostic("no-bills", message, f"it bills each {program.billing.season}"))
+        raise data_error("no-bills", message, f"it bills each {program.billing.season}")
     return bills
 
 
@@ -112,7 +114,7 @@ def _from_data(
     ] or series
     if not metered:
         message = "there are no readings to take the billing periods from"
-        raise DataError(Diagnostic("no-bills", message, "give --data, or --from and --through"))
+        raise data_error("no-bills", message, "give --data, or --from and --through")
     zone = program.zone
     begins, ends = max(int(c.starts[0]) for c in metered), min(int(c.ends[-1]) for c in metered)
     first = start or clock.local(zone, begins - 1).date() + ONE_DAY
@@ -134,9 +136,7 @@ def _from_data(
     covers = f"from {clock.show_time(zone, begins)} to {clock.show_time(zone, ends)}"
     if not bills:
         message = f"the data covers no whole billing period: it runs {covers}"
-        raise DataError(
-            Diagnostic("no-bills", message, "to bill a part, give --from and --through")
-        )
+        raise data_error("no-bills", message, "to bill a part, give --from and --through")
     return bills, _left_over(zone, metered, bills, start, through)
 
 
@@ -181,16 +181,14 @@ def earlier_bills(
         periods = regular(program, floor, first - ONE_DAY)
         if stray := sorted(typed - {start for start, _ in periods}):
             message = f"the history has {listed(map(str, stray))}, on which no bill starts"
-            raise DataError(
-                Diagnostic("history", message, "date each value by its bill's first day")
-            )
+            raise data_error("history", message, "date each value by its bill's first day")
         return [*periods, *saved], 0
     # Nothing says when the meter was read before, so those bills can't be worked again.
     periods = between_reads([*sorted(typed), first])
     for start, end in periods:
         if (end - start).days > 46 * months:
             message = f"the history lacks a bill between {start} and {end + ONE_DAY}"
-            raise DataError(Diagnostic("history", message, "give a value for every earlier bill"))
+            raise data_error("history", message, "give a value for every earlier bill")
     earliest, count = min([first, *typed]), max(wanted - len(periods), 0)
     guesses = between_reads([add_months(earliest, -months * back) for back in range(count, -1, -1)])
     return [*guesses, *periods, *saved], count

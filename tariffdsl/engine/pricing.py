@@ -7,19 +7,19 @@ from fractions import Fraction
 import numpy as np
 from attrs import frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL, EVENT
 from tariffdsl.compiler.program import Line
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import empty_cells, membership, without_cells
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.groups import Groups
+from tariffdsl.engine.int_arrays import Mask, Whole, widened
 from tariffdsl.engine.values import Value, any_of
-from tariffdsl.engine.whole import Mask, Whole, widened
-from tariffdsl.units import CURRENCIES
 
 
 @frozen(eq=False)

@@ -7,19 +7,20 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL, CONSTANT, Grain, Split
 from tariffdsl.compiler.ir import Node
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.words import listed
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Cause, Trail
 from tariffdsl.engine.groups import Groups, ragged
+from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.values import Value, any_of
-from tariffdsl.engine.whole import Mask
-from tariffdsl.errors import Diagnostic, listed
 
 OUTSIDE = "outside"
 

@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from tariffdsl.clock import Ints
-from tariffdsl.decimals import scaled
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.decimals import scaled
+from tariffdsl.core.errors import DataError, Diagnostic
+from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine.evaluate import Evaluator
+from tariffdsl.engine.int_arrays import Array, Mask, Whole, row
 from tariffdsl.engine.notes import Note
 from tariffdsl.engine.pricing import PricedLine
-from tariffdsl.engine.whole import Array, Mask, Whole, row
-from tariffdsl.errors import DataError, Diagnostic
-from tariffdsl.units import CURRENCIES
 
 QUANTITY_PLACES = 6
 RATE_PLACES = 10

@@ -9,17 +9,22 @@ import numpy as np
 from tariffdsl.compiler import versions
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Program
+from tariffdsl.core.errors import (
+    DataError,
+    Diagnostic,
+    tariff_error,
+)
+from tariffdsl.core.words import listed
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.aggregates import billed_cells
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.faults import Trail
+from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.notes import notes_for
 from tariffdsl.engine.regrain import OUTSIDE
 from tariffdsl.engine.results import Results
 from tariffdsl.engine.settings import has_default
-from tariffdsl.engine.whole import Mask
-from tariffdsl.errors import DataError, Diagnostic, TariffError, listed
 
 
 def run(program: Program, job: Job) -> Results:
@@ -39,7 +44,7 @@ def require_tariff(program: Program) -> None:
             else "bill a tariff that uses it"
         )
         message = f"`{program.id}` is a {program.kind} file, which makes no bills"
-        raise TariffError(Diagnostic("not-a-tariff", message, repair))
+        raise tariff_error("not-a-tariff", message, repair)
 
 
 def _require_rates(program: Program, job: Job) -> None:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import BILL, EVENT
 from tariffdsl.compiler.ir import Node, Op
-from tariffdsl.data import FOREVER
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import FOREVER
+from tariffdsl.core.units import DAYS
 from tariffdsl.engine import calendar, faults, history
 from tariffdsl.engine.aggregates import billed_cells, empty_cells, incomplete_spans, membership
 from tariffdsl.engine.context import Context
 from tariffdsl.engine.exact import Exact
+from tariffdsl.engine.int_arrays import Mask, Whole, take, widened
 from tariffdsl.engine.regrain import OUTSIDE
 from tariffdsl.engine.values import SECOND, Value, any_of, of_mask
-from tariffdsl.engine.whole import Mask, Whole, take, widened
-from tariffdsl.units import DAYS
 
 
 def _fetched(context: Context, node: Node, value: Value, index: Ints, size: int) -> Value:

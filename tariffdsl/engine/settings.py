@@ -11,14 +11,18 @@ from attrs import evolve
 from tariffdsl.compiler import ir
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Definition, Program
-from tariffdsl.data import FOREVER, Cell, Channel, Wanted
+from tariffdsl.core.data import FOREVER, Cell, Channel, Wanted
+from tariffdsl.core.errors import (
+    TariffError,
+    data_error,
+)
+from tariffdsl.core.units import HOURS, PERCENT, Unit
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.calendar import instant_of
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.values import as_number
-from tariffdsl.errors import DataError, Diagnostic, TariffError, did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.parser import parse_literal
-from tariffdsl.units import HOURS, PERCENT, Unit
 
 
 def wanted(kind: Type, optional: bool = False) -> Wanted:
@@ -75,15 +79,15 @@ def sample_setting(kind: Type) -> str:
 def read_setting(name: str, text: str, kind: Type, zone: str) -> Cell:
     if not text.strip():
         repair = f"give it a value such as {sample_setting(kind)}, or leave the setting out"
-        raise DataError(Diagnostic("bad-value", f"the setting `{name}` is blank", repair))
+        raise data_error("bad-value", f"the setting `{name}` is blank", repair)
     try:
         literal = parse_literal(text)
     except TariffError as error:
         first = error.diagnostics[0]
         repair = f"write it like {sample_setting(kind)}" if first.code == "syntax" else first.help
         repair = f"the choices are {listed(kind.choices)}" if kind.choices else repair
-        raise DataError(
-            Diagnostic("bad-value", f"`{name}` can't be `{text}`: {first.message}", repair)
+        raise data_error(
+            "bad-value", f"`{name}` can't be `{text}`: {first.message}", repair
         ) from None
     return as_cell(name, literal, kind, zone)
 
@@ -117,7 +121,7 @@ def as_cell(name: str, literal: tree.Literal, kind: Type, zone: str) -> Cell:
     )
     span = literal.span
     written = span.source_line[span.column - 1 : span.end_column - 1]
-    raise DataError(Diagnostic("bad-value", f"`{name}` takes {takes}, not `{written}`", repair))
+    raise data_error("bad-value", f"`{name}` takes {takes}, not `{written}`", repair)
 
 
 def check_input_name(program: Program, name: str) -> None:
@@ -127,7 +131,7 @@ def check_input_name(program: Program, name: str) -> None:
         )
         if name in program.reach.remembered:
             repair = f"give earlier bills' values under [history.{name}] in an account file"
-        raise DataError(Diagnostic("unknown-input", f"this tariff has no input `{name}`", repair))
+        raise data_error("unknown-input", f"this tariff has no input `{name}`", repair)
 
 
 def dated_channel(

@@ -14,21 +14,21 @@ from attrs import frozen
 
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Cell
-from tariffdsl.decimals import rounded
+from tariffdsl.core.data import Cell
+from tariffdsl.core.decimals import rounded
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.files import write_atomically
+from tariffdsl.core.units import parse_unit
 from tariffdsl.engine.job import Past
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
-from tariffdsl.errors import DataError, Diagnostic
-from tariffdsl.files import write_atomically
-from tariffdsl.units import parse_unit
 
 _FORMAT, _VERSION = "tariffdsl-state", 1
 Stored = Mapping[str, str | bool | None]
 
 
 def _refusal(message: str, repair: str) -> DataError:
-    return DataError(Diagnostic("state", message, repair))
+    return data_error("state", message, repair)
 
 
 @frozen

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from tariffdsl import clock, limits
-from tariffdsl.clock import Ints
 from tariffdsl.compiler.grains import EVENT, HOUR, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Row, Table
+from tariffdsl.core import clock, limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import Row, Table
+from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.engine import periods
 from tariffdsl.engine.axes import Axis, Overlap
 from tariffdsl.engine.groups import ragged
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period
-from tariffdsl.errors import DataError, Diagnostic
 
 if TYPE_CHECKING:
     from tariffdsl.engine.values import Value
@@ -134,7 +134,7 @@ class Timeline:
             message = (
                 f"{events.describe(np.flatnonzero(~whole))} does not start and end on the hour"
             )
-            raise DataError(Diagnostic("event", message, "this tariff settles whole clock hours"))
+            raise data_error("event", message, "this tariff settles whole clock hours")
         inside = events.holding(hours.starts) >= 0
         return Axis(hours.starts[inside], hours.ends[inside], self.zone)
 
@@ -199,7 +199,7 @@ def timeline_for(program: Program, job: Job) -> Timeline:
         last = max([last + timedelta(min(reach.days_ahead, _LONGEST_MARGIN)), *data])
     if (last - first).days > 2 * limits.BILLED_YEARS * 366:
         message = f"the bills, data and events span {first} through {last}, which is past the limit"
-        raise DataError(Diagnostic("too-long", message, "look for a mistyped year"))
+        raise data_error("too-long", message, "look for a mistyped year")
     edges = [
         day
         for grain in reach.grains

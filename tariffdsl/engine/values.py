@@ -9,14 +9,14 @@ from fractions import Fraction
 import numpy as np
 from attrs import define
 
-from tariffdsl import clock
 from tariffdsl.compiler.ir import Type
-from tariffdsl.data import Cell
-from tariffdsl.decimals import show_quantity
+from tariffdsl.core import clock
+from tariffdsl.core.data import Cell
+from tariffdsl.core.decimals import show_quantity
 from tariffdsl.engine import faults
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Trail
-from tariffdsl.engine.whole import Array, Mask, take
+from tariffdsl.engine.int_arrays import Array, Mask, take
 
 SECOND = Fraction(1, clock.HOUR)
 """Times and durations are held in hours."""

@@ -8,13 +8,13 @@ from datetime import date
 import numpy as np
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Cell, Channel
+from tariffdsl.core.data import Cell, Channel
+from tariffdsl.core.errors import DataError
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import billed_cells
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.run import failures
-from tariffdsl.errors import DataError
 
 ANY_DAY = date(2000, 1, 1)
 """A workpaper has no calendar, but a timeline needs a day."""

@@ -7,19 +7,19 @@ from typing import Any
 
 from attrs import evolve, frozen
 
-from tariffdsl.data import Cell, Channel, DataNote, Dataset, Table
+from tariffdsl.billing.request import assemble
+from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table
+from tariffdsl.core.errors import data_error, each
+from tariffdsl.core.words import counted
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.state import State
-from tariffdsl.errors import each
 from tariffdsl.fleet import side_tables
+from tariffdsl.fleet.options import Terms
 from tariffdsl.fleet.partitions import Rows
 from tariffdsl.fleet.patterns import Patterns
 from tariffdsl.fleet.sheets import read_channels, read_own_events
-from tariffdsl.fleet.terms import Terms
 from tariffdsl.readers.job import Job as Reading
-from tariffdsl.readers.job import counted, refusal
-from tariffdsl.request import assemble
 
 
 @frozen(eq=False)
@@ -65,14 +65,14 @@ def _nameless(rows: Sequence[Rows]) -> Exception:
         f"the account is blank in {counted(count, 'row')}; the first is {first.source.origin}, "
         f"row {first.numbers[0]}"
     )
-    return refusal("no-account", message, "name the account on every row")
+    return data_error("no-account", message, "name the account on every row")
 
 
 def _data(terms: Terms, rows: Sequence[Rows], patterns: Patterns) -> Dataset:
     own = read_channels(rows, Reading(terms.program.zone, terms.wanted, terms.options), patterns)
     shared = terms.shared
     for name in sorted(own.channels.keys() & shared.channels.keys()):
-        raise refusal(
+        raise data_error(
             "given-twice",
             f"`{name}` is given for this account in {own.channels[name].origin}, and for every "
             f"account in {shared.channels[name].origin}",
@@ -100,5 +100,7 @@ def _bills(
             message = (
                 f"{terms.reads_from} has {counted(len(days), 'meter-read date')} for this account"
             )
-            raise refusal("no-bills", message, "give two or more: a bill runs from one to the next")
+            raise data_error(
+                "no-bills", message, "give two or more: a bill runs from one to the next"
+            )
     return plan_bills(terms.program, channels.values(), terms.start, terms.through, days)

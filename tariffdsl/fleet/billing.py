@@ -9,17 +9,17 @@ from typing import Any
 import polars as pl
 from attrs import define, field
 
+from tariffdsl.core.errors import Diagnostic, Error
+from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine.run import run
 from tariffdsl.engine.state import state_after
-from tariffdsl.errors import Diagnostic, Error
 from tariffdsl.fleet import tables
 from tariffdsl.fleet.accounts import Account, account_of
+from tariffdsl.fleet.options import Terms
 from tariffdsl.fleet.partitions import Partition, Rows, rows_of
 from tariffdsl.fleet.patterns import Patterns
 from tariffdsl.fleet.stacking import alike, stacked
 from tariffdsl.fleet.store import Store
-from tariffdsl.fleet.terms import Terms
-from tariffdsl.units import CURRENCIES
 
 _NO_ROWS = Diagnostic(
     "no-data",

@@ -11,7 +11,11 @@ from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
-from tariffdsl.errors import DataError, Diagnostic, UsageError
+from tariffdsl.core.errors import (
+    DataError,
+    data_error,
+    usage_error,
+)
 from tariffdsl.fleet.workers import Result, Shared, Task
 
 _WAIT_SECONDS = 30
@@ -20,7 +24,7 @@ _IN_FLIGHT = 5_000
 
 
 def _fault(message: str, repair: str) -> DataError:
-    return DataError(Diagnostic("cluster", message, repair))
+    return data_error("cluster", message, repair)
 
 
 def _unpacked(packed: bytes, expected: str) -> Any:
@@ -36,7 +40,7 @@ class Cluster:
             self._dask = importlib.import_module("distributed")
         except ImportError:
             repair = 'install it with `pip install "tariffdsl[dask]"`'
-            raise UsageError(Diagnostic("usage", "--scheduler needs Dask", repair)) from None
+            raise usage_error("--scheduler needs Dask", repair) from None
         self._address = address
         try:
             self._client = self._dask.Client(address, set_as_default=False)

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tariffdsl.errors import DataError
+from tariffdsl.core.errors import DataError
 from tariffdsl.readers.delimited import SEPARATORS
 from tariffdsl.readers.sheet import trimmed
 from tariffdsl.readers.text import decode, marked_encoding, plain, straight_quotes

@@ -11,15 +11,15 @@ from typing import Any
 
 from attrs import asdict
 
+from tariffdsl.billing.request import as_text
 from tariffdsl.compiler.program import Program
-from tariffdsl.decimals import scaled
+from tariffdsl.core.decimals import scaled
+from tariffdsl.core.units import CURRENCIES
 from tariffdsl.fleet.hashes import sha256_of
+from tariffdsl.fleet.options import Order, Terms
 from tariffdsl.fleet.output import draft_of
 from tariffdsl.fleet.sources import Source
 from tariffdsl.fleet.store import writing
-from tariffdsl.fleet.terms import Order, Terms
-from tariffdsl.request import as_text
-from tariffdsl.units import CURRENCIES
 
 Record = dict[str, Any]
 _COUNTS = ("billed", "failed", "bills", "incomplete", "lines")

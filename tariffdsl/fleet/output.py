@@ -10,35 +10,31 @@ from typing import BinaryIO
 
 import polars as pl
 
-from tariffdsl.errors import Diagnostic, UsageError
+from tariffdsl.core.errors import usage_error
 from tariffdsl.fleet.store import writing
-from tariffdsl.reports.bills import spreadsheet_text
-
-
-def _usage(message: str, repair: str) -> UsageError:
-    return UsageError(Diagnostic("usage", message, repair))
+from tariffdsl.render.csv import spreadsheet_text
 
 
 def output_paths(out: Path, state_out: Path | None, inputs: Iterable[Path]) -> dict[str, Path]:
     """In the order in which they appear: the lines after what goes with them, then the manifest."""
     if out.suffix.lower() not in (".parquet", ".csv"):
-        raise _usage(f"--out {out} names no format", "end it in .parquet or .csv")
+        raise usage_error(f"--out {out} names no format", "end it in .parquet or .csv")
     if state_out and state_out.suffix.lower() != ".parquet":
-        raise _usage(f"--state-out {state_out} is not a Parquet file", "end it in .parquet")
+        raise usage_error(f"--state-out {state_out} is not a Parquet file", "end it in .parquet")
     paths = {name: out.with_suffix(f".{name}{out.suffix}") for name in ("bills", "failures")}
     paths |= {"state": state_out} if state_out else {}
     paths |= {"lines": out, "manifest": out.with_name(f"{out.name}.manifest.json")}
     real = [path.resolve() for path in paths.values()]
     if len(set(real)) < len(real):
-        raise _usage(f"--state-out {state_out} is one of the run's other files", "rename it")
+        raise usage_error(f"--state-out {state_out} is one of the run's other files", "rename it")
     for path in paths.values():
         if path.is_dir():
-            raise _usage(f"{path} is a folder", "give the name of a file to write")
+            raise usage_error(f"{path} is a folder", "give the name of a file to write")
     for given in inputs:
         for path in paths.values():
             if path.resolve().is_relative_to(given.resolve()):
                 message = f"writing {path} would change the input {given}"
-                raise _usage(message, "write it elsewhere, so that the run can be repeated")
+                raise usage_error(message, "write it elsewhere, so that the run can be repeated")
     return paths
 
 

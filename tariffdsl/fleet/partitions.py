@@ -21,7 +21,7 @@ import numpy as np
 import polars as pl
 from attrs import frozen
 
-from tariffdsl.clock import Ints
+from tariffdsl.core.clock import Ints
 from tariffdsl.fleet import delimited
 from tariffdsl.fleet.delimited import ROW
 from tariffdsl.fleet.sources import Source, reading, require_unchanged

@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 from attrs import define, evolve, field, frozen
 
-from tariffdsl.data import READING_SCALE
+from tariffdsl.core.data import READING_SCALE
+from tariffdsl.core.units import Unit
 from tariffdsl.fleet.plain_text import PlainText
 from tariffdsl.readers import meter
 from tariffdsl.readers.headings import parse_heading
@@ -21,7 +22,6 @@ from tariffdsl.readers.numbers import read_rounded
 from tariffdsl.readers.readings import Readings
 from tariffdsl.readers.regular import regular_timeline
 from tariffdsl.readers.sheet import Sheet
-from tariffdsl.units import Unit
 
 
 @frozen(eq=False)

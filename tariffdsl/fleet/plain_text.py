@@ -11,7 +11,7 @@ from collections import deque
 import polars as pl
 from attrs import define, evolve, field
 
-from tariffdsl.errors import DataError
+from tariffdsl.core.errors import DataError
 from tariffdsl.readers.columns import input_named
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.job import Job

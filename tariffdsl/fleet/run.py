@@ -11,17 +11,16 @@ from typing import Any
 from attrs import define, frozen
 
 from tariffdsl.compiler.program import Program
+from tariffdsl.core.errors import data_error, usage_error
 from tariffdsl.engine.run import require_tariff
-from tariffdsl.errors import Diagnostic, UsageError
 from tariffdsl.fleet import manifest, output, partitions
 from tariffdsl.fleet.billing import bill_partition
 from tariffdsl.fleet.hashes import HeadStart
+from tariffdsl.fleet.options import Order, given_paths, sources_of, terms_of
 from tariffdsl.fleet.partitions import Partition, Piece
 from tariffdsl.fleet.sources import Source, digest, require_unchanged
 from tariffdsl.fleet.store import Store, store_for, work_folder
-from tariffdsl.fleet.terms import Order, given_paths, sources_of, terms_of
 from tariffdsl.fleet.workers import Pool
-from tariffdsl.readers.job import refusal
 
 Progress = Callable[[str, int, int], object]
 """Is told the stage, how much of it is done, and how much there is."""
@@ -59,7 +58,7 @@ def run_batch(
     require_tariff(program)
     if order.partition_rows < 1:
         message = f"--partition-rows can't be {order.partition_rows}"
-        raise UsageError(Diagnostic("usage", message, "give 1 or more"))
+        raise usage_error(message, "give 1 or more")
     paths = output.output_paths(order.out, order.state_out, given_paths(order))
     steps = _Steps(pool, progress or (lambda *_: None))
     with work_folder(order.out.absolute()) as work, output.publishing(paths):
@@ -110,7 +109,7 @@ def _partitions(
     surveys = steps.do("Reading", partitions.survey, store, pieces, known)
     if not any(survey["rows"] for survey in surveys):
         message = f"{by_account[0].given} has a header and no accounts"
-        raise refusal("empty-file", message, "export it again")
+        raise data_error("empty-file", message, "export it again")
     counts = partitions.assign(store, pieces, order.partition_rows)
     known = [store.finished(piece.located) for piece in pieces]
     tasks: list[tuple[Piece, bool]] = [

@@ -9,14 +9,15 @@ import polars as pl
 from attrs import evolve
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import DataNote, Dataset, Row, Table
+from tariffdsl.core.data import DataNote, Dataset, Row, Table
+from tariffdsl.core.errors import data_error
 from tariffdsl.engine.settings import wanted_columns
 from tariffdsl.fleet.delimited import SPILL
 from tariffdsl.fleet.partitions import Rows
 from tariffdsl.fleet.patterns import Patterns
 from tariffdsl.fleet.sources import Source
 from tariffdsl.readers.dataset import dataset_of
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
 from tariffdsl.readers.sheet import Sheet
@@ -36,7 +37,7 @@ def sheets_of(rows: Sequence[Rows]) -> list[tuple[Source, Sheet]]:
 def _refuse_spill(rows: Rows) -> None:
     if not rows.source.is_parquet and rows.frame[SPILL].null_count() < len(rows.frame):
         number = rows.numbers[rows.frame[SPILL].is_not_null().arg_true()[0]]
-        raise refusal(
+        raise data_error(
             "extra-cells",
             f"{rows.source.origin}, row {number} has more cells than the header, or a stray "
             "quotation mark",

@@ -11,21 +11,21 @@ from typing import Any
 
 import polars as pl
 
-from tariffdsl import clock
+from tariffdsl.billing.request import as_text as setting_text
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Cell, DataNote
+from tariffdsl.core import clock
+from tariffdsl.core.data import Cell, DataNote
+from tariffdsl.core.errors import DataError, data_error, each
+from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.engine import settings
-from tariffdsl.errors import DataError, each, listed, nearest
 from tariffdsl.fleet.partitions import Rows
 from tariffdsl.fleet.sheets import sheets_of
 from tariffdsl.fleet.sources import Source
 from tariffdsl.readers.cells import YES_NO
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import quoted, refusal
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.sheet import as_text
 from tariffdsl.readers.stamps import read_stamps
-from tariffdsl.request import as_text as setting_text
 
 STATE_COLUMNS = ("account", "state")
 
@@ -35,15 +35,15 @@ def check_columns(program: Program, sources: Sequence[Source]) -> None:
         has = f"its columns are {listed(map(quoted, source.headings))}"
         if source.role == "reads" and _read_column(source.headings) is None:
             message = f"{source.origin} has no `read` column of meter-read dates"
-            raise refusal("missing-column", message, has)
+            raise data_error("missing-column", message, has)
         if source.role == "state" and (source.headings != STATE_COLUMNS or not source.is_parquet):
             message = f"{source.origin} is not a fleet's saved state"
-            raise refusal("state", message, "give a file from `tariffdsl batch --state-out`")
+            raise data_error("state", message, "give a file from `tariffdsl batch --state-out`")
         if source.role == "accounts":
             names = [name for text in source.headings if (name := _input_named(program, text))]
             for name in {name for name in names if names.count(name) > 1}:
                 message = f"{source.origin} has more than one column for {name}"
-                raise refusal("ambiguous-columns", message, "keep one")
+                raise data_error("ambiguous-columns", message, "keep one")
 
 
 @lru_cache(maxsize=1024)
@@ -75,10 +75,10 @@ def read_settings(rows: Sequence[Rows], program: Program) -> tuple[dict[str, Cel
             value = _setting(program, heading, name, _written(cell))
         except DataError as error:
             first = error.diagnostics[0]
-            raise refusal(first.code, f"{where}: {first.message}", first.help) from None
+            raise data_error(first.code, f"{where}: {first.message}", first.help) from None
         if cells.setdefault(name, value) != value:
             message = f"{where}: `{name}` is set twice for this account, to different values"
-            raise refusal("bad-value", message, "keep one row; give dated values with --data")
+            raise data_error("bad-value", message, "keep one row; give dated values with --data")
 
     def given() -> Iterator[tuple[str, str, str, Any]]:
         for source, sheet in sheets_of(rows):
@@ -137,7 +137,7 @@ def read_days(rows: Sequence[Rows], zone: str, options: ReadOptions) -> list[dat
         for number, text, day in zip(sheet.rows.tolist(), texts, found, strict=True):
             if day is None:
                 message = f"{sheet.origin}, row {number}: {quoted(text or '')} is not a date"
-                raise refusal("bad-cell", message, "write meter-read dates like 2025-07-17")
+                raise data_error("bad-cell", message, "write meter-read dates like 2025-07-17")
             days.add(day)
     return sorted(days)
 
@@ -156,5 +156,5 @@ def saved_state(rows: Sequence[Rows]) -> str | None:
     texts = {str(text) for part in rows for text in part.frame["state"]}
     if len(texts) > 1:
         message = f"{rows[0].source.given} has more than one state for this account"
-        raise refusal("state", message, "give the state of one run")
+        raise data_error("state", message, "give the state of one run")
     return next(iter(texts), None)

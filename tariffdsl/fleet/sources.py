@@ -11,13 +11,14 @@ from typing import Any, Literal, TypeGuard
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl.errors import did_you_mean, listed
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.fleet import delimited
 from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
 from tariffdsl.fleet.store import scan, writing
 from tariffdsl.readers.columns import mapped_heading
 from tariffdsl.readers.frames import frame_sheet
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.sheet import Style
 
@@ -59,10 +60,10 @@ def reading(origin: str) -> Iterator[None]:
     except OSError as error:
         reason = error.strerror or str(error).partition("\n")[0]
         repair = "check the path; on a cluster, every worker must see the file at the same one"
-        raise refusal("no-file", f"{origin} can't be read: {reason}", repair) from None
+        raise data_error("no-file", f"{origin} can't be read: {reason}", repair) from None
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         message = f"{origin} can't be read: {str(error).partition(chr(10))[0]}"
-        raise refusal("bad-file", message, "write or copy it again") from None
+        raise data_error("bad-file", message, "write or copy it again") from None
 
 
 def is_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
@@ -91,10 +92,10 @@ def _files(path: Path) -> list[Path]:
     if not path.exists():
         near = [each.name for each in path.parent.glob("*")]
         repair = did_you_mean(path.name, near, "check the name and the folder")
-        raise refusal("no-file", f"there is no file {path}", repair)
+        raise data_error("no-file", f"there is no file {path}", repair)
     if not path.is_dir():
         if not path.is_file():
-            raise refusal("no-file", f"{path} is a pipe or a device", "save its data as a file")
+            raise data_error("no-file", f"{path} is a pipe or a device", "save its data as a file")
         return [path]
     files = []
     with reading(str(path)):
@@ -104,7 +105,7 @@ def _files(path: Path) -> list[Path]:
     # A compressed file may hold accounts, so it is refused later rather than passed over here.
     files = sorted(file for file in files if file.suffix.lower() in (*_SUFFIXES, ".gz", ".zip"))
     if not files:
-        raise refusal("no-file", f"{path} holds no Parquet or CSV file", "check the folder")
+        raise data_error("no-file", f"{path} holds no Parquet or CSV file", "check the folder")
     return files
 
 
@@ -138,7 +139,7 @@ def _source(role: Role, given: str, origin: str, path: Path, options: ReadOption
         texts = [headings[place] for place in best]
         message = f"{origin} has more than one account column: {listed(map(quoted, texts))}"
         repair = f'say which to leave out, as --column "{texts[-1]}=ignore"'
-        raise refusal("ambiguous-columns", message, repair)
+        raise data_error("ambiguous-columns", message, repair)
     account = best[0] if best else None
     return Source(role, given, origin, path.absolute(), stamp, headings, style, account)
 
@@ -154,4 +155,4 @@ def require_unchanged(sources: list[Source]) -> None:
         with reading(source.origin):
             if stamp_of(source.path) != source.stamp:
                 message = f"{source.origin} changed during the run"
-                raise refusal("changed", message, "run again once it is complete")
+                raise data_error("changed", message, "run again once it is complete")

@@ -8,7 +8,7 @@ import numpy as np
 from attrs import evolve
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.data import Channel
+from tariffdsl.core.data import Channel
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.settings import constant_channel, given_type
 from tariffdsl.fleet.accounts import Account

@@ -18,7 +18,7 @@ from typing import Any
 import polars as pl
 from attrs import frozen
 
-from tariffdsl.errors import DataError, Diagnostic
+from tariffdsl.core.errors import data_error
 
 _LOCK = "lock"
 _BULKY = "rows"
@@ -38,7 +38,7 @@ def writing(path: Path) -> Iterator[None]:
             "check that the folder exists, is writable and has room; the same command then goes "
             "on from the finished work"
         )
-        raise DataError(Diagnostic("unwritable", f"can't write {path}: {reason}", repair)) from None
+        raise data_error("unwritable", f"can't write {path}: {reason}", repair) from None
 
 
 @frozen
@@ -130,7 +130,7 @@ def _lock(descriptor: int, out: Path) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         message = f"another run is writing {out}"
-        raise DataError(Diagnostic("busy", message, "wait for it, or give another --out")) from None
+        raise data_error("busy", message, "wait for it, or give another --out") from None
     except OSError:
         pass  # Some network file systems have no locks.
 

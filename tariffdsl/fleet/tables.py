@@ -8,10 +8,10 @@ from decimal import Decimal
 import numpy as np
 import polars as pl
 
-from tariffdsl.decimals import scaled
+from tariffdsl.core.decimals import scaled
+from tariffdsl.core.errors import Diagnostic, data_error
+from tariffdsl.engine.int_arrays import Array, Mask
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Results
-from tariffdsl.engine.whole import Array, Mask
-from tariffdsl.errors import DataError, Diagnostic
 
 _DIGITS = 38
 _ROOM = 10**28
@@ -49,7 +49,7 @@ def _decimals(counts: Array, places: int, given: Mask | None = None) -> pl.Serie
         column = pl.Series([scaled(count, places) for count in counts.tolist()], dtype=kind)
     else:
         message = "a quantity, rate or amount is too large for the output's decimal columns"
-        raise DataError(Diagnostic("too-large", message, "look for a wrong reading or unit"))
+        raise data_error("too-large", message, "look for a wrong reading or unit")
     return column if given is None or given.all() else column.scatter(np.flatnonzero(~given), None)
 
 

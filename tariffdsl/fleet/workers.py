@@ -23,8 +23,12 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from typing import Any, Protocol, TypeVar
 
-from tariffdsl.errors import DataError, Diagnostic, Error, UsageError
-from tariffdsl.process import start_quickly
+from tariffdsl.core.errors import (
+    DataError,
+    Error,
+    data_error,
+)
+from tariffdsl.core.process import start_quickly
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -55,25 +59,6 @@ class Pool(Protocol):
         """Each task's place and result, as they finish."""
 
     def close(self) -> None: ...
-
-
-def pool_for(workers: int | None, scheduler: str | None) -> Pool:
-    if scheduler is not None:
-        if workers is not None:
-            message = "--workers can't go with --scheduler"
-            raise UsageError(Diagnostic("usage", message, "the cluster has its own workers"))
-        from tariffdsl.fleet.cluster import Cluster
-
-        return Cluster(scheduler)
-    if workers is not None and workers < 1:
-        raise UsageError(Diagnostic("usage", f"--workers can't be {workers}", "give 1 or more"))
-    return Cores(workers or _core_count())
-
-
-def _core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 class Cores:
@@ -203,7 +188,7 @@ class _Process:
 def _died() -> DataError:
     message = "a worker process ended in the middle of its work, perhaps for want of memory"
     repair = "run the command again to go on from the finished work, with fewer --workers"
-    return DataError(Diagnostic("worker-died", message, repair))
+    return data_error("worker-died", message, repair)
 
 
 def serve() -> None:

@@ -9,11 +9,11 @@ from collections.abc import Iterable
 from lsprotocol.types import CompletionItem, CompletionItemKind, MarkupContent, MarkupKind
 
 from tariffdsl.compiler.functions import FUNCTIONS
+from tariffdsl.core.resources import SUFFIX, shipped_ids
+from tariffdsl.core.units import CURRENCIES, unit_words
 from tariffdsl.lsp.document import Document
 from tariffdsl.lsp.hover import described, summary
-from tariffdsl.resources import SUFFIX, shipped_ids
 from tariffdsl.syntax.grammar import parser
-from tariffdsl.units import CURRENCIES, unit_words
 
 GRAINS = (
     "reading", "5 min", "15 min", "30 min", "hour", "event hour", "event", "day", "week", "month",

@@ -11,8 +11,8 @@ from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.loader import Module, load_module
 from tariffdsl.compiler.program import Program
 from tariffdsl.compiler.scope import Symbol, declared
-from tariffdsl.errors import Diagnostic, Span, TariffError
-from tariffdsl.resources import LIBRARY, SUFFIX
+from tariffdsl.core.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.resources import LIBRARY, SUFFIX
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import outline, without_comment
 from tariffdsl.syntax.parser import parse

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from tariffdsl.compiler.functions import FUNCTIONS
 from tariffdsl.compiler.program import Definition, Program
-from tariffdsl.desk import phrases
 from tariffdsl.lsp.document import Document
 from tariffdsl.syntax import tree
+from tariffdsl.tools import phrases
 
 _MOST_LINES = 16
 

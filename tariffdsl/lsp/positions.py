@@ -12,7 +12,7 @@ from bisect import bisect_left
 from lsprotocol import types
 from pygls.workspace import PositionCodec
 
-from tariffdsl.errors import Span
+from tariffdsl.core.errors import Span
 from tariffdsl.syntax.source import plain
 
 

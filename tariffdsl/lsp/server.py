@@ -11,12 +11,12 @@ from lsprotocol import types
 from pygls import uris
 from pygls.lsp.server import LanguageServer
 
-from tariffdsl.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.resources import SUFFIX
 from tariffdsl.lsp.completion import completions
 from tariffdsl.lsp.document import Document
 from tariffdsl.lsp.hover import hover_text
 from tariffdsl.lsp.positions import Positions
-from tariffdsl.resources import SUFFIX
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.syntax.source import read_source

@@ -12,9 +12,9 @@ from typing import Any
 
 from attrs import define, evolve, field, fields_dict, frozen
 
-from tariffdsl import limits
-from tariffdsl.errors import DataError, Diagnostic, UsageError, did_you_mean, listed
-from tariffdsl.readers.job import quoted, refusal
+from tariffdsl.core import limits
+from tariffdsl.core.errors import DataError, Diagnostic, UsageError, data_error
+from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.text import decode, plain, read_bytes, straight_quotes
 
@@ -38,10 +38,12 @@ def read_account(path: str | PathLike[str]) -> Account:
     file = Path(path)
     text, encoding = decode(read_bytes(file, limits.ACCOUNT_BYTES), str(file))
     if not text.strip():
-        raise refusal("empty-file", f"{file} is empty", 'begin it with a line like name = "Mill"')
+        raise data_error(
+            "empty-file", f"{file} is empty", 'begin it with a line like name = "Mill"'
+        )
     # A name goes on the bills, so it is not taken from a code page that is plainly another.
     if not encoding.startswith("utf") and re.search(_NOT_WESTERN, text):
-        raise refusal("not-text", f"{file} is in an unknown code page", "save it as UTF-8")
+        raise data_error("not-text", f"{file} is in an unknown code page", "save it as UTF-8")
     text = re.sub(r"(?m)^```\w*$", "", text)
     reader = _Reader(file)
     account = reader.account(_parse(text, file))
@@ -64,7 +66,7 @@ def _parse(text: str, file: Path) -> dict[str, Any]:
         help = "write paths with / in place of \\"
     elif "overwrite" in reason or "twice" in reason:
         help = "give each key and each [table] once"
-    raise refusal("bad-account", f"{file} is not valid TOML: {reason}: {quoted(line)}", help)
+    raise data_error("bad-account", f"{file} is not valid TOML: {reason}: {quoted(line)}", help)
 
 
 @define

@@ -9,12 +9,14 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from tariffdsl.clock import DAY
-from tariffdsl.data import READING_SCALE, Wanted
-from tariffdsl.errors import listed
+from tariffdsl.core.clock import DAY
+from tariffdsl.core.data import READING_SCALE, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import NUMBER, PERCENT, Unit
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.clock_changes import doubtful_times, to_instants
 from tariffdsl.readers.headings import Heading, flow_of
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.layout import NUMBER as BARE_NUMBER
 from tariffdsl.readers.numbers import (
     BLANK,
@@ -27,7 +29,6 @@ from tariffdsl.readers.numbers import (
 from tariffdsl.readers.sheet import Sheet, as_text, distinct, matches
 from tariffdsl.readers.spelling import find_unit, key_of, metered_amount, reading_unit, words_of
 from tariffdsl.readers.stamps import read_stamps
-from tariffdsl.units import NUMBER, PERCENT, Unit
 
 YES_NO = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0"], 1),
@@ -82,7 +83,7 @@ def _numbers(
 ) -> Numbers:
     place = f"the column {quoted(heading.text)} in {sheet.origin}"
     if heading.unit and re.search(_MULTIPLE, heading.remark):
-        raise refusal(
+        raise data_error(
             "ambiguous-unit",
             f"{place} seems to be a multiple of {heading.unit}",
             f'give its unit in one word, as --column "{heading.text}={name} ({wanted.unit})"',
@@ -90,7 +91,7 @@ def _numbers(
     in_cells = None if heading.unit else unit_in_cells(cells)
     unit = heading.unit or in_cells or _unstated_unit(name, wanted, heading, cells, place, job)
     if not agrees(unit, wanted):
-        raise refusal(
+        raise data_error(
             "wrong-unit",
             f"{name} is {f'in {wanted.unit}' if wanted.unit.atoms else 'a plain number'}, but "
             f"{place} is in {heading.unit_text or unit}",
@@ -108,7 +109,7 @@ def _numbers(
     if (sheet.style.percents and heading.unit == PERCENT and 0 < size <= 2) or (
         unit == NUMBER and size > 0
     ):
-        raise refusal(
+        raise data_error(
             "ambiguous-unit",
             f"{place} may hold percentages (3.1) or fractions (0.031) for {name}",
             "write plain numbers under a heading that ends in (%), or type % in each cell and "
@@ -129,7 +130,7 @@ def _unstated_unit(
         return wanted.unit
     option = f"--unit {wanted.unit}" if wanted.metered and not unknown else None
     example = f"{re.sub(r' *[(].*', '', heading.text) or name} ({wanted.unit})"
-    raise refusal(
+    raise data_error(
         "no-unit",
         f"{name} needs a unit, and {place} has "
         + (f"{quoted(unknown)}, which is not one" if unknown else "none"),

@@ -8,17 +8,18 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, HOUR, Ints
-from tariffdsl.data import FOREVER, NEVER_NEGATIVE, Channel, DataNote
-from tariffdsl.errors import listed
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel, DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import Unit
+from tariffdsl.core.words import counted, listed
 from tariffdsl.readers.flaws import Sources
-from tariffdsl.readers.job import Job, counted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.numbers import Integers, times
 from tariffdsl.readers.readings import Fault, Readings
 from tariffdsl.readers.sheet import Bools
 from tariffdsl.readers.spelling import metered_amount
-from tariffdsl.units import Unit
 
 
 def build_channel(parts: Sequence[Readings], job: Job) -> Channel:
@@ -26,7 +27,7 @@ def build_channel(parts: Sequence[Readings], job: Job) -> Channel:
     first = parts[0]
     origin = listed(dict.fromkeys(part.origin for part in parts), most=3)
     if any(part.dated != first.dated for part in parts):
-        raise refusal(
+        raise data_error(
             "mixed-timing",
             f"{first.name} is given both by interval and as dated values, in {origin}",
             "head the times `start` in every file, or `from` in every file",
@@ -94,7 +95,7 @@ def in_common_terms(
         values, scale = part.values, part.scale * part.unit.size / unit.size
         if not part.unit.agrees(unit):
             if part.dated or metered_amount(part.unit) != unit:
-                raise refusal(
+                raise data_error(
                     "wrong-unit",
                     f"{part.name} is in {parts[0].unit} in {parts[0].origin} but in "
                     f"{part.unit} in {part.origin}",

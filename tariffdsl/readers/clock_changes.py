@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from attrs import define, field, frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, Ints
-from tariffdsl.data import DataNote
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, Ints
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.numbers import BLANK
 from tariffdsl.readers.sheet import Bools, Sheet, as_text, matches
 from tariffdsl.readers.stamps import NO_OFFSET, Stamps
@@ -184,7 +185,7 @@ class Settler:
             self.note(change, f"{said}; its zeros in {self.sheet.origin} were left out.")
         else:
             row = rows[~blank][0]
-            raise refusal(
+            raise data_error(
                 "standard-time",
                 f"{self.sheet.origin}, row {self.sheet.rows[row]} has a reading at "
                 f"{show_wall(self.stamps.walls[row])}, an hour that the clock in {self.zone} "
@@ -206,7 +207,7 @@ class Settler:
         strays = {row: known.get((walls[row], self.cells(row))) for row in np.setdiff1d(rows, run)}
         if later is None or None in strays.values() or (not later and len(run) < 2):
             numbers = ", ".join(map(str, self.sheet.rows[rows[:8]]))
-            raise refusal(
+            raise data_error(
                 "repeated-hour",
                 f"the clock shows {show_wall(change.low)} twice, and the order of the rows in "
                 f"{self.sheet.origin} doesn't tell which hour is which (rows {numbers})",

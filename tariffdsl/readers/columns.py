@@ -8,18 +8,19 @@ from enum import IntEnum
 import polars as pl
 from attrs import define, evolve, field, frozen
 
-from tariffdsl.data import NEVER_NEGATIVE, DataNote, Wanted
-from tariffdsl.errors import listed, nearest
+from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import KWH
+from tariffdsl.core.units import NUMBER as NO_UNIT
+from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.readers.cells import YES_NO, agrees
 from tariffdsl.readers.headings import Heading, parse_heading, side_in, time_side
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.labels import TimeColumn, time_columns
 from tariffdsl.readers.layout import NUMBER
 from tariffdsl.readers.numbers import unit_in_cells
 from tariffdsl.readers.sheet import Sheet, sample
 from tariffdsl.readers.spelling import metered_amount, words_of
-from tariffdsl.units import KWH
-from tariffdsl.units import NUMBER as NO_UNIT
 
 # What a customer's panels make is not what they export, but portals use these words for both.
 _SOLAR = frozenset(["generation", "generated", "production", "produced", "solar", "pv"])
@@ -183,7 +184,7 @@ def best_columns(candidates: list[ValueColumn], origin: str, job: Job) -> list[V
         if len(best) > 1:
             texts = [column.heading.text for column in best]
             bare = all(column.heading.is_made_up for column in best)
-            raise refusal(
+            raise data_error(
                 "ambiguous-columns",
                 f"{origin} has more than one column that may be {name}: "
                 f"{listed(map(quoted, texts))}",

@@ -7,14 +7,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tariffdsl.data import NEVER_NEGATIVE, Channel, DataNote, Dataset, Wanted
-from tariffdsl.errors import listed
+from tariffdsl.core.data import NEVER_NEGATIVE, Channel, DataNote, Dataset, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers import meter, sources
 from tariffdsl.readers.channels import build_channel
 from tariffdsl.readers.files import File
 from tariffdsl.readers.gaps import fill_gaps
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.meter_sums import sum_meters
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
@@ -85,7 +86,7 @@ def _check_all_used(unused: list[str], found: set[str], job: Job) -> None:
         named = [name for name in wanted if parse_heading(target).names(name)]
         if named and key_of(heading) not in job.mapped and job.columns:
             known = [text for columns in job.columns.values() for text in columns]
-            raise refusal(
+            raise data_error(
                 "unknown-column",
                 f"--column names {quoted(heading)} for {named[0]}, and the data has no such column",
                 f"its columns are {listed(map(quoted, dict.fromkeys(known)))}",
@@ -95,7 +96,7 @@ def _check_all_used(unused: list[str], found: set[str], job: Job) -> None:
         texts = [t for name, seen in job.columns.items() if name.startswith(origin) for t in seen]
         has = f"its columns are {listed(map(quoted, texts))}" if texts else "it has no rows"
         if not found and texts and (needed or job.wanted is None):
-            raise refusal(
+            raise data_error(
                 "no-readings",
                 f"{origin} has no readings of {listed(needed or NEVER_NEGATIVE, 'or')}; {has}",
                 f'say which holds what, as --column "{texts[-1]}={(needed or ["load"])[0]}"',
@@ -115,7 +116,7 @@ def _channel(parts: list[Readings], job: Job) -> Channel:
     if len(meters.keys() - {""}) < 2 or not adds_up:
         meters = {"": parts}
     elif "" in meters:
-        raise refusal(
+        raise data_error(
             "no-meter",
             f"{first.name} is summed across meters, and {meters[''][0].origin} names none",
             "give that file a `meter` column too",

@@ -7,11 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, HOUR, Ints
-from tariffdsl.data import DataNote
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
 from tariffdsl.readers.clock_changes import blank_rows, changes_among, show_wall
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.labels import Labels
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.sheet import Sheet
@@ -61,7 +62,7 @@ def from_counts(
                 )
     beyond = (ordinals > allowed) | (ordinals < 1)
     for place in np.flatnonzero(beyond & ~blank)[:1]:
-        raise refusal(
+        raise data_error(
             "bad-time",
             f"{sheet.origin}, row {sheet.rows[place]}: {clock.day_date(days[place] // DAY)} has "
             f"no hour or interval number {counts[place]}",
@@ -69,7 +70,7 @@ def from_counts(
         )
     kept = np.flatnonzero(~beyond)
     if not kept.size:
-        raise refusal("empty-file", f"{sheet.origin} has no readings", "export it again")
+        raise data_error("empty-file", f"{sheet.origin} has no readings", "export it again")
     walls = days + (ordinals - (not by_end)) * step
     stamps = Stamps(walls, offsets, timed=np.ones(len(days), bool)).take(kept)
     return Labels(stamps, "end" if by_end else "start", labels.zone), Length(step), kept
@@ -83,7 +84,7 @@ def _step(counts: Ints, sheet: Sheet, job: Job) -> int:
     if highest <= 25 or (counts > 25).sum() * 4 < len(counts):
         return HOUR
     if highest not in _STEPS:
-        raise refusal(
+        raise data_error(
             "unknown-interval",
             f"{sheet.origin} numbers each day's intervals up to {highest}, which fits no length",
             "give --interval, as 15min",
@@ -99,7 +100,7 @@ def _counts_from_one(labels: Labels, counts: Ints, per_day: int, sheet: Sheet, j
         return False
     if has_last:
         return True
-    raise refusal(
+    raise data_error(
         "ambiguous-labels",
         f"the hours in {sheet.origin} include neither 0 nor 24, so they may be starts or ends",
         "give --labels end or --labels start",

@@ -10,8 +10,9 @@ from itertools import zip_longest
 
 import polars as pl
 
+from tariffdsl.core.errors import data_error
 from tariffdsl.readers.files import File
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Grid, Style, check_size, trimmed
 from tariffdsl.readers.text import decode, plain, straight_quotes
 
@@ -26,7 +27,7 @@ def grids_of(file: File, job: Job) -> Iterator[Grid]:
     if not text.isascii():
         text = straight_quotes(plain(text))
     if not text.strip():
-        raise refusal("empty-file", f"{file.origin} is empty", "export or download it again")
+        raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")
     for separator in _separators(text, job.options.decimal):
         split = _split_quoted if '"' in text else _split_plain
         columns = split(text, separator, file.origin)
@@ -71,7 +72,7 @@ def _split_quoted(text: str, separator: str, origin: str) -> list[pl.Series]:
             break
         except csv.Error as error:
             if reader.line_num > line + 1 or "expected after" not in str(error):
-                raise refusal(
+                raise data_error(
                     "bad-quotes",
                     f"{origin}, row {len(rows) + 1}: a quotation mark is never closed",
                     "close it or remove it",

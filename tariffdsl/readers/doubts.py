@@ -7,11 +7,13 @@ import re
 import numpy as np
 import polars as pl
 
-from tariffdsl.clock import DAY, HOUR, show_length, show_time
-from tariffdsl.data import DataNote
+from tariffdsl.core.clock import DAY, HOUR, show_length, show_time
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.columns import Columns
 from tariffdsl.readers.groups import Group
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Sheet, as_text, matches
 from tariffdsl.readers.timeline import Timeline
 
@@ -40,7 +42,7 @@ def refuse_if_told_apart(
         differ = cells.gather(rows[again]).ne_missing(cells.gather(rows[again + 1])).to_numpy()
         if 2 * differ.sum() > len(again) and (job.target(heading) or "").lower() != "ignore":
             first = again[differ][0]
-            raise refusal(
+            raise data_error(
                 "ambiguous-rows",
                 f"{sheet.origin} has more than one row for most times, told apart only by the "
                 f"column {quoted(heading)}: rows {sheet.rows[rows[first]]} and "
@@ -60,7 +62,7 @@ def refuse_other_duration(durations: pl.Series, timeline: Timeline, origin: str,
     if not re.fullmatch(r"[0-9]{1,9}(\.0+)?", stated) or length >= DAY - HOUR:
         return
     if length not in {int(stated.partition(".")[0]) * size for size in (1, 60, HOUR)}:
-        raise refusal(
+        raise data_error(
             "unknown-interval",
             f"the rows of {origin} are {show_length(length)} apart, but give their duration "
             f"as {stated}",

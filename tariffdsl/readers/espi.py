@@ -8,8 +8,9 @@ from attrs import define, field
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import XMLParser
 
+from tariffdsl.core.errors import data_error
 from tariffdsl.readers.files import File
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.text import decode
 
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
@@ -88,14 +89,14 @@ def entries_in(file: File, job: Job) -> list[Entry]:
             parser.feed(text[start : start + _CHUNK])
         parser.close()
     except DefusedXmlException:
-        raise refusal(
+        raise data_error(
             "bad-xml",
             f"{file.origin} has a DOCTYPE, as a web page does and a Green Button feed does not; "
             "entities and outside references are never read",
             "download the feed again, or remove the DOCTYPE",
         ) from None
     except (ParseError, ValueError, LookupError) as error:
-        raise refusal(
+        raise data_error(
             "bad-xml",
             f"{file.origin} is not well-formed XML: {error}",
             "download it again; it may have been cut short",

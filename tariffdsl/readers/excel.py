@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from tariffdsl.errors import listed
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.files import ARCHIVE_FAULTS, File
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Grid, Style, as_text, check_size
 from tariffdsl.readers.spelling import key_of
 
@@ -30,7 +31,7 @@ def grids_of(file: File, job: Job, table: str = "") -> list[Grid]:
     try:
         import fastexcel
     except ImportError:
-        raise refusal(
+        raise data_error(
             "missing-extra",
             f"{file.origin} is an Excel workbook, and the Excel reader is not installed",
             'run pip install "tariffdsl[excel]", or save the sheet as CSV',
@@ -47,13 +48,13 @@ def grids_of(file: File, job: Job, table: str = "") -> list[Grid]:
                 named = f"{file.origin} (sheet {name})" if len(book.sheet_names) > 1 else None
                 grids.append(Grid(named or file.origin, cells, style))
     except (fastexcel.FastExcelError, KeyError, *ARCHIVE_FAULTS) as error:
-        raise refusal(
+        raise data_error(
             "bad-workbook",
             f"{file.origin} can't be read as a workbook: {str(error).partition(chr(10))[0]}",
             "open it in Excel and save it again",
         ) from None
     if not grids:
-        raise refusal("empty-file", f"{file.origin} is empty", "export or download it again")
+        raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")
     return grids
 
 
@@ -94,7 +95,7 @@ def _chosen(names: list[str], origin: str, asked: str | None, table: str) -> str
                 return name
     if asked is None or len(names) == 1:
         return None
-    raise refusal(
+    raise data_error(
         "unknown-sheet",
         f"{origin} has no sheet {quoted(asked)}",
         f"give --sheet one of {listed(map(quoted, names), 'or')}",

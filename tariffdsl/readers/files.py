@@ -14,10 +14,10 @@ from typing import Literal
 
 from attrs import define, frozen
 
-from tariffdsl import limits
-from tariffdsl.data import DataNote
-from tariffdsl.errors import DataError
-from tariffdsl.readers.job import Job, refusal
+from tariffdsl.core import limits
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.text import marked_encoding, read_bytes
 
 Format = Literal["text", "Excel", "Parquet", "Green Button"]
@@ -64,7 +64,7 @@ class _Unpacker:
             yield File(origin, _format_of(origin, content), content)
             return
         if depth > limits.ARCHIVE_DEPTH:
-            raise refusal(
+            raise data_error(
                 "too-large",
                 f"{origin} has archives inside archives, more than {limits.ARCHIVE_DEPTH} deep",
                 "unpack it, and name the data files",
@@ -75,7 +75,7 @@ class _Unpacker:
             else:
                 yield from self.unpack(origin, self.gunzip(origin, content), depth + 1)
         except ARCHIVE_FAULTS as error:
-            raise refusal(
+            raise data_error(
                 "bad-archive",
                 f"{origin} can't be unpacked: {error}",
                 "download it again, or unpack it yourself if it has a password",
@@ -121,7 +121,7 @@ class _Unpacker:
             (self.count, limits.ARCHIVE_FILES, "files"),
         ]:
             if amount > most:
-                raise refusal(
+                raise data_error(
                     "too-large",
                     f"{origin} unpacks to more than the limit of {most:,} {what}",
                     "give only the files that the bills need",
@@ -143,7 +143,7 @@ def _format_of(origin: str, content: bytes) -> Format:
 
 
 def _unknown_format(message: str) -> DataError:
-    return refusal(
+    return data_error(
         "unknown-format",
         message,
         "give CSV, TSV, .xlsx, Parquet or Green Button XML, alone or in .zip or .gz",

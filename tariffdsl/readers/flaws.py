@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from attrs import Factory, field, frozen
 
-from tariffdsl.clock import Ints, show_time
-from tariffdsl.data import FOREVER, Flaw
-from tariffdsl.errors import Diagnostic, listed
-from tariffdsl.readers.job import quoted
+from tariffdsl.core.clock import Ints, show_time
+from tariffdsl.core.data import FOREVER, Flaw
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.readings import Fault, Readings
 
 BLANK_CODE = "blank-reading"

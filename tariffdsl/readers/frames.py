@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tariffdsl.errors import Diagnostic, UsageError
+from tariffdsl.core.errors import data_error, usage_error
 from tariffdsl.readers.files import File
-from tariffdsl.readers.job import refusal
 from tariffdsl.readers.sheet import Sheet, Style, check_size
 
 _TYPED = Style(typed=True)
@@ -29,12 +28,10 @@ def frame_sheet(source: object, origin: str) -> Sheet:
     elif is_pandas(source) and hasattr(source, "index"):
         columns = _from_pandas(source)
     else:
-        raise UsageError(
-            Diagnostic(
-                "bad-source",
-                f"data can't be read from a value of type {type(source).__name__}",
-                "give a path, a Polars frame or a pandas frame",
-            )
+        raise usage_error(
+            f"data can't be read from a value of type {type(source).__name__}",
+            "give a path, a Polars frame or a pandas frame",
+            code="bad-source",
         )
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
     return Sheet(origin, tuple(column.name for column in columns), tuple(columns), rows, _TYPED)
@@ -46,7 +43,7 @@ def parquet_sheet(file: File) -> Sheet:
         check_size(file.origin, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
         return frame_sheet(scan, file.origin)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
-        raise refusal(
+        raise data_error(
             "bad-parquet",
             f"{file.origin} can't be read as Parquet: {str(error).partition(chr(10))[0]}",
             "write or download it again",

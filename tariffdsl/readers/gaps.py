@@ -8,11 +8,13 @@ from itertools import pairwise
 import numpy as np
 from attrs import evolve
 
-from tariffdsl import clock, limits
-from tariffdsl.clock import DAY, HOUR
-from tariffdsl.data import Channel, DataNote
+from tariffdsl.core import clock, limits
+from tariffdsl.core.clock import DAY, HOUR
+from tariffdsl.core.data import Channel, DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import counted
 from tariffdsl.readers.flaws import BLANK_CODE
-from tariffdsl.readers.job import Job, counted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.numbers import integers
 from tariffdsl.readers.options import Length, parse_length
 
@@ -43,7 +45,7 @@ def fill_gaps(channel: Channel, meter: str, job: Job) -> Channel:
             continue
         step = int(min(ends[before] - starts[before], ends[after] - starts[after]))
         if len(added) + (end - start) // step > limits.FILLED_READINGS:
-            raise refusal(
+            raise data_error(
                 "too-large",
                 f"filling the gaps in {channel.name} would make up more than the limit of "
                 f"{limits.FILLED_READINGS:,} readings",

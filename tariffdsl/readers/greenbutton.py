@@ -9,17 +9,18 @@ import numpy as np
 import polars as pl
 from attrs import define, evolve, field
 
-from tariffdsl.data import READING_SCALE, DataNote, Wanted
-from tariffdsl.errors import listed
+from tariffdsl.core.data import READING_SCALE, DataNote, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import KWH, parse_unit
+from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.cells import agrees
 from tariffdsl.readers.espi import Entry, entries_in
 from tariffdsl.readers.files import File
-from tariffdsl.readers.job import Job, counted, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.numbers import read_numbers, rescaled
 from tariffdsl.readers.readings import Fault, Readings
 from tariffdsl.readers.spelling import reading_unit
 from tariffdsl.readers.stamps import Stamps
-from tariffdsl.units import KWH, parse_unit
 
 # The codes are those of the ESPI schema.
 _FLOWS = {"1": "load", "19": "export"}
@@ -66,7 +67,7 @@ def readings_in(file: File, job: Job) -> list[Readings]:
             job.tell_column(file.origin, title, "not used")
     job.tell(file.origin, "zone", "each time is an instant in UTC")
     if not found and (job.wanted is None or not {"1", "19"} & _flows(all_series)):
-        raise refusal(
+        raise data_error(
             "no-readings",
             f"{file.origin} holds no energy delivered or received, only "
             + listed(dict.fromkeys(passed_over), "and"),
@@ -112,7 +113,7 @@ def _series(entries: list[Entry], origin: str) -> list[_Series]:
         if kind is None and len({_meaning(entry) for entry in kinds}) == 1:
             kind = kinds[0]
         if kind is None:
-            raise refusal(
+            raise data_error(
                 "no-reading-type",
                 f"{origin}, reading {block.readings[0][0]}: no link leads from its block to one "
                 "reading type, so its unit and direction are unknown",
@@ -122,7 +123,7 @@ def _series(entries: list[Entry], origin: str) -> list[_Series]:
         key = (point[1] if point else "", id(kind))
         found.setdefault(key, _Series(key[0], kind)).blocks.append(block)
     if not found:
-        raise refusal(
+        raise data_error(
             "no-readings",
             f"{origin} is XML with no Green Button interval readings",
             "download usage data, not account or billing data",
@@ -141,7 +142,7 @@ def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
     )
     power = series.code("powerOfTenMultiplier") or "0"
     if not re.fullmatch(r"[-+]?1?[0-9]", power):
-        raise refusal(
+        raise data_error(
             "bad-xml", f"{origin}: {quoted(power)} is not a power of ten", "download it again"
         )
     lengths = tuple(length or series.code("intervalLength") for length in lengths)
@@ -151,7 +152,7 @@ def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
     )
     ends = Stamps((begins + seconds).fill_null(2**50).to_numpy()).within_limits()
     for place in np.flatnonzero(ends.bad)[:1] if ends.bad is not None else ():
-        raise refusal(
+        raise data_error(
             "bad-time",
             f"{origin}, reading {numbers[place]}: the start {quoted(starts[place])} and duration "
             f"{quoted(lengths[place])} are not a time and a length, in seconds",

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl import limits
-from tariffdsl.clock import Ints
-from tariffdsl.data import DataNote, Wanted
-from tariffdsl.errors import listed
+from tariffdsl.core import limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import DataNote, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers import cells
 from tariffdsl.readers.columns import (
     Columns,
@@ -23,7 +24,7 @@ from tariffdsl.readers.columns import (
     wanted_for,
 )
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job, counted, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Sheet, as_text, distinct
 from tariffdsl.readers.spelling import find_unit, key_of
 
@@ -60,7 +61,7 @@ def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
     frame = pl.DataFrame({role: codes for role, (_, codes) in keys.items()}).with_row_index("row")
     grouped = frame.group_by(list(keys), maintain_order=True).agg("row")
     if grouped.height > limits.SUMMED_METERS:
-        raise refusal(
+        raise data_error(
             "too-large",
             f"{sheet.origin} has more than the limit of {limits.SUMMED_METERS:,} different "
             f"values under {listed(keys)}",
@@ -71,7 +72,7 @@ def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
         said = {role: keys[role][0][code] for role, code in zip(keys, codes, strict=True)}
         where = f"{sheet.origin}, row {sheet.rows[rows[0]]}"
         if said.get("meter") == "" and len(keys["meter"][0]) > 1:
-            raise refusal("no-meter", f"{where} names no meter", "name the meter on every row")
+            raise data_error("no-meter", f"{where} names no meter", "name the meter on every row")
         candidates = values
         if "direction" in said:
             candidates = _directed(candidates, _direction(said["direction"], where, job))
@@ -97,7 +98,7 @@ def _flow(text: str, job: Job, codes: bool = True) -> str | None:
 
 def _direction(text: str, where: str, job: Job) -> str:
     if (flow := _flow(text, job)) is None:
-        raise refusal(
+        raise data_error(
             "unknown-direction",
             f"{where}: {quoted(text) if text else 'a blank'} is not a known direction of flow",
             f'write Delivered or Received, or give --column "{text}=load" (or =export or =ignore)',
@@ -122,7 +123,7 @@ def _in_unit(column: ValueColumn, text: str, where: str, job: Job) -> ValueColum
         remark = "" if unit else text
         return evolve(column, heading=evolve(heading, unit=unit, unit_text=text, remark=remark))
     if unit and unit != heading.unit and unit.agrees(heading.unit) and wanted.metered:
-        raise refusal(
+        raise data_error(
             "ambiguous-unit",
             f"{where} gives the unit {text}, and the heading {quoted(heading.text)} another",
             "correct one of them",

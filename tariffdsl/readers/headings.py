@@ -8,10 +8,10 @@ from typing import Literal
 
 from attrs import frozen
 
+from tariffdsl.core.units import Unit
 from tariffdsl.readers.options import parse_zone
 from tariffdsl.readers.spelling import find_unit, key_of, metered_amount, words_of
 from tariffdsl.readers.text import plain
-from tariffdsl.units import Unit
 
 Side = Literal["start", "end", "either"]
 

@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 from attrs import frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, HOUR
-from tariffdsl.data import FOREVER, Channel, Dataset
-from tariffdsl.errors import UsageError, listed
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR
+from tariffdsl.core.data import FOREVER, Channel, Dataset
+from tariffdsl.core.errors import UsageError
+from tariffdsl.core.units import HOURS
+from tariffdsl.core.words import listed
 from tariffdsl.readers import dataset
 from tariffdsl.readers.gaps import gaps_in
 from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import ReadOptions, parse_zone, unknown_zone
 from tariffdsl.readers.spelling import metered_amount
-from tariffdsl.units import HOURS
 
 _NO_ZONE = (
     "These times have no offset and no --zone was given, so they are shown as written, and a "

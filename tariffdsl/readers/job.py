@@ -8,29 +8,15 @@ from typing import TYPE_CHECKING
 
 from attrs import define, field
 
-from tariffdsl.errors import DataError, Diagnostic
+from tariffdsl.core.errors import DataError, Diagnostic
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.spelling import key_of
 
 if TYPE_CHECKING:  # It imports NumPy, which account files do without.
-    from tariffdsl.data import DataNote, Wanted
+    from tariffdsl.core.data import DataNote, Wanted
 
 LISTED_ROWS = 10
 """How many rows with the same fault are shown before the rest are counted."""
-
-
-def refusal(code: str, message: str, help: str = "") -> DataError:
-    return DataError(Diagnostic(code, message, help))
-
-
-def quoted(cell: object) -> str:
-    """A cell as a message shows it: short, and with nothing that would upset a terminal."""
-    text = "".join(letter if letter.isprintable() else "?" for letter in str(cell)[:61])
-    return f"`{text[:57]}...`" if len(text) > 60 else f"`{text}`"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @define

@@ -10,12 +10,13 @@ import numpy as np
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, Ints
-from tariffdsl.errors import DataError, Diagnostic, listed
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, Ints
+from tariffdsl.core.errors import DataError, Diagnostic, data_error
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.clock_changes import to_instants
 from tariffdsl.readers.headings import Heading, Side, find_zone, stated_zone
-from tariffdsl.readers.job import LISTED_ROWS, Job, quoted, refusal
+from tariffdsl.readers.job import LISTED_ROWS, Job
 from tariffdsl.readers.options import parse_length, parse_zone
 from tariffdsl.readers.sheet import Sheet, as_text, matches, sample
 from tariffdsl.readers.stamps import (
@@ -198,7 +199,7 @@ def _best(
     differ = any(not as_text(column.cells).equals(as_text(best[0].cells)) for column in best[1:])
     if differ and (contents[0] != "stamp" or least[2]):
         names = [column.heading.text for column in best]
-        raise refusal(
+        raise data_error(
             "ambiguous-columns",
             f"{sheet.origin} has more than one time for each row: {listed(map(quoted, names))}",
             f'say which to leave out, as --column "{names[-1]}=ignore"',
@@ -264,14 +265,14 @@ def shifted(walls: Ints, months: Ints | int) -> Ints:
 
 def no_times(sheet: Sheet) -> DataError:
     if len([column for column in sheet.columns if column.null_count() < len(column)]) == 1:
-        return refusal(
+        return data_error(
             "no-times",
             f"{sheet.origin} is one column of numbers, with no times",
             'give its start, interval and unit: --data-start "2025-01-01 00:00" --interval 1h '
             "--unit kW",
         )
     headings = listed(map(quoted, filter(None, sheet.headings)))
-    return refusal(
+    return data_error(
         "no-times",
         f"no column of {sheet.origin} holds dates" + (headings and f"; its columns are {headings}"),
         'head the times `start` and write them like 2025-07-17 15:00, or give --column "When=start"'

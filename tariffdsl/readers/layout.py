@@ -9,10 +9,12 @@ import numpy as np
 import polars as pl
 from attrs import define, field
 
-from tariffdsl.clock import Ints
-from tariffdsl.data import DataNote
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.headings import find_zone
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Bools, Grid, Sheet, matches
 from tariffdsl.readers.spelling import find_unit, key_of
 from tariffdsl.readers.stamps import DATE, STAMP
@@ -217,7 +219,7 @@ def _sheet(grid: Grid, blocks: list[_Block]) -> Sheet:
 def _refuse_spill(grid: Grid, places: Ints, beyond: pl.Series) -> None:
     """An unquoted 1,234.5 would otherwise be read as 1."""
     for place in places[matches(beyond, NUMBER)][:1]:
-        raise refusal(
+        raise data_error(
             "extra-cells",
             f"{grid.origin}, row {place + 1} has more cells than the header: "
             f"{quoted(','.join(row_of(grid, place)).rstrip(','))}",

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from tariffdsl.clock import HOUR
-from tariffdsl.data import NEVER_NEGATIVE, DataNote, Wanted
-from tariffdsl.errors import listed
+from tariffdsl.core.clock import HOUR
+from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers import cells, doubts, stacks, wide
 from tariffdsl.readers.columns import (
     Claim,
@@ -22,7 +23,7 @@ from tariffdsl.readers.columns import (
     wanted_for,
 )
 from tariffdsl.readers.groups import Group, groups_in
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.labels import counted_from_start, no_times, read_labels
 from tariffdsl.readers.numbers import Numbers, decimal_mark, times
 from tariffdsl.readers.readings import Fault, Readings
@@ -39,7 +40,7 @@ def readings_in(sheet: Sheet, job: Job) -> list[Readings]:
     if not len(sheet.rows):
         if sheet.headings and key_of(sheet.headings[0]) == "from":
             return []  # No dated values yet, so the defaults apply.
-        raise refusal(
+        raise data_error(
             "empty-file",
             f"{sheet.origin} has a header and no readings",
             "fill it in, or leave it out",
@@ -122,7 +123,7 @@ def _refuse_many_accounts(sheet: Sheet, columns: Columns) -> None:
     if "account" in columns.roles and "meter" not in columns.roles:
         accounts = list(filter(None, distinct(as_text(columns.roles["account"]))[0]))
         if len(accounts) > 1:
-            raise refusal(
+            raise data_error(
                 "many-accounts",
                 f"{sheet.origin} holds {len(accounts):,} accounts: "
                 f"{listed(map(quoted, accounts[:6]))}",
@@ -209,13 +210,13 @@ def _refuse_unfit_timing(
 ) -> None:
     place = f"the column {quoted(column.heading.text)} in {origin}"
     if timeline.dated and wanted.metered and numbers.unit and numbers.unit.is_amount:
-        raise refusal(
+        raise data_error(
             "dated-energy",
             f"{place} is in {numbers.unit}, which can't hold from one date until the next",
             f"head the times `start`, or give {column.name} as average power",
         )
     if column.claim == Claim.DEMAND and (timeline.ends - timeline.starts).max(initial=0) > HOUR:
-        raise refusal(
+        raise data_error(
             "ambiguous-columns",
             f"{place} may be each interval's peak, not its average {column.name}",
             f'if it is the average, give --column "{column.heading.text}={column.name}"',

@@ -6,9 +6,10 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from tariffdsl.clock import Ints, show_time
-from tariffdsl.data import FOREVER, Channel, Flaw
-from tariffdsl.errors import Diagnostic, listed
+from tariffdsl.core.clock import Ints, show_time
+from tariffdsl.core.data import FOREVER, Channel, Flaw
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.words import listed
 from tariffdsl.readers.channels import in_common_terms
 from tariffdsl.readers.gaps import gaps_in
 from tariffdsl.readers.numbers import largest

@@ -12,11 +12,12 @@ import polars as pl
 from attrs import evolve, frozen
 from numpy.typing import NDArray
 
-from tariffdsl import limits
-from tariffdsl.readers.job import quoted, refusal
+from tariffdsl.core import limits
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import Unit
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.sheet import Bools, Style, as_text, distinct, matches
 from tariffdsl.readers.spelling import find_unit
-from tariffdsl.units import Unit
 
 Integers = NDArray[Any]
 """int64, or Python's own integers where those are too small."""
@@ -111,7 +112,7 @@ def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str) -> str
         elif not len(with_comma) or whole or matches(cells, r"\$").any():
             return "."
     example = (with_comma if len(with_comma) else doubtful)[0]
-    raise refusal(
+    raise data_error(
         "ambiguous-numbers",
         f"{quoted(example)} in {origin} may have a decimal mark or a thousands separator, and no "
         "other number in the file settles which",

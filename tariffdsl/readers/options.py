@@ -10,8 +10,9 @@ from functools import lru_cache
 
 from attrs import asdict, evolve, field, frozen
 
-from tariffdsl import limits
-from tariffdsl.errors import Diagnostic, UsageError, did_you_mean, listed
+from tariffdsl.core import limits
+from tariffdsl.core.errors import Diagnostic, UsageError
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.readers.spelling import find_unit
 
 _CHOICES = {

@@ -8,13 +8,18 @@ from pathlib import Path
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import HOUR, Ints
-from tariffdsl.data import Channel
-from tariffdsl.errors import DataError, Diagnostic, UsageError, listed
+from tariffdsl.core import clock
+from tariffdsl.core.clock import HOUR, Ints
+from tariffdsl.core.data import Channel
+from tariffdsl.core.errors import (
+    DataError,
+    Diagnostic,
+    data_error,
+    usage_error,
+)
+from tariffdsl.core.words import listed
 from tariffdsl.readers.flaws import BLANK_CODE
 from tariffdsl.readers.inspection import Inspection, decimal_text
-from tariffdsl.readers.job import refusal
 
 
 def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
@@ -24,7 +29,7 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
     spans = np.concatenate([np.stack([c.starts, c.ends], axis=1) for c in channels])
     starts, ends = np.unique(spans, axis=0).T
     if (starts[1:] < ends[:-1]).any() or any(channel.dated != dated for channel in channels):
-        raise refusal(
+        raise data_error(
             "mixed-timing",
             f"{listed(c.name for c in channels)} have different intervals, so one plain file "
             "can't hold them",
@@ -47,18 +52,18 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
             rows = zip(*columns.values(), strict=True)
             csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
     except OSError as error:
-        raise refusal("no-file", f"{path} can't be written: {error.strerror}") from None
+        raise data_error("no-file", f"{path} can't be written: {error.strerror}") from None
 
 
 def _check(found: Inspection, channels: list[Channel], path: Path, sources: Sequence[Path]) -> None:
     if not found.zone_known:
         message = "--out needs the zone of these times, which have no offset"
-        raise UsageError(Diagnostic("bad-option", message, "give --zone, as America/Denver"))
+        raise usage_error(message, "give --zone, as America/Denver", code="bad-option")
     if path.exists() and any(path.samefile(source) for source in sources):
         message = f"--out would overwrite {path}, which is being read"
-        raise UsageError(Diagnostic("bad-option", message, "name another file"))
+        raise usage_error(message, "name another file", code="bad-option")
     if not channels:
-        raise refusal("no-readings", f"there are no readings to write to {path}")
+        raise data_error("no-readings", f"there are no readings to write to {path}")
     # As blanks, these would lose their cause, and could later be filled as gaps.
     faults = [
         flaw.diagnostic

@@ -8,10 +8,10 @@ from fractions import Fraction
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl.clock import Ints
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.units import Unit
 from tariffdsl.readers.numbers import Integers
 from tariffdsl.readers.sheet import Bools
-from tariffdsl.units import Unit
 
 
 class Fault(IntEnum):

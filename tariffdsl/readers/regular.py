@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
-from tariffdsl import clock
-from tariffdsl.clock import HOUR, Ints
+from tariffdsl.core import clock
+from tariffdsl.core.clock import HOUR, Ints
 from tariffdsl.readers.job import Job
 from tariffdsl.readers.labels import TimeColumn
 from tariffdsl.readers.stamps import TICKS, Stamps

@@ -7,9 +7,9 @@ import polars as pl
 from attrs import evolve, frozen
 from numpy.typing import NDArray
 
-from tariffdsl import limits
-from tariffdsl.clock import Ints
-from tariffdsl.readers.job import refusal
+from tariffdsl.core import limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import data_error
 from tariffdsl.readers.text import LOOK_ALIKES
 
 Bools = NDArray[np.bool_]
@@ -67,7 +67,7 @@ class Sheet:
 
 def check_size(origin: str, height: int, width: int) -> None:
     if width > limits.DATA_COLUMNS or height * width > limits.DATA_CELLS:
-        raise refusal(
+        raise data_error(
             "too-large",
             f"{origin} has {height:,} rows and {width:,} columns, past the limit of "
             f"{limits.DATA_COLUMNS:,} columns or {limits.DATA_CELLS:,} cells",

@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tariffdsl.errors import DataError, listed
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers import delimited, excel, frames, wide
 from tariffdsl.readers.columns import mapped_heading
 from tariffdsl.readers.files import File, files_in
 from tariffdsl.readers.headings import time_side
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.layout import (
     NUMBER,
     TITLE_ROWS,
@@ -49,7 +50,7 @@ def sheets_in(file: File, searches: Sequence[Search], job: Job, table: str = "")
             found = [(grid, sheets) for grid in grids if (sheets := search(grid, job))]
             if len(found) > 1:
                 names = [grid.origin[len(file.origin) + 8 : -1] for grid, _ in found]
-                raise refusal(
+                raise data_error(
                     "ambiguous-sheet",
                     f"{file.origin} has data on more than one sheet: {listed(map(quoted, names))}",
                     f'choose one, as --sheet "{names[0]}"',
@@ -72,7 +73,7 @@ def meter_sheets(file: File, job: Job) -> list[Sheet]:
 
 
 def no_table(file: File, header: str) -> DataError:
-    return refusal(
+    return data_error(
         "no-table",
         f"no table was found in {file.origin}",
         f"it needs a header with {header}, in its first {TITLE_ROWS} rows",
@@ -130,7 +131,7 @@ def _bare_column(grid: Grid, job: Job) -> list[Sheet]:
         return []
     places = filled[first : -1 if is_total(row_of(grid, filled[-1])) else None]
     for at in np.flatnonzero(np.diff(places) > 1)[:1] if job.options.data_start else ():
-        raise refusal(
+        raise data_error(
             "blank-row",
             f"{grid.origin}, row {places[at] + 2} is empty, and with no times it may be either "
             "a missing reading or a stray line",

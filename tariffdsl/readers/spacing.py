@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, HOUR, Ints
-from tariffdsl.readers.job import refusal
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.errors import data_error
 from tariffdsl.readers.options import Length
 from tariffdsl.readers.sheet import Bools
 from tariffdsl.readers.stamps import Stamps
@@ -53,7 +53,7 @@ def find_length(
     spacing = (
         f"rows mostly {clock.show_length(commonest(steps))} apart" if steps.size else "one time"
     )
-    raise refusal(
+    raise data_error(
         "unknown-interval",
         f"the length of the intervals in {origin} can't be told from {spacing}",
         "give --interval (as 15min, 1h, day or month) or add an `end` column; for values that "

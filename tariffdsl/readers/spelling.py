@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from functools import lru_cache
 
-from tariffdsl.units import HOURS, Unit, UnknownUnitError, parse_unit, unit_words
+from tariffdsl.core.units import HOURS, Unit, UnknownUnitError, parse_unit, unit_words
 
 _UNIT_WORDS = {word.lower(): word for word in unit_words()} | {
     "usd": "$",

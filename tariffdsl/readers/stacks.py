@@ -7,10 +7,10 @@ import re
 import numpy as np
 import polars as pl
 
-from tariffdsl.errors import listed
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import listed
 from tariffdsl.readers.clock_changes import show_wall
 from tariffdsl.readers.headings import parse_heading, time_side
-from tariffdsl.readers.job import refusal
 from tariffdsl.readers.labels import Labels
 from tariffdsl.readers.sheet import Sheet
 
@@ -54,7 +54,7 @@ def refuse_overlap(sheet: Sheet, labels: Labels) -> None:
         .filter(pl.col("shared") > 0.5)
     )
     if shared.height > 1:
-        raise refusal(
+        raise data_error(
             "stacked-tables",
             f"{sheet.origin} holds {shared.height} stacked tables (from rows "
             f"{listed(map(str, shared['row']))}) that cover the same times, from "

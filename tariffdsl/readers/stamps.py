@@ -10,10 +10,11 @@ import numpy as np
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl import limits
-from tariffdsl.clock import DAY, HOUR, Ints, day_date, day_number
+from tariffdsl.core import limits
+from tariffdsl.core.clock import DAY, HOUR, Ints, day_date, day_number
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.headings import find_zone
-from tariffdsl.readers.job import quoted, refusal
 from tariffdsl.readers.sheet import Bools, as_text, distinct
 
 NO_OFFSET = 10**6
@@ -187,7 +188,7 @@ def _parse_dates(texts: list[str], order: str | None, origin: str) -> list[int |
     only_day = [text for text, fit in zip(texts, fits, strict=True) if fit == (True, False)]
     only_month = [text for text, fit in zip(texts, fits, strict=True) if fit == (False, True)]
     if only_day and only_month:
-        raise refusal(
+        raise data_error(
             "mixed-dates",
             f"{origin} has dates both day-first, as {quoted(only_day[0])}, and month-first, as "
             f"{quoted(only_month[0])}",
@@ -196,7 +197,7 @@ def _parse_dates(texts: list[str], order: str | None, origin: str) -> list[int |
     if only_day or only_month:
         return day_first if only_day else month_first
     text, (one, other) = next(row for row in zip(texts, both, strict=True) if len(set(row[1])) > 1)
-    raise refusal(
+    raise data_error(
         "ambiguous-dates",
         f"the dates in {origin} fit both day-first and month-first: {quoted(text)} may be "
         f"{day_date(one or 0)} or {day_date(other or 0)}",

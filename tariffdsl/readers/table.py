@@ -9,17 +9,18 @@ import numpy as np
 import polars as pl
 from attrs import define
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY
-from tariffdsl.data import Cell, DataNote, Row, Table, Wanted
-from tariffdsl.errors import Diagnostic, listed, nearest
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY
+from tariffdsl.core.data import Cell, DataNote, Row, Table, Wanted
+from tariffdsl.core.errors import Diagnostic, data_error
+from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.readers import sources
 from tariffdsl.readers.cells import expected, read_cells
 from tariffdsl.readers.clock_changes import doubtful_times, to_instants
 from tariffdsl.readers.columns import mapped_heading
 from tariffdsl.readers.files import File
 from tariffdsl.readers.headings import Heading, find_zone, stated_zone, time_side
-from tariffdsl.readers.job import LISTED_ROWS, Job, quoted, refusal
+from tariffdsl.readers.job import LISTED_ROWS, Job
 from tariffdsl.readers.layout import Cells, find_sheets
 from tariffdsl.readers.meter import mark_of
 from tariffdsl.readers.numbers import BLANK
@@ -156,7 +157,7 @@ class RowReader:
             elif len(candidates) > 1:
                 texts_ = listed(quoted(heading.text) for heading, _ in candidates)
                 message = f"{origin} has more than one column for {name}: {texts_}"
-                raise refusal("ambiguous-columns", message, "keep one")
+                raise data_error("ambiguous-columns", message, "keep one")
             else:
                 found[name] = candidates[0]
         self.check_complete(found, unknown)
@@ -179,7 +180,7 @@ class RowReader:
                 text = f"{label} in {origin} is not one of {self.name}, and was not used.{hint}"
                 self.job.notes.append(DataNote(text))
         if missing := [name for name in absent if not self.wanted[name].optional]:
-            raise refusal(
+            raise data_error(
                 "missing-column",
                 f"{origin} has no column for {listed(missing, 'or')}, which {self.name} needs",
                 f"its columns are {listed(map(quoted, filter(None, self.sheet.headings)))}."
@@ -207,7 +208,7 @@ class RowReader:
         if stated := stated_zone(heading):
             if (named := find_zone(stated)) is None:
                 message = f"{quoted(heading.text)} in {self.sheet.origin} names no single zone"
-                raise refusal("unknown-zone", message, "name one as (America/Denver) or (UTC)")
+                raise data_error("unknown-zone", message, "name one as (America/Denver) or (UTC)")
             zone, stamps = (
                 (named, stamps) if isinstance(named, str) else (zone, at_offset(stamps, named))
             )

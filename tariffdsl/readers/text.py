@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
-from tariffdsl.errors import did_you_mean
-from tariffdsl.readers.job import refusal
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import did_you_mean
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,14 +34,14 @@ def read_bytes(path: Path, most: int) -> bytes:
             content = b"" if size > most else file.read(size or most + 1)
     except FileNotFoundError:
         help = did_you_mean(path.name, _neighbours(path), "check the name and the folder")
-        raise refusal("no-file", f"there is no file {path}", help) from None
+        raise data_error("no-file", f"there is no file {path}", help) from None
     except IsADirectoryError:
-        raise refusal("no-file", f"{path} is a folder", "name each file in it") from None
+        raise data_error("no-file", f"{path} is a folder", "name each file in it") from None
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
-        raise refusal("no-file", f"{path} can't be read: {reason}") from None
+        raise data_error("no-file", f"{path} can't be read: {reason}") from None
     if max(size, len(content)) > most:
-        raise refusal(
+        raise data_error(
             "too-large", f"{path} is larger than the limit of {most:,} bytes", "split the file"
         )
     return content
@@ -82,7 +82,7 @@ def decode(content: bytes, origin: str, encoding: str | None = None) -> tuple[st
         if "\0" in text:
             break
         return text, name.removesuffix("-sig")
-    raise refusal(
+    raise data_error(
         "not-text",
         f"{origin} is not {known or 'plain'} text, or is damaged",
         "save it again as UTF-8, or name its encoding with --encoding",

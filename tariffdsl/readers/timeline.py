@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 from attrs import evolve, frozen
 
-from tariffdsl import clock
-from tariffdsl.clock import DAY, HOUR, Ints
-from tariffdsl.data import FOREVER
-from tariffdsl.errors import DataError, Diagnostic
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.data import FOREVER
+from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.readers import clock_changes as changes
 from tariffdsl.readers.clock_changes import show_wall, to_instants
 from tariffdsl.readers.day_counts import from_counts
-from tariffdsl.readers.job import LISTED_ROWS, Job, refusal
+from tariffdsl.readers.job import LISTED_ROWS, Job
 from tariffdsl.readers.labels import Labels, shifted
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.sheet import Bools, Sheet
@@ -144,7 +144,7 @@ def _are_firsts(walls: Ints) -> bool:
 
 
 def _unclear_end_dates(sheet: Sheet) -> DataError:
-    return refusal(
+    return data_error(
         "ambiguous-ends",
         f"nothing in {sheet.origin} tells whether a reading covers the day of its end date",
         "give --end-dates included or --end-dates excluded",
@@ -162,7 +162,7 @@ def _refuse_if_like_ends(labels: Labels, instants: Ints, length: Length, origin:
                 continue
         elif length.seconds >= DAY or (first % DAY, last % DAY) != (length.seconds, 0):
             continue
-        raise refusal(
+        raise data_error(
             "ambiguous-labels",
             f"the times in {origin} run from {show_wall(first)} to {show_wall(last)}, as the ends "
             "of intervals would, and its heading doesn't say whether they are starts or ends",

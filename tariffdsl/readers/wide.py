@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.sheet import Sheet, as_text
 
 _CLOCK = r"[0-9]{1,2}(?::[0-9]{2}){1,2}(?: ?[ap]m)?|[0-9]{1,2} ?[ap]m"
@@ -38,7 +40,7 @@ def one_row_each(sheet: Sheet, job: Job) -> Sheet:
         return sheet
     units = {parse_heading(sheet.headings[place]).unit_text for place in slots}
     if len(units) > 1:
-        raise refusal(
+        raise data_error(
             "ambiguous-columns",
             f"the interval columns of {sheet.origin} have different units: "
             + ", ".join(sorted(map(quoted, units))),

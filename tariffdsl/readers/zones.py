@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
-from tariffdsl import clock
-from tariffdsl.data import DataNote
+from tariffdsl.core import clock
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.clock_changes import show_offset
 from tariffdsl.readers.headings import (
     ABBREVIATIONS,
@@ -18,7 +20,7 @@ from tariffdsl.readers.headings import (
     find_zone,
     stated_zone,
 )
-from tariffdsl.readers.job import Job, quoted, refusal
+from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import parse_zone
 from tariffdsl.readers.sheet import Sheet, as_text
 from tariffdsl.readers.stamps import (
@@ -54,7 +56,7 @@ def in_zone(
     elif stated:
         zone, source = find_zone(stated), "the file"
         if zone is None:
-            raise refusal(
+            raise data_error(
                 "unknown-zone",
                 f"{sheet.origin} gives its times in {quoted(stated)}, which names no single zone",
                 "give --data-zone, as America/Denver or UTC-07:00",

@@ -9,7 +9,11 @@ from typing import Any
 
 from attrs import frozen
 
-from tariffdsl.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.errors import (
+    Span,
+    TariffError,
+    tariff_error,
+)
 from tariffdsl.syntax import spacing
 from tariffdsl.syntax.alignment import aligned
 from tariffdsl.syntax.outline import Entry, outline
@@ -136,4 +140,4 @@ def _check_meaning(declarations: list[Any], formatted: str, file: str) -> None:
         span: Span = (changed or declarations)[0].span
         message = "this can't be laid out without changing its meaning"
         repair = "put each wrapped formula on one line, or in brackets"
-        raise TariffError(Diagnostic("layout", message, repair, span))
+        raise tariff_error("layout", message, repair, span)

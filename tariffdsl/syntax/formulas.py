@@ -10,11 +10,15 @@ from typing import Any
 from lark import Token, Tree
 from lark.tree import Meta
 
-from tariffdsl import limits
-from tariffdsl.errors import Diagnostic, Span, TariffError
+from tariffdsl.core import limits
+from tariffdsl.core.errors import (
+    Span,
+    TariffError,
+    tariff_error,
+)
+from tariffdsl.core.units import NUMBER, Unit, UnknownUnitError, parse_unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.tree import Node
-from tariffdsl.units import NUMBER, Unit, UnknownUnitError, parse_unit
 
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
@@ -22,7 +26,7 @@ MONTH_DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
 
 
 def fault(span: Span, message: str, repair: str, code: str = "syntax") -> TariffError:
-    return TariffError(Diagnostic(code, message, repair, span))
+    return tariff_error(code, message, repair, span)
 
 
 def unquoted(token: Token) -> str:

@@ -12,8 +12,9 @@ import lark
 import platformdirs
 from lark import Lark, Token, UnexpectedInput, UnexpectedToken
 
-from tariffdsl.errors import TariffError, listed, nearest
-from tariffdsl.resources import GRAMMAR
+from tariffdsl.core.errors import TariffError
+from tariffdsl.core.resources import GRAMMAR
+from tariffdsl.core.words import listed, nearest
 from tariffdsl.syntax.formulas import fault
 from tariffdsl.syntax.statements import StatementBuilder
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from attrs import evolve
 
-from tariffdsl.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.errors import Diagnostic, Span, TariffError
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import fault
 from tariffdsl.syntax.grammar import parse_line

@@ -5,8 +5,8 @@ from __future__ import annotations
 import codecs
 from pathlib import Path
 
-from tariffdsl import limits
-from tariffdsl.errors import Diagnostic, Error, TariffError
+from tariffdsl.core import limits
+from tariffdsl.core.errors import Diagnostic, Error, TariffError
 
 # What word processors and PDFs put in place of plain characters.
 _PLAIN = str.maketrans(

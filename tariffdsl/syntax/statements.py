@@ -7,7 +7,8 @@ from typing import Any
 from attrs import evolve
 from lark import Token
 
-from tariffdsl.errors import Span
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import NUMBER, Unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import (
     FormulaBuilder,
@@ -17,7 +18,6 @@ from tariffdsl.syntax.formulas import (
     weekday_number,
 )
 from tariffdsl.syntax.tree import Clause, Declaration, GrainName, Node
-from tariffdsl.units import NUMBER, Unit
 
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
 Cites = tuple[Clause, ...]

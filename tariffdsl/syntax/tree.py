@@ -8,8 +8,8 @@ from fractions import Fraction
 
 from attrs import field, fields, frozen
 
-from tariffdsl.errors import Span
-from tariffdsl.units import Unit
+from tariffdsl.core.errors import Span
+from tariffdsl.core.units import Unit
 
 
 @frozen

@@ -8,7 +8,8 @@ import zoneinfo
 from attrs import frozen
 
 from tariffdsl.compiler.compile import compile_file
-from tariffdsl.errors import Diagnostic, UsageError, did_you_mean
+from tariffdsl.core.errors import Diagnostic, usage_error
+from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.urdb import demand, energy, fixed, heading
 from tariffdsl.urdb.draft import Draft
@@ -26,7 +27,7 @@ def convert(record: Record, zone: str, undated: bool = False) -> Imported:
     """Raises DataError for a record that is incomplete or malformed."""
     if zone not in (zones := zoneinfo.available_timezones()):
         repair = did_you_mean(zone, zones, "use a name like America/Denver")
-        raise UsageError(Diagnostic("usage", f"there is no time zone `{zone}`", repair))
+        raise usage_error(f"there is no time zone `{zone}`", repair)
     draft = Draft(Seasons(northern=heading.is_in_the_us(record)))
     header = heading.header(record, draft, zone)
     version = heading.version_line(record, draft, undated)

@@ -10,7 +10,7 @@ from decimal import Decimal
 
 from attrs import Factory, define
 
-from tariffdsl.errors import Diagnostic
+from tariffdsl.core.errors import Diagnostic
 from tariffdsl.syntax.source import plain
 from tariffdsl.urdb.windows import Seasons, month_ranges
 

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
-from tariffdsl import clock, limits
+from tariffdsl.core import clock, limits
 from tariffdsl.urdb.draft import Draft, assumed, comment, quoted
 from tariffdsl.urdb.record import Record, shown
 

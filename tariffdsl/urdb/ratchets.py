@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from tariffdsl import limits
+from tariffdsl.core import limits
 from tariffdsl.urdb.draft import SERVICE_START, Draft, figure, incomplete, month_table
 from tariffdsl.urdb.record import Record, shown
 

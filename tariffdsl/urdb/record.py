@@ -9,8 +9,9 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import Any
 
-from tariffdsl import limits
-from tariffdsl.errors import DataError, Diagnostic, listed
+from tariffdsl.core import limits
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.words import listed
 from tariffdsl.syntax.source import read_text
 
 # The API's name for a field, then those of its older versions and of the bulk download.
@@ -74,7 +75,7 @@ class Record:
 
     def refusal(self, message: str, repair: str = "") -> DataError:
         repair = repair or "correct the record from the utility's rate sheet, and import it again"
-        return DataError(Diagnostic("urdb-record", f"{self.origin}: {message}", repair))
+        return data_error("urdb-record", f"{self.origin}: {message}", repair)
 
     def key(self, name: str) -> str:
         """The field's name as this record spells it."""
@@ -141,7 +142,7 @@ def parse_record(text: str, origin: str, label: str | None = None) -> Record:
     message += f" with the label {label}" if label else ""
     choices = listed(shown(own) for own in labels if own)
     repair = f"choose one with --label; it has {choices}" if choices else "save just one record"
-    raise DataError(Diagnostic("urdb-record", message, repair))
+    raise data_error("urdb-record", message, repair)
 
 
 def _label(fields: Mapping[str, Any], origin: str) -> str:
@@ -160,13 +161,13 @@ def _records(text: str, origin: str) -> list[dict[str, Any]]:
     except (ValueError, InvalidOperation, RecursionError) as error:
         reason = error if isinstance(error, ValueError) else "it is too deep, or a number too large"
         message = f"{origin} can't be read as JSON: {reason}"
-        raise DataError(Diagnostic("urdb-record", message, repair)) from None
+        raise data_error("urdb-record", message, repair) from None
     if isinstance(document, dict) and "error" in document:
         message = f"{origin} holds the API's error in place of a record: "
-        raise DataError(Diagnostic("urdb-record", message + shown(document["error"], 200), repair))
+        raise data_error("urdb-record", message + shown(document["error"], 200), repair)
     if isinstance(document, dict):
         document = next((v for k, v in document.items() if k.lower() == "items"), document)
     found = document if isinstance(document, list) else [document]
     if not found or not all(isinstance(fields, dict) for fields in found):
-        raise DataError(Diagnostic("urdb-record", f"{origin} holds no rate record", repair))
+        raise data_error("urdb-record", f"{origin} holds no rate record", repair)
     return found

@@ -12,7 +12,7 @@ import pytest
 from support import refusal, tariff, write_tariff
 
 import tariffdsl
-from tariffdsl import limits
+from tariffdsl.core import limits
 
 BAD = sorted(Path(__file__).with_name("bad").glob("*.tariff"))
 MARK = re.compile(r"#(<| *\^) (\w+)\[([\w-]+)\]: (.*) \| (.*)")

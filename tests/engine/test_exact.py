@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.whole import Whole
+from tariffdsl.engine.int_arrays import Whole
 
 ROWS, CELLS = 2, 5
 seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)

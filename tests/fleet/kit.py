@@ -8,7 +8,7 @@ from datetime import datetime
 import polars as pl
 
 import tariffdsl
-from tariffdsl.fleet import batch
+from tariffdsl import batch
 
 TIME_OF_USE = tariffdsl.load("examples/time-of-use")
 JULY = {"start": "2025-07-01", "through": "2025-07-31"}

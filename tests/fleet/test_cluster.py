@@ -11,8 +11,7 @@ import polars as pl
 import pytest
 from fleet.kit import JULY, JULY_FLAGS, TIME_OF_USE, bill_july, failures, numbered, steady
 
-from tariffdsl import DataError, UsageError
-from tariffdsl.fleet import batch
+from tariffdsl import DataError, UsageError, batch
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")

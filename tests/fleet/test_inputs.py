@@ -22,8 +22,7 @@ from fleet.kit import (
 )
 
 import tariffdsl
-from tariffdsl import DataError, ReadOptions, UsageError
-from tariffdsl.fleet import batch, billing
+from tariffdsl import DataError, ReadOptions, UsageError, batch, billing
 
 THREE = {f"A{number}": july_total(number) for number in (1, 2, 3)}
 LOAD = pl.col("load (kWh)")

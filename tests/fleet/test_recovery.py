@@ -23,10 +23,9 @@ from fleet.kit import (
 )
 
 import tariffdsl
-from tariffdsl import DataError, ReadOptions
-from tariffdsl.fleet import batch
+from tariffdsl import DataError, ReadOptions, batch
+from tariffdsl.core.resources import LIBRARY
 from tariffdsl.fleet.workers import Cores
-from tariffdsl.resources import LIBRARY
 
 ALL = {f"A{number}": july_total(number) for number in range(1, 13)}
 TWO_ACCOUNTS = 2 * 744
@@ -34,7 +33,7 @@ TWO_ACCOUNTS = 2 * 744
 # It has no `__main__` guard, so a worker that ran it again would print a second line.
 SCRIPT = """
 import os, tariffdsl
-from tariffdsl.fleet import batch
+from tariffdsl import batch
 
 def progress(stage, done, total):
     if stage == "Billing" and done >= 4:

@@ -11,10 +11,10 @@ from attrs import field, frozen
 from fleet.kit import alone, times, wait_for_all, write_csv, written
 
 import tariffdsl
+from tariffdsl.core.resources import shipped_ids
+from tariffdsl.fleet.options import Order
 from tariffdsl.fleet.run import run_batch
-from tariffdsl.fleet.terms import Order
 from tariffdsl.fleet.workers import Cores
-from tariffdsl.resources import shipped_ids
 
 ACCOUNTS = 14
 SEED = int(os.environ.get("FLEET_SEED", 7))

@@ -7,7 +7,7 @@ import pytest
 from lsprotocol import types
 from pygls.lsp.client import LanguageClient
 
-from tariffdsl.resources import LIBRARY
+from tariffdsl.core.resources import LIBRARY
 
 TEXT = """\
 tariff "Test"

@@ -4,8 +4,8 @@ import json
 import re
 
 from tariffdsl.compiler.compile import compile_file
+from tariffdsl.core.resources import GRAMMAR
 from tariffdsl.lsp.completion import DECLARATIONS, GRAINS
-from tariffdsl.resources import GRAMMAR
 from tariffdsl.syntax.grammar import parser
 
 EXTENSION = GRAMMAR.parent / "vscode"

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 from readers.kit import WANTED, ZONE
 
-from tariffdsl.errors import DataError
+from tariffdsl.core.errors import DataError
 from tariffdsl.readers import ReadOptions, read_data
 
 

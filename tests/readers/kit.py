@@ -4,8 +4,8 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 from zoneinfo import ZoneInfo
 
-from tariffdsl.data import Wanted
-from tariffdsl.units import KW, KWH, parse_unit
+from tariffdsl.core.data import Wanted
+from tariffdsl.core.units import KW, KWH, parse_unit
 
 ZONE = "America/Denver"
 HOUR = 3600

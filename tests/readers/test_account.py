@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tariffdsl.errors import DataError, UsageError
+from tariffdsl.core.errors import DataError, UsageError
 from tariffdsl.readers import ReadOptions
 from tariffdsl.readers.account import Account, read_account
 

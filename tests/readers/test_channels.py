@@ -3,7 +3,7 @@
 import pytest
 from readers.kit import HOUR, at, exact, flaws, hourly, notes, readings, series, values
 
-from tariffdsl.units import KWH
+from tariffdsl.core.units import KWH
 
 
 def test_files_join_up_whatever_their_units_and_intervals(load):

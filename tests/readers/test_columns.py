@@ -3,8 +3,8 @@
 import pytest
 from readers.kit import exact, flaws, hourly, notes, values
 
-from tariffdsl.data import Wanted
-from tariffdsl.units import KW, KWH, parse_unit
+from tariffdsl.core.data import Wanted
+from tariffdsl.core.units import KW, KWH, parse_unit
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ import pytest
 import xlsxwriter
 from readers.kit import HOUR, ZONE, at, exact, flaws, hourly, notes, readings, series, values
 
-from tariffdsl import limits
-from tariffdsl.errors import UsageError
+from tariffdsl.core import limits
+from tariffdsl.core.errors import UsageError
 
 PLAIN = hourly("load (kWh)", 1.5, 2, 3)
 RIGHT = series("2025-07-17", HOUR, [1.5, 2, 3])

@@ -3,8 +3,8 @@ import gzip
 import pytest
 from readers.kit import HOUR, espi_channel, exact, feed, flaws, notes, readings, series, values
 
-from tariffdsl.data import Wanted
-from tariffdsl.units import parse_unit
+from tariffdsl.core.data import Wanted
+from tariffdsl.core.units import parse_unit
 
 SIMPLE = feed(espi_channel(1, [1500, 2000]))
 

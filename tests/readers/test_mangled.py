@@ -12,8 +12,8 @@ import polars as pl
 import pytest
 from readers.kit import WANTED, ZONE, espi_channel, feed, hourly
 
-from tariffdsl.data import Wanted
-from tariffdsl.errors import DataError
+from tariffdsl.core.data import Wanted
+from tariffdsl.core.errors import DataError
 from tariffdsl.readers import ReadOptions, inspection, read_table
 from tariffdsl.readers.account import read_account
 

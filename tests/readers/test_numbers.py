@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 from readers.kit import exact, flaws, hourly, values
 
-from tariffdsl.data import READING_SCALE
+from tariffdsl.core.data import READING_SCALE
+from tariffdsl.core.units import parse_unit
 from tariffdsl.readers.numbers import read_rounded
-from tariffdsl.units import parse_unit
 
 
 @pytest.fixture

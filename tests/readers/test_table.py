@@ -6,10 +6,10 @@ import pytest
 import xlsxwriter
 from readers.kit import ZONE, at
 
-from tariffdsl.data import Wanted
-from tariffdsl.errors import DataError
+from tariffdsl.core.data import Wanted
+from tariffdsl.core.errors import DataError
+from tariffdsl.core.units import KW
 from tariffdsl.readers import ReadOptions, read_table
-from tariffdsl.units import KW
 
 COLUMNS = {
     "start": Wanted("time"),

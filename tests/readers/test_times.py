@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import pytest
 from readers.kit import HOUR, at, exact, flaws, hourly, notes, readings, series, values
 
-from tariffdsl.data import FOREVER
+from tariffdsl.core.data import FOREVER
 
 FIRST = datetime(2025, 7, 12, 0, 0)
 COUNT = 2 * 96

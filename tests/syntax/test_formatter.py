@@ -3,8 +3,8 @@ import re
 
 import pytest
 
-from tariffdsl.errors import TariffError
-from tariffdsl.resources import LIBRARY, shipped_ids
+from tariffdsl.core.errors import TariffError
+from tariffdsl.core.resources import LIBRARY, shipped_ids
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.syntax.parser import parse
 

@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from support import tariff
 
 import tariffdsl
+from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
-from tariffdsl.examples import run_example
-from tariffdsl.resources import GRAMMAR, LIBRARY, shipped_ids
+from tariffdsl.core.resources import GRAMMAR, LIBRARY, shipped_ids
 from tariffdsl.syntax.grammar import build_parser
 from tariffdsl.syntax.parser import parse
 

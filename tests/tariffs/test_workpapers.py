@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 import tariffdsl
+from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
+from tariffdsl.core.resources import LIBRARY, shipped_ids
 from tariffdsl.engine.workpaper import evaluate_workpaper
-from tariffdsl.examples import run_example
-from tariffdsl.resources import LIBRARY, shipped_ids
 
 WORKPAPERS = [name for name in shipped_ids() if name.startswith("workpapers/")]
 PAGE = (Path(__file__).parents[2] / "docs/workpapers.md").read_text()

@@ -1,6 +1,6 @@
 import pytest
 
-from tariffdsl.resources import LIBRARY
+from tariffdsl.core.resources import LIBRARY
 
 FILES = sorted((LIBRARY / "examples").glob("*.tariff"))
 

@@ -1,0 +1,123 @@
+"""A compiled tariff, and billing one account with it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from attrs import field, frozen
+
+from tariffdsl.billing.request import Day, PathLike, Request, Setting, as_day
+from tariffdsl.billing.run import Bills, bill_request
+from tariffdsl.compiler.compile import compile_file
+from tariffdsl.compiler.program import Program
+from tariffdsl.core.errors import Diagnostic
+from tariffdsl.engine.state import State
+from tariffdsl.readers.options import ReadOptions
+
+if TYPE_CHECKING:
+    from tariffdsl.tools.explain.explanation import Explanation
+
+
+@frozen(eq=False)
+class Tariff:
+    """A compiled tariff, from `load`. It is immutable, and can be pickled or shared by threads."""
+
+    _program: Program = field(repr=lambda program: repr(program.id))
+
+    @property
+    def id(self) -> str:
+        return self._program.id
+
+    @property
+    def title(self) -> str:
+        return self._program.title
+
+    @property
+    def zone(self) -> str:
+        return self._program.zone
+
+    @property
+    def warnings(self) -> tuple[Diagnostic, ...]:
+        return self._program.warnings
+
+    def bill(
+        self,
+        data: Any = None,
+        *,
+        start: Day | None = None,
+        through: Day | None = None,
+        reads: Sequence[Day] | None = None,
+        settings: Mapping[str, Setting] | None = None,
+        tables: Mapping[str, Any] | None = None,
+        history: Mapping[str, Mapping[Day, Setting]] | None = None,
+        account: PathLike | None = None,
+        as_of: Day | None = None,
+        state: State | PathLike | None = None,
+        state_out: PathLike | None = None,
+        reading: ReadOptions | None = None,
+    ) -> Bills:
+        """Bill one account. `data` is a path, a Polars or pandas frame, or a list of them.
+
+        The keywords are the options of `tariffdsl bill`. Raises `DataError` with every fault.
+        """
+        request = Request(
+            data,
+            start,
+            through,
+            reads,
+            settings or {},
+            tables or {},
+            history or {},
+            account,
+            as_of,
+            state,
+            reading or ReadOptions(),
+        )
+        bills = bill_request(self._program, request)[0]
+        if state_out is not None:
+            bills.state.save(state_out)
+        return bills
+
+    def explain(
+        self,
+        data: Any = None,
+        *,
+        line: str,
+        bill: Day | None = None,
+        start: Day | None = None,
+        through: Day | None = None,
+        reads: Sequence[Day] | None = None,
+        settings: Mapping[str, Setting] | None = None,
+        tables: Mapping[str, Any] | None = None,
+        history: Mapping[str, Mapping[Day, Setting]] | None = None,
+        account: PathLike | None = None,
+        as_of: Day | None = None,
+        state: State | PathLike | None = None,
+        reading: ReadOptions | None = None,
+    ) -> Explanation:
+        """The working of the line with this id, in every bill or the one that holds the day `bill`.
+
+        The other arguments, and the faults, are those of the method `bill`.
+        """
+        from tariffdsl.tools.explain.explanation import Explanation, require_line
+
+        require_line(self._program, line)
+        day = None if bill is None else as_day("bill", bill)
+        given = settings or {}, tables or {}, history or {}
+        request = Request(
+            data, start, through, reads, *given, account, as_of, state, reading or ReadOptions()
+        )
+        bills, results = bill_request(self._program, request)
+        return Explanation(results, bills, line, day)
+
+
+def load(tariff: PathLike, *, library: Iterable[PathLike] = ()) -> Tariff:
+    """Compile a `.tariff` file, or a shipped tariff by its id. Raises `TariffError`.
+
+    Imports may come from the file's own folder, the folders in `library`, and the shipped tariffs.
+    """
+    folders = [library] if isinstance(library, str | os.PathLike) else library
+    return Tariff(compile_file(tariff, [Path(folder) for folder in folders]))

@@ -1,0 +1,45 @@
+"""Runs the worked examples that are written in a file."""
+
+from __future__ import annotations
+
+from tariffdsl.billing.example_runner.expected import Outcome, compare
+from tariffdsl.billing.example_runner.given import channels_of, job_of
+from tariffdsl.compiler.program import Program
+from tariffdsl.core.errors import Error
+from tariffdsl.engine.run import run
+from tariffdsl.engine.workpaper import evaluate_workpaper
+from tariffdsl.syntax import tree
+
+
+def run_example(program: Program, example: tree.Example) -> list[Outcome]:
+    refusals = [clause for clause in example.clauses if clause.kind == "refusal"]
+    expectations = [part for part in example.parts if isinstance(part, tree.Expectation)]
+    try:
+        # A slip in the example itself is never the refusal that it expects.
+        channels, past = channels_of(program, example)
+        job = None if program.kind == "workpaper" else job_of(program, example, channels, past)
+    except Error as error:
+        return [
+            Outcome("the example", "values that the file takes", str(error), False, example.span)
+        ]
+    try:
+        results = run(program, job) if job else None
+        notes = [note for bill in results.bills() for note in bill.notes] if results else []
+        evaluator = results.evaluator if results else evaluate_workpaper(program, channels)
+        outcomes = [compare(each, evaluator, results) for each in expectations]
+    except Error as error:
+        said = " ".join(each.message for each in error.diagnostics)
+        if not refusals or expectations:
+            return [Outcome("the example", "no refusal", str(error), False, example.span)]
+        return [
+            Outcome("refusal", each.text, said, each.text in said, each.span) for each in refusals
+        ]
+    outcomes += [Outcome("refusal", each.text, "no refusal", False, each.span) for each in refusals]
+    for clause in (clause for clause in example.clauses if clause.kind == "note"):
+        note = next((note for note in notes if clause.text in note), None)
+        outcomes.append(
+            Outcome(
+                "note", clause.text, note or " ".join(notes) or "no notes", bool(note), clause.span
+            )
+        )
+    return outcomes

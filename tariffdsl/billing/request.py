@@ -1,0 +1,233 @@
+"""From one account's files and options to a job for the engine."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Container, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import partial
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from tariffdsl import readers
+from tariffdsl.compiler.program import Program
+from tariffdsl.core import clock
+from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table
+from tariffdsl.core.errors import (
+    DataError,
+    data_error,
+    each,
+    usage_error,
+)
+from tariffdsl.core.words import did_you_mean, listed
+from tariffdsl.engine import settings as typed
+from tariffdsl.engine.job import Job, Past
+from tariffdsl.engine.periods import Period, plan_bills
+from tariffdsl.engine.run import require_tariff
+from tariffdsl.engine.state import State, resume
+from tariffdsl.readers.account import Account, read_account
+from tariffdsl.readers.options import ReadOptions
+
+PathLike = str | os.PathLike[str]
+Setting = str | bool | int | Decimal | date
+Day = date | str
+
+
+@frozen(eq=False)
+class Request:
+    """The arguments of `Tariff.bill`."""
+
+    data: Any = None
+    start: Day | None = None
+    through: Day | None = None
+    reads: Sequence[Day] | str | None = None
+    settings: Mapping[str, Setting] = field(factory=dict)
+    tables: Mapping[str, Any] = field(factory=dict)
+    history: Mapping[str, Mapping[Day, Setting]] = field(factory=dict)
+    account: PathLike | None = None
+    as_of: Day | None = None
+    state: State | PathLike | None = None
+    reading: ReadOptions = field(factory=ReadOptions)
+
+
+def as_day(option: str, day: Day) -> date:
+    try:
+        parsed = day if isinstance(day, date) else date.fromisoformat(day.strip())
+        return date(parsed.year, parsed.month, parsed.day)
+    except (ValueError, AttributeError):
+        raise usage_error(f"{option} `{day}` is not a date", "write 2025-07-01") from None
+
+
+def as_text(name: str, value: Setting) -> str:
+    if isinstance(value, float):
+        message = f"`{name}` is given as a float, which is not exact"
+        raise data_error("bad-value", message, f'give it as text, "{value}", or as a Decimal')
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "minutes")
+    return f"{value:f}" if isinstance(value, Decimal) else "none" if value is None else str(value)
+
+
+def read_settings(program: Program, given: Mapping[str, Setting]) -> dict[str, Cell]:
+    def read(name: str) -> Cell:
+        typed.check_input_name(program, name)
+        return typed.read_setting(
+            name, as_text(name, given[name]), typed.given_type(program, name), program.zone
+        )
+
+    return dict(zip(given, each(partial(read, name) for name in given), strict=True))
+
+
+def setting_channels(program: Program, cells: Mapping[str, Cell]) -> dict[str, Channel]:
+    """A setting of none is an input not given."""
+    return {
+        name: typed.constant_channel(name, typed.given_type(program, name), [cell])
+        for name, cell in cells.items()
+        if cell is not None
+    }
+
+
+def read_events(
+    program: Program, tables: Mapping[str, Any], options: ReadOptions
+) -> tuple[Table | None, tuple[DataNote, ...]]:
+    names = [program.events.name] if program.events else []
+    for name in tables:
+        if name not in names:
+            repair = did_you_mean(name, names, f"it takes {listed(names) or 'no table'}")
+            raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
+    if not tables:
+        return None, ()
+    columns = typed.wanted_columns(program)
+    return readers.read_table(
+        tables[names[0]], name=names[0], columns=columns, zone=program.zone, options=options
+    )
+
+
+def read_history(
+    program: Program, given: Mapping[str, Mapping[Any, Setting]]
+) -> dict[str, dict[date, Cell]]:
+    past: dict[str, dict[date, Cell]] = {}
+    for name, values in given.items():
+        known = program.reach.remembered
+        if name not in known:
+            repair = did_you_mean(name, known, f"it looks back on {listed(known) or 'nothing'}")
+            raise data_error("history", f"this tariff keeps no history of `{name}`", repair)
+        kind = program.definitions[name].type
+        past[name] = {
+            as_day(f"the history of {name}:", day): typed.read_setting(
+                name, as_text(name, value), kind, program.zone
+            )
+            for day, value in values.items()
+        }
+    return past
+
+
+def _history_in(channel: Channel, program: Program) -> dict[date, Cell]:
+    """A column named for a per-bill value gives it for the bill that starts on each row's date."""
+    if channel.flaws:
+        raise DataError(*(flaw.diagnostic for flaw in channel.flaws))
+    kind, scale = program.definitions[channel.name].type, channel.scale * channel.unit.size
+    if kind.kind != "number":
+        repair = f"give it under [history.{channel.name}] in an account file"
+        raise data_error("history", f"a column can't give the history of `{channel.name}`", repair)
+    rows = zip(channel.starts.tolist(), channel.values[0].tolist(), strict=True)
+    return {clock.local(program.zone, start).date(): number * scale for start, number in rows}
+
+
+def _read_data(
+    program: Program, sources: list[Any], given: Container[str], options: ReadOptions
+) -> Dataset:
+    if not sources:
+        return Dataset()
+    return readers.read_data(
+        sources, zone=program.zone, wanted=typed.wanted_inputs(program, given), options=options
+    )
+
+
+def prepare(program: Program, request: Request) -> tuple[Job, str | None]:
+    """The job, and the account's name if an account file gives one."""
+    require_tariff(program)
+    account = read_account(request.account) if request.account else Account()
+    if not isinstance(request.reading, ReadOptions):
+        repair = 'write reading=tariffdsl.ReadOptions(unit="kWh")'
+        raise usage_error("`reading` is not a ReadOptions", repair)
+    options = request.reading.over(account.options)
+    start, through, as_of = (
+        as_day(option, day) if day is not None else None
+        for option, day in (
+            ("--from", request.start),
+            ("--through", request.through),
+            ("--as-of", request.as_of),
+        )
+    )
+    reads = request.reads.split(",") if isinstance(request.reads, str) else request.reads
+    read_days = None if reads is None else [as_day("--reads", day) for day in reads]
+    given = request.data
+    sources = [
+        *account.data,
+        *(given if isinstance(given, list | tuple) else [] if given is None else [given]),
+    ]
+    settings = {**account.settings, **request.settings}
+    reading: list[Callable[[], Any]] = [
+        lambda: read_settings(program, settings),
+        lambda: _read_data(program, sources, settings, options),
+        lambda: read_events(program, {**account.tables, **request.tables}, options),
+        lambda: read_history(program, {**account.history, **request.history}),
+    ]
+    cells, dataset, (events, event_notes), past = each(reading)
+    state = request.state
+    job = assemble(
+        program,
+        evolve(dataset, notes=(*dataset.notes, *event_notes)),
+        cells,
+        lambda channels: plan_bills(program, channels.values(), start, through, read_days),
+        past,
+        state if state is None or isinstance(state, State) else State.load(state),
+        account.name,
+    )
+    channels = {**job.channels, **setting_channels(program, cells)}
+    return evolve(job, channels=channels, events=events, as_of=as_of), account.name
+
+
+def assemble(
+    program: Program,
+    dataset: Dataset,
+    settings: Container[str],
+    plan: Callable[[Mapping[str, Channel]], tuple[Sequence[Period], list[str]]],
+    history: Past,
+    state: State | None,
+    account: str | None,
+) -> Job:
+    """An account's data, bills and past, as `bill` and `batch` both see them.
+
+    `plan` gives the periods to bill, as `plan_bills` does. The caller adds the settings' own
+    channels, the events and the day of the rates.
+    """
+    notes = [note for note in dataset.notes if note.channel not in settings]
+    channels, past = {}, dict(history)
+    for name, channel in dataset.channels.items():
+        if name in program.reach.remembered and name not in program.inputs:
+            past[name] = {**_history_in(channel, program), **past.get(name, {})}
+        elif name in settings:
+            text = f"`{name}` is set to one value, in place of those in {channel.origin}."
+            notes.append(DataNote(text))
+        else:
+            channels[name] = channel
+    bills, left_over = plan(channels)
+    last_day = clock.midnight(program.zone, bills[-1][1])
+    notes += [DataNote(text, start=last_day) for text in left_over]
+    for name, values in past.items():
+        if late := sorted(day for day in values if day >= bills[0][0]):
+            text = f"The history of `{name}` from {late[0]} on is not used, as it is billed here."
+            notes.append(DataNote(text))
+    saved: tuple[Period, ...] = ()
+    if state is not None:
+        saved, known = resume(state, program, account, bills[0][0])
+        past = {name: {**past.get(name, {}), **known.get(name, {})} for name in {*past, *known}}
+    pasts = (past,) if past else ()
+    return Job(
+        tuple(bills), channels, (account or "meter",), None, pasts, saved, notes=tuple(notes)
+    )

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, units, the clock, limits, exact decimals and files."""

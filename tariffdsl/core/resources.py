@@ -1,0 +1,15 @@
+"""Where the grammar and the shipped tariffs are: inside the package, or beside it in a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+_ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
+
+GRAMMAR = _ROOT / "grammar" / "tariff.lark"
+LIBRARY = _ROOT / "tariffs"
+SUFFIX = ".tariff"
+
+
+def shipped_ids() -> list[str]:
+    paths = LIBRARY.rglob(f"*{SUFFIX}")
+    return sorted(path.relative_to(LIBRARY).with_suffix("").as_posix() for path in paths)

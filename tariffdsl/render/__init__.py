@@ -1,0 +1,1 @@
+"""Building blocks of text, CSV and HTML output. They know no feature."""

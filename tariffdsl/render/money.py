@@ -1,0 +1,11 @@
+"""Amounts of money as a bill prints them."""
+
+from decimal import Decimal
+
+from tariffdsl.core.units import CURRENCIES
+
+
+def show_money(amount: Decimal, currency: str) -> str:
+    if CURRENCIES[currency][0] == "$":
+        return f"{'-' * (amount < 0)}${amount.copy_abs():,f}"
+    return f"{amount:,f}"

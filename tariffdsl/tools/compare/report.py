@@ -1,0 +1,220 @@
+"""A comparison as text, JSON, CSV and HTML."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from fractions import Fraction
+
+import polars as pl
+from attrs import frozen
+
+from tariffdsl.core.decimals import rounded
+from tariffdsl.core.words import counted
+from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.render.html import render
+from tariffdsl.render.money import show_money
+from tariffdsl.tools.compare.billed import UNNAMED
+from tariffdsl.tools.compare.comparison import Band, Change, Comparison
+from tariffdsl.tools.compare.sides import BILL
+from tariffdsl.tools.explain.report import column_widths, table_lines, wrapped
+
+_WIDTH, _LONGEST_BAR = 80, 16
+_MOST_BILLS, _MOST_ACCOUNTS, _CSV_BATCH = 20, 5, 100_000
+_IMPACT = "Bill impact"
+_HEADINGS = ("", "Old", "New", "Change", "%")
+
+
+@frozen
+class Section:
+    """A table of the text and the page. With a `total`, its last row adds up the others."""
+
+    title: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    total: bool = True
+
+
+def _signed(amount: Decimal | None, currency: str) -> str:
+    return "" if amount is None else "+" * (amount > 0) + show_money(amount, currency)
+
+
+def _percent(change: Change) -> str:
+    return f"{change.percent:+,f}%" if change.change and change.percent is not None else ""
+
+
+def _row(label: str, change: Change, currency: str) -> list[str]:
+    sides = ("no bill" if s is None else show_money(s, currency) for s in (change.old, change.new))
+    return [label, *sides, _signed(change.change, currency), _percent(change)]
+
+
+def _by_line(title: str, lines: Sequence[Change], total: Change, found: Comparison) -> Section:
+    rows = [_row(found.labels.get(line.name, line.name), line, found.currency) for line in lines]
+    sums = ("Total of all lines" if found.checks and rows else "Total", total, found.currency)
+    return Section(title, _HEADINGS, [*rows, _row(*sums)])
+
+
+def _impact(found: Comparison) -> Section:
+    everyone, currency = len(found.accounts), found.currency
+    rows = [
+        [
+            band.label,
+            f"{band.accounts:,}",
+            f"{rounded(Fraction(100 * band.accounts, everyone or 1), 1)}%",
+            _signed(band.per_bill, currency),
+            _signed(band.change if band.accounts else None, currency),
+        ]
+        for band in found.bands
+    ]
+    return Section(_IMPACT, ("", "Accounts", "Share", "Per bill", "Change"), rows, False)
+
+
+def _sections(found: Comparison) -> Iterator[Section]:
+    count, currency = len(found.bills), found.currency
+    if found.is_fleet:
+        yield _by_line("Revenue", found.by_line, found.total, found)
+        yield _impact(found)
+        for sign, title in ((1, "Largest rises"), (-1, "Largest falls")):
+            if rows := [_row(c.name, c, currency) for c in found.largest(sign, _MOST_ACCOUNTS)]:
+                yield Section(title, _HEADINGS, rows, False)
+    if found.checks or not found.is_fleet:
+        for bill in found.by_bill(_MOST_BILLS if found.is_fleet else None):
+            whose = f"Account {bill.account}, " * (bill.account != UNNAMED)
+            yield _by_line(
+                f"{whose}{bill.start} through {bill.through}", bill.lines, bill.total, found
+            )
+    if count > 1 and not found.is_fleet and len(found.listed):
+        lines = [line for line in found.by_line if line.change or not found.checks]
+        yield _by_line("All the bills", lines, found.total, found)
+
+
+def _verdict(found: Comparison) -> str:
+    total, words = found.total, []
+    if found.checks:
+        differ, count = len(found.listed), len(found.bills)
+        words.append(
+            f"{differ:,} of {counted(count, 'bill')} {'differs' if differ == 1 else 'differ'}."
+        )
+    assert total.change is not None
+    subject = "Revenue" if found.is_fleet else "The total"
+    if total.change:
+        way = "rises" if total.change > 0 else "falls"
+        share = f" ({abs(total.percent):,f}%)" if total.percent is not None else ""
+        words.append(f"{subject} {way} by {show_money(abs(total.change), found.currency)}{share}.")
+    elif len(found.listed):
+        words.append(f"{subject} is unchanged.")
+    if found.is_fleet:
+        up, down, same = (sum(b.accounts for b in found.bands if b.sign == s) for s in (1, -1, 0))
+        everyone = counted(len(found.accounts), "account")
+        words.append(f"Of {everyone}, {up:,} pay more, {down:,} less and {same:,} the same.")
+    return " ".join(words)
+
+
+def _notes(found: Comparison) -> list[str]:
+    if found.is_fleet and found.checks and len(found.listed) > _MOST_BILLS:
+        return [
+            f"Only the first {_MOST_BILLS} bills are listed; --format csv has all.",
+            *found.notes,
+        ]
+    return found.notes
+
+
+def _bars(section: Section, bands: Sequence[Band]) -> Section:
+    most = max(band.accounts for band in bands) or 1
+    bars = ("#" * -(-band.accounts * _LONGEST_BAR // most) for band in bands)
+    rows = [[*row, bar] for row, bar in zip(section.rows, bars, strict=True)]
+    return Section(section.title, [*section.headings, ""], rows, False)
+
+
+def as_text(found: Comparison) -> str:
+    lines = [*wrapped(f"Old: {found.old_name}", _WIDTH), *wrapped(f"New: {found.new_name}", _WIDTH)]
+    sections, room = list(_sections(found)), _WIDTH - 2
+    alike = [row for section in sections if section.title != _IMPACT for row in section.rows]
+    widths = column_widths(_HEADINGS, alike, room) if alike else None
+    for section in sections:
+        numeric = [False, True, True, True, True, False]
+        if section.title == _IMPACT:
+            section = _bars(section, found.bands)
+        own = None if section.title == _IMPACT else widths
+        table = table_lines(section.headings, section.rows, numeric, room, own)
+        lines += ["", *wrapped(section.title, _WIDTH), *(f"  {line}" for line in table)]
+    lines += ["", *wrapped(_verdict(found), _WIDTH, 0), *[""] * bool(_notes(found))]
+    lines += [line for note in _notes(found) for line in wrapped(f"* {note}", _WIDTH)]
+    return "".join(f"{line.rstrip()}\n" for line in lines)
+
+
+def _digits(number: Decimal | None) -> str | None:
+    return None if number is None else f"{number:f}"
+
+
+def _amounts(change: Change) -> dict[str, str | None]:
+    return {key: _digits(getattr(change, key)) for key in ("old", "new", "change", "percent")}
+
+
+def as_json(found: Comparison) -> str:
+    def lines(changes: Sequence[Change]) -> list[dict[str, str | None]]:
+        return [{"id": c.name, "label": found.labels.get(c.name), **_amounts(c)} for c in changes]
+
+    document: dict[str, object] = {
+        "old": found.old_name,
+        "new": found.new_name,
+        "currency": found.currency,
+        "total": _amounts(found.total),
+        "lines": lines(found.by_line),
+    }
+    if found.checks or not found.is_fleet:
+        document["bills"] = [
+            {
+                "account": bill.account,
+                "from": str(bill.start),
+                "through": str(bill.through),
+                "total": _amounts(bill.total),
+                "lines": lines(bill.lines),
+            }
+            for bill in found.by_bill()
+        ]
+    if found.is_fleet:
+        document["impact"] = [
+            {
+                "band": band.label,
+                "accounts": band.accounts,
+                "change": _digits(band.change),
+                "change_per_bill": _digits(band.per_bill),
+            }
+            for band in found.bands
+        ]
+        document["failures"] = found.failures.to_dicts()
+    return json.dumps(document | {"notes": found.notes}, indent=2) + "\n"
+
+
+def as_csv(found: Comparison) -> Iterator[str]:
+    """In parts, as a fleet's may be large."""
+    rows = found.rows().sort(*BILL, "id").collect(engine="streaming")
+    yield ",".join(rows.columns) + "\n"
+    for part in rows.iter_slices(_CSV_BATCH):
+        for name in ("account", "id"):
+            texts = part[name].drop_nulls().unique()
+            unsafe = {text: safe for text in texts if (safe := spreadsheet_text(text)) != text}
+            part = part.with_columns(pl.col(name).replace(unsafe))
+        yield part.write_csv(include_header=False)
+
+
+def as_html(found: Comparison) -> str:
+    from tariffdsl.render import charts
+
+    changes = {found.labels.get(c.name, c.name): c.change for c in found.by_line if c.change}
+    chart = None
+    if found.is_fleet:
+        chart = charts.bill_impact([(b.label, b.accounts, b.sign) for b in found.bands])
+    elif len(changes) > 1:
+        chart = charts.amounts_by_line("Change by line", changes, found.currency)
+    return render(
+        "comparison.html",
+        found=found,
+        change=_signed(found.total.change, found.currency),
+        verdict=_verdict(found),
+        chart=chart,
+        sections=list(_sections(found)),
+        notes=_notes(found),
+    )

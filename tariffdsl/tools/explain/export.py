@@ -1,0 +1,97 @@
+"""Named values in full, as CSV for a spreadsheet."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from tariffdsl.compiler.grains import BILL
+from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.decimals import rounded
+from tariffdsl.core.errors import (
+    DataError,
+    usage_error,
+)
+from tariffdsl.core.words import did_you_mean
+from tariffdsl.engine import faults
+from tariffdsl.engine.aggregates import billed_cells, empty_cells
+from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.tools.explain.series import Series
+from tariffdsl.tools.explain.trace import Tracer
+
+_PLACES = 12
+
+
+def _named(tracer: Tracer, name: str) -> Series:
+    known = tracer.program.definitions
+    if name not in known:
+        repair = did_you_mean(name, known, "use a name from the tariff or from a line's working")
+        raise usage_error(f"this tariff has no value `{name}`", repair, code="unknown-name")
+    series = tracer.series(tracer.name(name))
+    if series.size and series.value.trail and not series.sound.any():
+        raise DataError(*faults.blame([(series.value.trail, np.ones(series.size, bool))], 0))
+    return series
+
+
+def _text(series: Series, cell: int) -> str:
+    content = series.cell(cell) if series.sound[cell] else None
+    if isinstance(content, Fraction):
+        unit = series.type.unit
+        return f"{rounded(content / unit.size, _PLACES, 2 * unit.is_money):f}"
+    return "" if content is None and series.sound[cell] else spreadsheet_text(series.shown(cell))
+
+
+def _same_cells(one: Series, other: Series) -> bool:
+    return (
+        (one.grain.by, one.grain.width) == (other.grain.by, other.grain.width)
+        and one.grain.is_time == other.grain.is_time
+        and np.array_equal(one.axis.starts, other.axis.starts)
+        and np.array_equal(one.axis.ends, other.axis.ends)
+    )
+
+
+def series_csv(tracer: Tracer, names: Sequence[str]) -> str:
+    """A row for each cell within the bills, and for each outside them that has a value."""
+    if not names:
+        raise usage_error("no value is named", "give one of the tariff's names")
+    context, columns = tracer.context, {name: _named(tracer, name) for name in names}
+    first = columns[names[0]]
+    for name, series in columns.items():
+        if not _same_cells(first, series):
+            message = f"`{names[0]}` (per {first.grain}) and `{name}` have different rows"
+            raise usage_error(message, "write them to separate files")
+    grain, axis, timeline = first.grain, first.axis, context.timeline
+    wanted = billed_cells(context, grain) | np.any([s.present for s in columns.values()], axis=0)
+    if grain.is_time and (empty := empty_cells(context, grain)) is not None:
+        wanted &= ~empty[0]
+    cells: Ints = np.flatnonzero(wanted).astype(np.int64)
+    spans = cells // first.each
+
+    table: list[tuple[str, Sequence[object]]] = []
+    if grain.is_time:
+        for heading, edges in (("start", axis.starts), ("end", axis.ends)):
+            moments = (clock.local(axis.zone, edge) for edge in edges[spans].tolist())
+            table.append((heading, [moment.isoformat("T", "minutes") for moment in moments]))
+        bills = context.axis(BILL).holding(axis.starts[spans]).tolist()
+        days = [timeline.bills[bill][0] if bill >= timeline.earlier else "" for bill in bills]
+        table.append(("bill", days))
+    elif grain.span == "row":
+        table.append(("row", (spans + 1).tolist()))
+    if grain.by:
+        table.append(("period", [first.period(cell) for cell in cells]))
+    if grain.width:
+        table.append(("place", (cells % grain.width + 1).tolist()))
+    for name, series in columns.items():
+        unit = series.column(name).unit
+        table.append((name + f" ({unit})" * bool(unit), [_text(series, cell) for cell in cells]))
+
+    output = io.StringIO()
+    writer = csv.writer(output, lineterminator="\n")
+    writer.writerow([heading for heading, _ in table])
+    writer.writerows(zip(*(values for _, values in table), strict=True))
+    return output.getvalue()

@@ -1,0 +1,135 @@
+"""What a definition says, in the file's words: its formula, or the rows that applied."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from pathlib import PurePath
+
+import numpy as np
+
+from tariffdsl.compiler import ir
+from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.program import Definition, Program
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import Span
+from tariffdsl.syntax import tree
+from tariffdsl.tools.explain.steps import InForce, Step
+from tariffdsl.tools.explain.terms import source_text
+from tariffdsl.tools.explain.trace import Tracer
+
+
+def describe(
+    tracer: Tracer, found: Mapping[Node, Ints], item: Definition, step: Step
+) -> list[Span]:
+    """Fills in the step's formula and origins, and gives the spans that values can be put into."""
+    program, declaration = tracer.program, item.declaration
+    read = {node.span for node in ir.walk(item.body) if node in found}
+    step.sources += item.sources
+    step.assumptions += item.assumptions
+    match declaration:
+        case tree.Version():
+            return _versions(program, item, found, read, step)
+        case tree.Input(binding=None) | tree.Table():
+            step.facts += filter(None, [item.description, *_given(tracer, found, item)])
+        case tree.Periods():
+            cells, series = found[tracer.name(item.name)], tracer.series(tracer.name(item.name))
+            names = {item.name}
+            if item.role == "periods":
+                names = {
+                    series.shown(cell) for cell in cells[np.unique(series.ranks(cells), True)[1]]
+                }
+            for row in declaration.rows:
+                if row.name.text in names:
+                    tests = [source_text(program, test.span) for test in row.conditions]
+                    words = ", ".join(tests + ["otherwise"] * row.otherwise)
+                    step.facts.append(f"{row.name.text}: " * (item.role == "periods") + words)
+        case tree.Season():
+            step.formula = program.text(declaration.dates.span)
+        case tree.Holidays():
+            rules = [program.text(row.span) for row in declaration.rows]
+            step.formula = "; ".join(rules).replace('"', "")
+        case tree.Bands():
+            step.formula = _band(program, declaration, item.name)
+        case _:
+            return _formula(program, declaration, read, step)
+    return []
+
+
+def _formula(
+    program: Program, item: tree.Declaration, read: Collection[Span], step: Step
+) -> list[Span]:
+    if isinstance(item, tree.RateTable):
+        step.formula = f"table by {item.by.text}"
+        for row in item.rows:
+            if row.formula.span in read:
+                keys = ", ".join(program.text(key.span) for key in row.keys)
+                step.facts.append(f"row {keys}: {source_text(program, row.formula.span)}")
+        return []
+    if isinstance(item, tree.Steps):
+        kind, word = ("curve", "point") if item.interpolates else ("steps", "row")
+        step.formula = f"{kind} of {source_text(program, item.operand.span)}"
+        rows = [each for each in item.rows if each.formula.span in read]
+        step.facts += [f"{word}: {program.text(each.span)}" for each in rows]
+        return [item.operand.span]
+    assert isinstance(item, tree.Value | tree.Input)
+    formula = item.formula if isinstance(item, tree.Value) else item.binding
+    assert formula
+    step.formula = source_text(program, formula.span)
+    return [formula.span]
+
+
+def _versions(
+    program: Program, item: Definition, found: Collection[Node], read: Collection[Span], step: Step
+) -> list[Span]:
+    (series,) = program.series_of([item.name])
+    used = [version for version in series if version.rates[item.name] in found]
+    spans: list[Span] = []
+    step.sources.clear()
+    for version in used:
+        whole, own = version.declaration, Step(item.name, item.role)
+        rate = next(rate for rate in whole.rates if rate.name.text == item.name)
+        step.versions.append(InForce(version.first, version.last, version.proposed))
+        step.sources += [*whole.texts("source"), *rate.texts("source")] or item.sources
+        step.assumptions += [*whole.texts("assumed"), *rate.texts("assumed")]
+        spans = _formula(program, rate, read, own)
+        if len(used) == 1:
+            step.formula, step.facts = own.formula, own.facts
+        else:
+            step.facts += [f"from {version.first}, {fact}" for fact in own.facts or [own.formula]]
+    return spans if len(used) == 1 else []
+
+
+def _band(program: Program, bands: tree.Bands, name: str) -> str:
+    place = [row.name.text for row in bands.rows].index(name)
+    low, high = bands.rows[place - 1].limit if place else None, bands.rows[place].limit
+    edges = [
+        f"{word} {source_text(program, limit.span)}"
+        for word, limit in (("above", low), ("up to", high))
+        if limit
+    ]
+    return f"the part of {source_text(program, bands.operand.span)} {' and '.join(edges)} in size"
+
+
+def _given(tracer: Tracer, found: Mapping[Node, Ints], item: Definition) -> list[str]:
+    """Where an input or a column came from."""
+    job, nodes = tracer.context.job, ir.walk(item.body)
+    node = next((n for n in nodes if n.op in (Op.INPUT, Op.COLUMN) and n in found), None)
+    if node is None:
+        return []
+    if node.op is Op.COLUMN and node.detail[0]:
+        return [f"from the tariff's table {node.detail[0]}"]
+    absent = np.array(tracer.defaulted(node, found[node]) if node.args else [False])
+    words = []
+    if not absent.all():
+        given = job.events if node.op is Op.COLUMN else job.channels[item.name]
+        assert given
+        # A page may go to a customer, who has no use for our folders.
+        parts = re.split(r"(, | and )", given.origin)
+        words.append("from " + "".join(PurePath(part).name for part in parts))
+    if absent.any():
+        default = source_text(tracer.program, node.args[0].span)
+        words.append(
+            f"{'not given, so' if absent.all() else 'where not given,'} the default, {default}"
+        )
+    return ["; ".join(words)]

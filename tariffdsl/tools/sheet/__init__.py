@@ -1,0 +1,1 @@
+"""A tariff's rate sheet on one day."""

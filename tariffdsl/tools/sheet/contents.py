@@ -1,0 +1,250 @@
+"""What a rate sheet says about a tariff on one day. sheet_text and sheet_html lay it out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+
+from attrs import evolve, frozen
+
+from tariffdsl.compiler.compile import rates_through
+from tariffdsl.compiler.days import doubt_about, holidays_in
+from tariffdsl.compiler.ir import Proration
+from tariffdsl.compiler.program import Definition, Program, Version
+from tariffdsl.core import limits
+from tariffdsl.core.errors import (
+    TariffError,
+    usage_error,
+)
+from tariffdsl.core.words import listed
+from tariffdsl.syntax import tree
+from tariffdsl.syntax.formulas import WEEKDAY_NAMES
+from tariffdsl.tools import phrases
+from tariffdsl.tools.sheet.period_picture import Grid, grids
+from tariffdsl.tools.sheet.rates import Rates, is_rate
+
+
+@frozen
+class Table:
+    """`figures` stand in the last column, and `prose` in the first. The rows are `grids`' key."""
+
+    headings: tuple[str, ...]
+    rows: tuple[tuple[str, ...], ...]
+    caption: str = ""
+    figures: bool = False
+    prose: bool = False
+    grids: tuple[Grid, ...] = ()
+
+
+@frozen
+class Sheet:
+    title: str
+    description: str
+    details: dict[str, str]
+    notices: tuple[str, ...]
+    sections: dict[str, list[Table]]
+
+
+def rate_sheet(program: Program, day: date | None, today: date) -> Sheet:
+    """Without a `day`, it is `today`, or the nearest day on which the tariff has rates."""
+    notices = []
+    if day is None:
+        first, last = phrases.in_force(program)
+        day = min(max(today, first or today), last or date.max)
+        if day != today:
+            which = "last" if day < today else "first"
+            notices.append(f"No rates are in force today. This sheet shows their {which} day.")
+    _check_day(program, day)
+    versions = [each for series in program.series for each in series if each.overlaps(day, day)]
+    starts = dict.fromkeys(version.first for version in versions if version.proposed)
+    notices += [f"The rates from {first} are proposed." for first in starts]
+    sections = {
+        "Rates": _rates(program, versions, day),
+        "Charges and credits": _lines(program),
+        "Definitions": _definitions(program),
+        "Periods": _periods(program, day.year),
+        f"Holidays of {day.year}": _holidays(program, day.year),
+        "Inputs": _inputs(program),
+        "History": _history(program, versions),
+        "Sources": _cited(program, versions, "source"),
+        "Assumptions": _cited(program, versions, "assumed"),
+    }
+    filled = {title: [each for each in tables if each.rows] for title, tables in sections.items()}
+    shown = {title: tables for title, tables in filled.items() if tables}
+    return Sheet(program.title, program.description, _details(program, day), (*notices,), shown)
+
+
+def _check_day(program: Program, day: date) -> None:
+    if not limits.FIRST_YEAR <= day.year < limits.LAST_YEAR:
+        repair = f"use a year from {limits.FIRST_YEAR} to {limits.LAST_YEAR - 1}"
+        raise usage_error(f"{day} is out of range", repair)
+    if faults := rates_through(program, day):
+        raise TariffError(
+            *(evolve(each, help="choose another day with --as-of") for each in faults)
+        )
+
+
+def _details(program: Program, day: date) -> dict[str, str]:
+    rule = program.declarations[0].clause("prorated")
+    billed = [phrases.billing(program.billing)]
+    billed += [phrases.proration(Proration(rule.text, *rule.numbers))] if rule else []
+    details = {"Utility": program.utility, "Tariff": program.id, "As of": str(day)}
+    if program.kind == "tariff":
+        details |= {"Billed": f"{', '.join(billed)}, in {program.currency}", "Zone": program.zone}
+    return {label: text for label, text in details.items() if text}
+
+
+def _with_role(program: Program, role: str) -> list[Definition]:
+    return [item for item in program.definitions.values() if item.role == role]
+
+
+def _status(version: Version) -> str:
+    return phrases.dates(version.first, version.last) + ", proposed" * version.proposed
+
+
+def _rates(program: Program, versions: list[Version], day: date) -> Iterator[Table]:
+    rates, headings = Rates(program, day), ("Rate", "For", "Value")
+    for version in versions:
+        caption = "; ".join([_status(version), *version.declaration.texts("source")])
+        caption = caption[0].upper() + caption[1:]
+        yield Table(headings, tuple(rates.of_version(version)), caption, figures=True)
+    yield Table(headings, tuple(rates.undated()), "On any date" * bool(versions), figures=True)
+    for item in program.declarations:
+        if isinstance(item, tree.Bands):
+            per = f" per {program.text(item.grain.span)}" if item.grain else ""
+            edges = (f"up to {program.text(row.limit.span)}" for row in item.rows if row.limit)
+            names = (row.name.text for row in item.rows)
+            rows = tuple(zip(names, [*edges, "the rest"], strict=True))
+            yield Table(("Band", "Limit"), rows, f"Bands of {program.text(item.operand.span)}{per}")
+
+
+def _lines(program: Program) -> Iterator[Table]:
+    rows = []
+    for definition in _with_role(program, "line"):
+        item = definition.declaration
+        assert isinstance(item, tree.Line)
+        when, prorated = item.clause("when"), item.clause("prorated")
+        words = program.text(item.quantity.span)
+        words += f" priced at {program.text(item.price.span)}" if item.price else ""
+        words += f", by {item.by.text}" if item.by else ""
+        words += f", {program.text(when.span)}" if when else ""
+        words += f", {program.text(prorated.span)}" if prorated else ""
+        in_formulas = any(definition.name in other.uses for other in program.definitions.values())
+        label = f"{item.label} ({definition.name})" if in_formulas else item.label
+        rows.append((label, "credit" if item.credit else "charge", words))
+    yield Table(("Line", "Kind", "Amount"), tuple(rows))
+
+
+def _definitions(program: Program) -> Iterator[Table]:
+    """The formulas behind the lines, but for the rates and windows that have their own tables."""
+    rows = []
+    for definition in _with_role(program, "value"):
+        item = definition.declaration
+        if isinstance(item, tree.Value) and not (
+            is_rate(definition) or phrases.is_window(definition, item.formula)
+        ):
+            grain = f", per {definition.type.grain}" if item.grain else ""
+            rows.append((definition.name + grain, program.text(item.formula.span)))
+    yield Table(("Name", "Formula"), tuple(rows))
+
+
+def _periods(program: Program, year: int) -> Iterator[Table]:
+    windows = []
+    for definition in program.definitions.values():
+        item = definition.declaration
+        if isinstance(item, tree.Season):
+            bills = f", by the {item.by_bill} day of the bill" * bool(item.by_bill)
+            windows.append((definition.name, program.text(item.dates.span) + bills))
+        elif isinstance(item, tree.Value) and phrases.is_window(definition, item.formula):
+            windows.append((definition.name, program.text(item.formula.span)))
+    yield Table(("Season or window", "When"), tuple(windows))
+    for definition in _with_role(program, "periods"):
+        item = definition.declaration
+        assert isinstance(item, tree.Periods)
+        times: dict[str, list[str]] = {name: [] for name in definition.type.choices}
+        for row in item.rows:
+            words = [program.text(each.span) for each in row.conditions]
+            times[row.name.text].append(", ".join(words + ["otherwise"] * row.otherwise))
+        rows = tuple((program.period_labels[name], "; ".join(when)) for name, when in times.items())
+        picture = grids(program, definition, year) if definition.type.grain.minutes else []
+        yield Table(("Period", "When"), rows, f"Periods of {definition.name}", grids=tuple(picture))
+
+
+def _holidays(program: Program, year: int) -> Iterator[Table]:
+    lists = _with_role(program, "holidays")
+    for definition in lists:
+        rule = definition.declaration
+        assert isinstance(rule, tree.Holidays)
+        days = holidays_in(rule, year).items()
+        rows = [(f"{WEEKDAY_NAMES[day.weekday()]} {day}", name) for day, name in days]
+        if doubt := doubt_about(rule, year):
+            rows = [("", f"Not known: {doubt}")]
+        caption = definition.name if lists[1:] else ""
+        yield Table(("Date", "Holiday"), tuple(rows or [("", "None")]), caption)
+
+
+def _inputs(program: Program) -> Iterator[Table]:
+    def row(item: Definition, form: str) -> tuple[str, ...]:
+        default = getattr(item.declaration, "default", None)
+        form += f"; default {program.text(default.span)}" if default else ""
+        return item.name, form, item.description
+
+    headings = ("Input", "Takes", "Meaning")
+    yield Table(headings, tuple(row(item, phrases.takes(item)) for item in program.inputs.values()))
+    if events := program.events:
+        columns = [program.definitions[name] for name in events.columns]
+        rows = tuple(row(item, phrases.kind(item.type)) for item in columns)
+        yield Table(("Column", *headings[1:]), rows, f"Columns of the table {events.name}")
+    remembered = tuple(
+        (name, phrases.kind(program.definitions[name].type), str(count))
+        for name, count in program.reach.remembered.items()
+    )
+    caption = "From earlier bills, as saved state or history"
+    yield Table(("Value", "Takes", "Bills back"), remembered, caption)
+
+
+def _history(program: Program, current: list[Version]) -> Iterator[Table]:
+    for series in program.series:
+        rows = tuple(
+            (
+                _status(version) + " (shown)" * (version in current),
+                "; ".join(dict.fromkeys(version.sources)),
+            )
+            for version in series
+        )
+        yield Table(("In force", "Source"), rows, listed(series[0].rates, most=6))
+
+
+def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, tree.Declaration]]:
+    """Each declaration in force, with what to call it."""
+    for version in versions:
+        for rate in version.declaration.rates:
+            yield from ((rate.name.text, cited) for cited in (version.declaration, rate))
+    for item in program.declarations:
+        if isinstance(item, tree.Named):
+            yield item.name.text, item
+            yield from ((column.name.text, column) for column in getattr(item, "columns", ()))
+        elif isinstance(item, tree.Bands):
+            yield from ((row.name.text, item) for row in item.rows)
+        elif isinstance(item, tree.Check):
+            yield "requirements" if item.kind == "require" else "notes", item
+
+
+def _cited(program: Program, versions: list[Version], kind: str) -> Iterable[Table]:
+    header = program.declarations[0]
+    subjects: dict[str, dict[str, None]] = {}
+    for name, item in _subjects(program, versions):
+        for text in item.texts(kind):
+            subjects.setdefault(text, {})[name] = None
+    # What an imported file says in its heading reaches only its definitions.
+    for definition in program.definitions.values():
+        if definition.role == "period":
+            continue
+        for text in definition.sources if kind == "source" else definition.assumptions:
+            if text not in header.texts(kind):
+                subjects.setdefault(text, {})[definition.name] = None
+    rows = [(text, "the whole tariff") for text in header.texts(kind)]
+    rows += [(text, listed(names, most=10)) for text, names in subjects.items()]
+    if kind == "source":
+        return [Table(("Source", "For"), tuple(sorted(rows)))]
+    return [Table(("Assumption", "For"), tuple(rows), prose=True)]
