@@ -45,7 +45,7 @@ def test_an_installed_copy_finds_its_grammar_and_tariffs(tmp_path, source):
     run(sys.executable, "-m", "pip", "install", "--no-deps", "--target", site, source(tmp_path))
     options = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": str(site)}}
     library = run(
-        sys.executable, "-c", "from tariffdsl.resources import *; print(LIBRARY)", **options
+        sys.executable, "-c", "from tariffdsl.core.resources import *; print(LIBRARY)", **options
     )
     assert Path(library.strip()).is_relative_to(site.resolve())
     assert (site / "tariffdsl/py.typed").exists()

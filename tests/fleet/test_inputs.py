@@ -22,7 +22,8 @@ from fleet.kit import (
 )
 
 import tariffdsl
-from tariffdsl import DataError, ReadOptions, UsageError, batch, billing
+from tariffdsl import DataError, ReadOptions, UsageError, batch
+from tariffdsl.fleet import billing
 
 THREE = {f"A{number}": july_total(number) for number in (1, 2, 3)}
 LOAD = pl.col("load (kWh)")
