@@ -14,7 +14,7 @@ from attrs import frozen
 import tariffdsl
 from benchmarks import filed, meters, sam
 from benchmarks.commands import Cost, cost_of, usual
-from tariffdsl.billing.request import as_day
+from tariffdsl.billing.options import as_day
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.core.data import READING_SCALE, Channel
 from tariffdsl.core.units import KWH

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import closing
-from pathlib import Path
 from typing import Any
 
 from tariffdsl.api.tariff import Tariff
-from tariffdsl.billing.request import Day, PathLike, Setting
+from tariffdsl.billing.options import Day, PathLike, Setting
 from tariffdsl.core.errors import usage_error
-from tariffdsl.fleet.options import Order
+from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.pools import pool_for
 from tariffdsl.fleet.run import BatchSummary, Progress, run_batch
 from tariffdsl.fleet.workers import PARTITION_ROWS
@@ -46,27 +45,9 @@ def batch(
     An account that can't be billed is counted in the summary's `failed` and listed in its
     `failures_file`. Only a fault of the whole run raises `Error`.
     """
-    for name, value, kind, example in [
-        ("tariff", tariff, Tariff, 'tariffdsl.load("examples/time-of-use")'),
-        ("reading", reading or ReadOptions(), ReadOptions, 'tariffdsl.ReadOptions(unit="kWh")'),
-    ]:
-        if not isinstance(value, kind):
-            message = f"`{name}` is not a {kind.__name__}"
-            raise usage_error(message, f"write {name}={example}")
-    order = Order(
-        data=data,
-        out=Path(out),
-        start=start,
-        through=through,
-        reads=reads,
-        settings=settings or {},
-        accounts=accounts,
-        tables=tables or {},
-        as_of=as_of,
-        state=state,
-        state_out=None if state_out is None else Path(state_out),
-        reading=reading or ReadOptions(),
-        partition_rows=partition_rows,
-    )
+    if not isinstance(tariff, Tariff):
+        repair = 'write tariff=tariffdsl.load("examples/time-of-use")'
+        raise usage_error("`tariff` is not a Tariff", repair)
+    options = BatchOptions.among(locals())
     with closing(pool_for(workers, scheduler)) as pool:
-        return run_batch(tariff._program, order, pool, progress)
+        return run_batch(tariff._program, options, pool, progress)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from attrs import field, frozen
 
-from tariffdsl.billing.request import Day, PathLike, Request, Setting, as_day
+from tariffdsl.billing.options import BillOptions, Day, PathLike, Setting, optional_day
 from tariffdsl.billing.run import Bills, bill_request
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.program import Program
@@ -63,20 +63,7 @@ class Tariff:
 
         The keywords are the options of `tariffdsl bill`. Raises `DataError` with every fault.
         """
-        request = Request(
-            data,
-            start,
-            through,
-            reads,
-            settings or {},
-            tables or {},
-            history or {},
-            account,
-            as_of,
-            state,
-            reading or ReadOptions(),
-        )
-        bills = bill_request(self._program, request)[0]
+        bills = bill_request(self._program, BillOptions.among(locals()))[0]
         if state_out is not None:
             bills.state.save(state_out)
         return bills
@@ -105,12 +92,8 @@ class Tariff:
         from tariffdsl.tools.explain.explanation import Explanation, require_line
 
         require_line(self._program, line)
-        day = None if bill is None else as_day("bill", bill)
-        given = settings or {}, tables or {}, history or {}
-        request = Request(
-            data, start, through, reads, *given, account, as_of, state, reading or ReadOptions()
-        )
-        bills, results = bill_request(self._program, request)
+        day = optional_day("bill", bill)
+        bills, results = bill_request(self._program, BillOptions.among(locals()))
         return Explanation(results, bills, line, day)
 
 

@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Container, Mapping, Sequence
-from datetime import date, datetime
-from decimal import Decimal
+from datetime import date
 from functools import partial
 from typing import Any
 
-from attrs import evolve, field, frozen
+from attrs import evolve
 
 from tariffdsl import readers
+from tariffdsl.billing.options import BillOptions, Setting, as_day, as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table
@@ -19,7 +18,6 @@ from tariffdsl.core.errors import (
     DataError,
     data_error,
     each,
-    usage_error,
 )
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine import settings as typed
@@ -29,46 +27,6 @@ from tariffdsl.engine.run import require_tariff
 from tariffdsl.engine.state import State, resume
 from tariffdsl.readers.account import Account, read_account
 from tariffdsl.readers.options import ReadOptions
-
-PathLike = str | os.PathLike[str]
-Setting = str | bool | int | Decimal | date
-Day = date | str
-
-
-@frozen(eq=False)
-class Request:
-    """The arguments of `Tariff.bill`."""
-
-    data: Any = None
-    start: Day | None = None
-    through: Day | None = None
-    reads: Sequence[Day] | str | None = None
-    settings: Mapping[str, Setting] = field(factory=dict)
-    tables: Mapping[str, Any] = field(factory=dict)
-    history: Mapping[str, Mapping[Day, Setting]] = field(factory=dict)
-    account: PathLike | None = None
-    as_of: Day | None = None
-    state: State | PathLike | None = None
-    reading: ReadOptions = field(factory=ReadOptions)
-
-
-def as_day(option: str, day: Day) -> date:
-    try:
-        parsed = day if isinstance(day, date) else date.fromisoformat(day.strip())
-        return date(parsed.year, parsed.month, parsed.day)
-    except (ValueError, AttributeError):
-        raise usage_error(f"{option} `{day}` is not a date", "write 2025-07-01") from None
-
-
-def as_text(name: str, value: Setting) -> str:
-    if isinstance(value, float):
-        message = f"`{name}` is given as a float, which is not exact"
-        raise data_error("bad-value", message, f'give it as text, "{value}", or as a Decimal')
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, datetime):
-        return value.isoformat(" ", "minutes")
-    return f"{value:f}" if isinstance(value, Decimal) else "none" if value is None else str(value)
 
 
 def read_settings(program: Program, given: Mapping[str, Setting]) -> dict[str, Cell]:
@@ -147,29 +105,12 @@ def _read_data(
     )
 
 
-def prepare(program: Program, request: Request) -> tuple[Job, str | None]:
+def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
     """The job, and the account's name if an account file gives one."""
     require_tariff(program)
     account = read_account(request.account) if request.account else Account()
-    if not isinstance(request.reading, ReadOptions):
-        repair = 'write reading=tariffdsl.ReadOptions(unit="kWh")'
-        raise usage_error("`reading` is not a ReadOptions", repair)
     options = request.reading.over(account.options)
-    start, through, as_of = (
-        as_day(option, day) if day is not None else None
-        for option, day in (
-            ("--from", request.start),
-            ("--through", request.through),
-            ("--as-of", request.as_of),
-        )
-    )
-    reads = request.reads.split(",") if isinstance(request.reads, str) else request.reads
-    read_days = None if reads is None else [as_day("--reads", day) for day in reads]
-    given = request.data
-    sources = [
-        *account.data,
-        *(given if isinstance(given, list | tuple) else [] if given is None else [given]),
-    ]
+    sources, read_days = [*account.data, *request.data], request.read_days
     settings = {**account.settings, **request.settings}
     reading: list[Callable[[], Any]] = [
         lambda: read_settings(program, settings),
@@ -183,13 +124,15 @@ def prepare(program: Program, request: Request) -> tuple[Job, str | None]:
         program,
         evolve(dataset, notes=(*dataset.notes, *event_notes)),
         cells,
-        lambda channels: plan_bills(program, channels.values(), start, through, read_days),
+        lambda channels: plan_bills(
+            program, channels.values(), request.start, request.through, read_days
+        ),
         past,
         state if state is None or isinstance(state, State) else State.load(state),
         account.name,
     )
     channels = {**job.channels, **setting_channels(program, cells)}
-    return evolve(job, channels=channels, events=events, as_of=as_of), account.name
+    return evolve(job, channels=channels, events=events, as_of=request.as_of), account.name
 
 
 def assemble(
@@ -229,5 +172,10 @@ def assemble(
         past = {name: {**past.get(name, {}), **known.get(name, {})} for name in {*past, *known}}
     pasts = (past,) if past else ()
     return Job(
-        tuple(bills), channels, (account or "meter",), None, pasts, saved, notes=tuple(notes)
+        bills=tuple(bills),
+        channels=channels,
+        accounts=(account or "meter",),
+        pasts=pasts,
+        saved=saved,
+        notes=tuple(notes),
     )

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from tariffdsl.billing.request import Request, prepare
+from tariffdsl.billing.options import BillOptions
+from tariffdsl.billing.request import prepare
 from tariffdsl.compiler.program import Program
 from tariffdsl.engine.results import Bill, Results
 from tariffdsl.engine.run import run
@@ -19,7 +20,7 @@ class Bills(list[Bill]):
         self.state = state
 
 
-def bill_request(program: Program, request: Request) -> tuple[Bills, Results]:
+def bill_request(program: Program, request: BillOptions) -> tuple[Bills, Results]:
     job, account = prepare(program, request)
     results = run(program, job)
     return Bills(results.bills(), state_after(results, 0, account)), results

@@ -92,7 +92,7 @@ def batch(
 
     Example: tariffdsl batch examples/time-of-use --data fleet.parquet --out lines.parquet
     """
-    tables, given = pairs("--table", table), pairs("--set", settings)
+    given = locals() | {"tables": pairs("--table", table), "settings": pairs("--set", settings)}
     with closing(pool_for(workers, scheduler)) as pool:
         # Workers do their imports, and files are hashed, while this process does its own imports.
         pool.expect(sum(path.stat().st_size for path in data if path.is_file()))
@@ -101,28 +101,13 @@ def batch(
             # Each core has a worker, so threads within one would only take turns.
             os.environ.setdefault("POLARS_MAX_THREADS", "1")
         from tariffdsl.compiler.compile import compile_file
-        from tariffdsl.fleet.options import Order
+        from tariffdsl.fleet.options import BatchOptions
         from tariffdsl.fleet.run import run_batch
 
         program = compile_file(tariff, library or ())
         repeat_warnings(program)
-        order = Order(
-            data=data,
-            out=out,
-            start=start,
-            through=through,
-            reads=reads,
-            settings=given,
-            accounts=accounts,
-            tables=tables,
-            as_of=as_of,
-            state=state,
-            state_out=state_out,
-            reading=reading,
-            partition_rows=partition_rows,
-        )
         with _progress_bar() as progress:
-            summary = run_batch(program, order, pool, progress, hashes)
+            summary = run_batch(program, BatchOptions.among(given), pool, progress, hashes)
     _report(summary)
     _tell_notes(summary)
     if summary.failed:

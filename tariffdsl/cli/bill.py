@@ -12,13 +12,13 @@ from tariffdsl.cli.billing import repeat_warnings, with_request
 from tariffdsl.cli.options import Library, TariffName
 
 if TYPE_CHECKING:
-    from tariffdsl.billing.request import Request
+    from tariffdsl.billing.options import BillOptions
 
 
 @with_request
 def bill(
     tariff: TariffName,
-    request: Request,
+    request: BillOptions,
     state_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save what later bills need from this run.")
     ] = None,

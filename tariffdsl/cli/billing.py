@@ -16,7 +16,7 @@ from tariffdsl.cli.reading import with_reading_options
 from tariffdsl.readers.options import ReadOptions
 
 if TYPE_CHECKING:
-    from tariffdsl.billing.request import Request
+    from tariffdsl.billing.options import BillOptions
     from tariffdsl.compiler.program import Program
 
 Start = Annotated[str | None, typer.Option("--from", metavar="DATE", help="The first day to bill.")]
@@ -55,11 +55,11 @@ def _request(
     ] = None,
     *,
     reading: ReadOptions,
-) -> Request:
-    from tariffdsl.billing.request import Request
+) -> BillOptions:
+    from tariffdsl.billing.options import BillOptions
 
-    tables, given = pairs("--table", table), pairs("--set", settings)
-    return Request(data, start, through, reads, given, tables, {}, account, as_of, state, reading)
+    given = {"tables": pairs("--table", table), "settings": pairs("--set", settings)}
+    return BillOptions.among(locals() | given)
 
 
 def repeat_warnings(program: Program) -> None:
@@ -70,10 +70,10 @@ def repeat_warnings(program: Program) -> None:
 
 
 def with_request(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `request` parameter with the options that make a `Request`."""
-    # `Request` is not imported until a command runs, so its name stands for nothing here.
+    """Replace a command's `request` parameter with the options that make a `BillOptions`."""
+    # `BillOptions` is not imported until a command runs, so its name stands for nothing here.
     own, shared = (
-        inspect.signature(function, eval_str=True, locals={"Request": None}).parameters
+        inspect.signature(function, eval_str=True, locals={"BillOptions": None}).parameters
         for function in (command, _request)
     )
     parameters = [

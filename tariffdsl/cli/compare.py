@@ -24,7 +24,7 @@ from tariffdsl.core.errors import (
 from tariffdsl.core.resources import shipped_ids
 
 if TYPE_CHECKING:
-    from tariffdsl.billing.request import Request
+    from tariffdsl.billing.options import BillOptions
     from tariffdsl.tools.compare.comparison import Comparison
 
 _FAILURES_SHOWN = 10
@@ -58,7 +58,7 @@ def compare(
             metavar="TARIFF", help="A file or a shipped id.", autocompletion=shipped_ids
         ),
     ],
-    request: Request,
+    request: BillOptions,
     new: Annotated[
         str | None,
         typer.Argument(metavar="[NEW]", help="Another tariff.", autocompletion=shipped_ids),

@@ -25,8 +25,8 @@ def demo(
 
     Example: tariffdsl demo time-of-use
     """
+    from tariffdsl.billing.options import BillOptions
     from tariffdsl.billing.report import as_text
-    from tariffdsl.billing.request import Request
     from tariffdsl.billing.run import bill_request
     from tariffdsl.compiler.compile import compile_file
     from tariffdsl.demo import scenarios, write_account
@@ -43,7 +43,7 @@ def demo(
     for scenario in (known[name] for name in names or reversed(known)):
         program = compile_file(scenario["tariff"])
         account = write_account(scenario, program.zone, out)
-        bills, _ = bill_request(program, Request(account=account))
+        bills, _ = bill_request(program, BillOptions(account=account))
         print(f"=== {scenario['about']}")
         print(f"$ tariffdsl bill {program.id} --account {shlex.quote(account.as_posix())}\n")
         print(as_text(bills, program.title))

@@ -14,7 +14,7 @@ from tariffdsl.core.errors import usage_error
 from tariffdsl.core.words import listed
 
 if TYPE_CHECKING:
-    from tariffdsl.billing.request import Request
+    from tariffdsl.billing.options import BillOptions
 
 _WIDEST = 110
 
@@ -22,7 +22,7 @@ _WIDEST = 110
 @with_request
 def explain(
     tariff: TariffName,
-    request: Request,
+    request: BillOptions,
     line: Annotated[str | None, typer.Option(metavar="ID", help="The line to explain.")] = None,
     bill: Annotated[
         str | None, typer.Option(metavar="DATE", help="Explain only the bill that holds this day.")
@@ -38,7 +38,7 @@ def explain(
 
     Example: tariffdsl explain idaho-power/ecr --data meter.csv --line export_credit
     """
-    from tariffdsl.billing.request import as_day
+    from tariffdsl.billing.options import as_day
     from tariffdsl.billing.run import bill_request
     from tariffdsl.compiler.compile import compile_file
     from tariffdsl.engine.run import require_tariff

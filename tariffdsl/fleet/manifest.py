@@ -11,12 +11,12 @@ from typing import Any
 
 from attrs import asdict
 
-from tariffdsl.billing.request import as_text
+from tariffdsl.billing.options import as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.fleet.hashes import sha256_of
-from tariffdsl.fleet.options import Order, Terms
+from tariffdsl.fleet.options import BatchOptions, Terms
 from tariffdsl.fleet.output import draft_of
 from tariffdsl.fleet.sources import Source
 from tariffdsl.fleet.store import writing
@@ -35,7 +35,7 @@ def content_hash(program: Program) -> str:
 
 
 def what_was_asked(
-    order: Order, terms: Terms, sources: Sequence[Source], digests: Sequence[str]
+    order: BatchOptions, terms: Terms, sources: Sequence[Source], digests: Sequence[str]
 ) -> Record:
     program, reading = terms.program, asdict(order.reading)
     reading["columns"] = dict(order.reading.columns)
@@ -66,7 +66,7 @@ def what_was_asked(
     }
 
 
-def fingerprint(asked: Record, order: Order) -> str:
+def fingerprint(asked: Record, order: BatchOptions) -> str:
     """Stands for everything that a run's finished work rests on."""
     return _hash(json.dumps([asked, order.partition_rows, order.state_out is not None]))[:32]
 

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from attrs import field, frozen
+from attrs.converters import optional
 
-from tariffdsl.billing.request import Day, PathLike, Setting, as_day, read_events, read_settings
+from tariffdsl.billing.options import BillOptions
+from tariffdsl.billing.request import read_events, read_settings
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Cell, DataNote, Dataset, Table, Wanted
 from tariffdsl.core.errors import (
@@ -33,32 +35,22 @@ from tariffdsl.readers.options import ReadOptions
 
 
 @frozen(eq=False, kw_only=True)
-class Order:
-    """The arguments of `batch`."""
+class BatchOptions(BillOptions):
+    """The options of `bill`, and those that only a fleet has. `reads` may be a table here."""
 
-    data: Any
-    out: Path
-    start: Day | None = None
-    through: Day | None = None
-    reads: Any = None
-    settings: Mapping[str, Setting] = field(factory=dict)
+    out: Path = field(converter=Path)
     accounts: Any = None
-    tables: Mapping[str, Any] = field(factory=dict)
-    as_of: Day | None = None
-    state: PathLike | None = None
-    state_out: Path | None = None
-    reading: ReadOptions = field(factory=ReadOptions)
+    state_out: Path | None = field(default=None, converter=optional(Path))
     partition_rows: int = PARTITION_ROWS
 
     @property
     def read_days(self) -> list[date] | None:
         """The meter-read dates, if they are the same for all and not a table."""
-        reads = self.reads
-        if isinstance(reads, str) and re.fullmatch(r"[0-9 -]+(,[0-9 -]*)*", reads):
-            reads = reads.split(",")
-        if not isinstance(reads, list | tuple):
-            return None
-        return [as_day("--reads", day) for day in reads]
+        if isinstance(self.reads, str):
+            are_dates = re.fullmatch(r"[0-9 -]+(,[0-9 -]*)*", self.reads) is not None
+        else:
+            are_dates = isinstance(self.reads, list | tuple)
+        return super().read_days if are_dates else None
 
 
 @frozen(eq=False, kw_only=True)
@@ -80,18 +72,14 @@ class Terms:
     saves_state: bool
 
 
-def _listing(data: Any) -> list[Any]:
-    return list(data) if isinstance(data, list | tuple) else [] if data is None else [data]
-
-
-def given_paths(order: Order) -> list[Path]:
+def given_paths(order: BatchOptions) -> list[Path]:
     tables = [order.accounts, order.state, *order.tables.values()]
     reads = [order.reads] if order.read_days is None else []
-    return [Path(given) for given in (*_listing(order.data), *tables, *reads) if is_path(given)]
+    return [Path(given) for given in (*order.data, *tables, *reads) if is_path(given)]
 
 
-def sources_of(order: Order, work: Path) -> list[Source]:
-    data = _listing(order.data)
+def sources_of(order: BatchOptions, work: Path) -> list[Source]:
+    data = order.data
     given: list[tuple[Any, Role, str]] = [
         (source, "data", "the frame" if len(data) == 1 else f"frame {number}")
         for number, source in enumerate(data, 1)
@@ -128,15 +116,8 @@ def _no_accounts(source: Source | None) -> Exception:
     return data_error("no-accounts", f"{source.origin} has no `account` column", repair)
 
 
-def terms_of(program: Program, order: Order, sources: Sequence[Source]) -> Terms:
-    start, through, as_of = (
-        None if day is None else as_day(option, day)
-        for option, day in [
-            ("--from", order.start),
-            ("--through", order.through),
-            ("--as-of", order.as_of),
-        ]
-    )
+def terms_of(program: Program, order: BatchOptions, sources: Sequence[Source]) -> Terms:
+    start, through, as_of = order.start, order.through, order.as_of
     reads_from = next((source.given for source in sources if source.role == "reads"), None)
     if reads_from and (start or through):
         raise usage_error("--reads can't go with --from or --through", "give one or the other")
@@ -191,7 +172,7 @@ def _shared_data(program: Program, options: ReadOptions, sources: Sequence[Sourc
 
 
 def _shared_events(
-    program: Program, order: Order, sources: Sequence[Source]
+    program: Program, order: BatchOptions, sources: Sequence[Source]
 ) -> tuple[Table | None, tuple[DataNote, ...]]:
     """Where events are given by account, these are the events of an account that has none."""
     tables = [source for source in sources if source.role == "table"]

@@ -16,7 +16,7 @@ from tariffdsl.engine.run import require_tariff
 from tariffdsl.fleet import manifest, output, partitions
 from tariffdsl.fleet.billing import bill_partition
 from tariffdsl.fleet.hashes import HeadStart
-from tariffdsl.fleet.options import Order, given_paths, sources_of, terms_of
+from tariffdsl.fleet.options import BatchOptions, given_paths, sources_of, terms_of
 from tariffdsl.fleet.partitions import Partition, Piece
 from tariffdsl.fleet.sources import Source, digest, require_unchanged
 from tariffdsl.fleet.store import Store, store_for, work_folder
@@ -50,7 +50,7 @@ class BatchSummary:
 
 def run_batch(
     program: Program,
-    order: Order,
+    order: BatchOptions,
     pool: Pool,
     progress: Progress | None = None,
     hashes: HeadStart | None = None,
@@ -100,7 +100,7 @@ def run_batch(
 
 
 def _partitions(
-    order: Order, sources: Sequence[Source], store: Store, steps: _Steps
+    order: BatchOptions, sources: Sequence[Source], store: Store, steps: _Steps
 ) -> tuple[list[Partition], int]:
     """The partitions, and how many rows of data there are."""
     by_account = [source for source in sources if source.account is not None]

@@ -11,7 +11,7 @@ from typing import Any
 
 import polars as pl
 
-from tariffdsl.billing.request import as_text as setting_text
+from tariffdsl.billing.options import as_text as setting_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell, DataNote

@@ -12,7 +12,7 @@ from fleet.kit import alone, times, wait_for_all, write_csv, written
 
 import tariffdsl
 from tariffdsl.core.resources import shipped_ids
-from tariffdsl.fleet.options import Order
+from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.run import run_batch
 from tariffdsl.fleet.workers import Cores
 
@@ -244,7 +244,7 @@ def test_each_account_gets_what_bill_gives_it(name, workers, pools, tmp_path):
     tables = {"events": joined({account: events(case, weeks[account]) for account in names})}
 
     days = {"start": case.first, "through": case.last}
-    order = Order(
+    order = BatchOptions(
         data=data,
         out=tmp_path / "lines.parquet",
         accounts=table,

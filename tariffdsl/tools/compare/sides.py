@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import polars as pl
-from attrs import evolve, field, frozen
+from attrs import asdict, evolve, field, frozen
 
-from tariffdsl.billing.request import Request
+from tariffdsl.billing.options import BillOptions
 from tariffdsl.billing.run import bill_request
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import counted
-from tariffdsl.fleet.options import Order
+from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.run import run_batch
 from tariffdsl.fleet.workers import Pool
 from tariffdsl.readers.account import read_account
@@ -55,13 +55,13 @@ def _tables(program: Program) -> list[str]:
     return [program.events.name] if program.events else []
 
 
-def request_for(program: Program, other: Program, request: Request) -> Request:
+def request_for(program: Program, other: Program, request: BillOptions) -> BillOptions:
     """Without what only the other tariff takes."""
     if request.state is not None and program.state_id != other.state_id:
         message = f"a saved state can't serve both `{program.id}` and `{other.id}`"
         raise usage_error(message, "give the earlier data, or history, instead")
 
-    def trimmed(whole: Request) -> Request:
+    def trimmed(whole: BillOptions) -> BillOptions:
         return evolve(
             whole,
             settings=_own(whole.settings, program.inputs, other.inputs),
@@ -77,7 +77,7 @@ def request_for(program: Program, other: Program, request: Request) -> Request:
         evolve(
             request,
             account=None,
-            data=[*account.data, *(request.data or ())],
+            data=[*account.data, *request.data],
             settings={**account.settings, **request.settings},
             tables={**account.tables, **request.tables},
             history={**history, **request.history},
@@ -98,7 +98,7 @@ def _told(notes: Sequence[str], incomplete: int) -> list[str]:
     return [f"{counted(incomplete, 'bill')} incomplete."] * bool(incomplete) + kept
 
 
-def of_account(name: str, program: Program, request: Request, account: str) -> Side:
+def of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
     bills, _ = bill_request(program, request)
     whose: dict[str, pl.DataType] = {
         "account": pl.String(),
@@ -122,23 +122,10 @@ def of_account(name: str, program: Program, request: Request, account: str) -> S
 
 
 def of_fleet(
-    name: str, program: Program, request: Request, accounts: Path | None, out: Path, pool: Pool
+    name: str, program: Program, request: BillOptions, accounts: Path | None, out: Path, pool: Pool
 ) -> Side:
     """The side's tables are read from `out` and the files beside it, so keep them meanwhile."""
-    assert request.state is None or isinstance(request.state, Path)
-    order = Order(
-        data=request.data,
-        out=out,
-        start=request.start,
-        through=request.through,
-        reads=request.reads,
-        settings=request.settings,
-        accounts=accounts,
-        tables=request.tables,
-        as_of=request.as_of,
-        state=request.state,
-        reading=request.reading,
-    )
+    order = BatchOptions(**asdict(request, recurse=False), out=out, accounts=accounts)
     summary = run_batch(program, order, pool)
     bills, lines, failures = (
         pl.scan_parquet(path, glob=False)
