@@ -14,11 +14,11 @@ from tariffdsl.core.words import counted
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.state import State
-from tariffdsl.fleet import side_tables
 from tariffdsl.fleet.options import Terms
-from tariffdsl.fleet.partitions import Rows
-from tariffdsl.fleet.patterns import Patterns
-from tariffdsl.fleet.sheets import read_channels, read_own_events
+from tariffdsl.fleet.reading import side_tables
+from tariffdsl.fleet.reading.patterns import Patterns
+from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.sheets import read_channels, read_own_events
 from tariffdsl.readers.job import Job as Reading
 
 

@@ -16,8 +16,9 @@ from tariffdsl.engine.state import state_after
 from tariffdsl.fleet import tables
 from tariffdsl.fleet.accounts import Account, account_of
 from tariffdsl.fleet.options import Terms
-from tariffdsl.fleet.partitions import Partition, Rows, rows_of
-from tariffdsl.fleet.patterns import Patterns
+from tariffdsl.fleet.partitions import Partition, rows_of
+from tariffdsl.fleet.reading.patterns import Patterns
+from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.stacking import alike, stacked
 from tariffdsl.fleet.store import Store
 

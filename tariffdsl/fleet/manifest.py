@@ -18,7 +18,7 @@ from tariffdsl.core.units import CURRENCIES
 from tariffdsl.fleet.hashes import sha256_of
 from tariffdsl.fleet.options import BatchOptions, Terms
 from tariffdsl.fleet.output import draft_of
-from tariffdsl.fleet.sources import Source
+from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.fleet.store import writing
 
 Record = dict[str, Any]

@@ -25,8 +25,8 @@ from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.run import run
 from tariffdsl.engine.settings import wanted_inputs
-from tariffdsl.fleet import side_tables
-from tariffdsl.fleet.sources import Role, Source, is_path, sources_in
+from tariffdsl.fleet.reading import side_tables
+from tariffdsl.fleet.reading.sources import Role, Source, is_path, sources_in
 from tariffdsl.fleet.workers import PARTITION_ROWS
 from tariffdsl.readers import dataset
 from tariffdsl.readers.columns import mapped_heading

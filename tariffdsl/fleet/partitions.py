@@ -21,10 +21,10 @@ import numpy as np
 import polars as pl
 from attrs import frozen
 
-from tariffdsl.core.clock import Ints
-from tariffdsl.fleet import delimited
-from tariffdsl.fleet.delimited import ROW
-from tariffdsl.fleet.sources import Source, reading, require_unchanged
+from tariffdsl.fleet.reading import delimited
+from tariffdsl.fleet.reading.delimited import ROW
+from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store, scan
 from tariffdsl.readers.sheet import as_text
 
@@ -75,21 +75,6 @@ class Partition:
     @property
     def billed(self) -> str:
         return f"bill-{self.number}"
-
-
-@frozen(eq=False)
-class Rows:
-    """Some of one account's rows. `place` has each one's number in its file, or the first's."""
-
-    source: Source
-    frame: pl.DataFrame
-    place: Ints | int
-
-    @property
-    def numbers(self) -> Ints:
-        if isinstance(self.place, int):
-            return np.arange(self.place, self.place + len(self.frame))
-        return self.place
 
 
 def pieces_of(sources: Sequence[Source], rows: int, encoding: str | None) -> list[Piece]:

@@ -18,7 +18,7 @@ from tariffdsl.fleet.billing import bill_partition
 from tariffdsl.fleet.hashes import HeadStart
 from tariffdsl.fleet.options import BatchOptions, given_paths, sources_of, terms_of
 from tariffdsl.fleet.partitions import Partition, Piece
-from tariffdsl.fleet.sources import Source, digest, require_unchanged
+from tariffdsl.fleet.reading.sources import Source, digest, require_unchanged
 from tariffdsl.fleet.store import Store, store_for, work_folder
 from tariffdsl.fleet.workers import Pool
 

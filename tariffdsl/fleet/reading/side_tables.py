@@ -18,9 +18,9 @@ from tariffdsl.core.data import Cell, DataNote
 from tariffdsl.core.errors import DataError, data_error, each
 from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.engine import settings
-from tariffdsl.fleet.partitions import Rows
-from tariffdsl.fleet.sheets import sheets_of
-from tariffdsl.fleet.sources import Source
+from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.sheets import sheets_of
+from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.cells import YES_NO
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.options import ReadOptions

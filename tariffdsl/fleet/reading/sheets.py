@@ -12,10 +12,10 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import DataNote, Dataset, Row, Table
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine.settings import wanted_columns
-from tariffdsl.fleet.delimited import SPILL
-from tariffdsl.fleet.partitions import Rows
-from tariffdsl.fleet.patterns import Patterns
-from tariffdsl.fleet.sources import Source
+from tariffdsl.fleet.reading.delimited import SPILL
+from tariffdsl.fleet.reading.patterns import Patterns
+from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.dataset import dataset_of
 from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import ReadOptions

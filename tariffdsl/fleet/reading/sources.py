@@ -13,8 +13,8 @@ from attrs import evolve, frozen
 
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import did_you_mean, listed, quoted
-from tariffdsl.fleet import delimited
 from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
+from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.store import scan, writing
 from tariffdsl.readers.columns import mapped_heading
 from tariffdsl.readers.frames import frame_sheet

@@ -13,7 +13,7 @@ from attrs import define, evolve, field, frozen
 
 from tariffdsl.core.data import READING_SCALE
 from tariffdsl.core.units import Unit
-from tariffdsl.fleet.plain_text import PlainText
+from tariffdsl.fleet.reading.plain_text import PlainText
 from tariffdsl.readers import meter
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.job import Job
