@@ -10,6 +10,7 @@ import typer
 
 from tariffdsl.core.errors import usage_error
 from tariffdsl.core.files import write_atomically
+from tariffdsl.core.words import counted
 
 
 def import_urdb(
@@ -42,6 +43,5 @@ def import_urdb(
         write_atomically(out, imported.text)
     for warning in imported.warnings:
         print(warning, end="\n\n", file=sys.stderr)
-    count = len(imported.warnings)
-    summary = f"Wrote {out}" + f", with {count} warning{'s' * (count != 1)}" * bool(count)
-    print(f"{summary}\n" if out else imported.text, end="")
+    warned = f", with {counted(len(imported.warnings), 'warning')}" if imported.warnings else ""
+    print(f"Wrote {out}{warned}\n" if out else imported.text, end="")

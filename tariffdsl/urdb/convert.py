@@ -36,7 +36,7 @@ def convert(record: Record, zone: str, undated: bool = False) -> Imported:
     demand.write(record, draft)
     fixed.write_minimums(record, draft)
     if not draft.line_ids:
-        raise record.refusal(
+        raise record.error(
             "the record has no rate that can be billed: it lacks an `energyratestructure`, "
             "a demand charge in kW and a fixed charge",
             "ask the API for detail=full",

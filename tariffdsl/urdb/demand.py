@@ -18,7 +18,7 @@ from tariffdsl.urdb.draft import (
     month_table,
     price,
     quoted,
-    table,
+    rate_table,
 )
 from tariffdsl.urdb.record import Record, shown
 from tariffdsl.urdb.structures import Structure, Tier, read_structure, unit_name
@@ -122,29 +122,32 @@ def need_peak(record: Record, draft: Draft) -> None:
     draft.need("peak_demand per bill = highest(demand)")
 
 
-def _priced(
+def _write_tiers(
     draft: Draft,
     charge: _Charge,
     tiers: Sequence[Sequence[Tier]],
-    rate_table: Callable[[str, list[str]], str],
+    write_table: Callable[[str, list[str]], str],
     line: Callable[[str, str, str], str],
     quantity: str,
     stem: str,
     label: str,
 ) -> None:
-    """The demand is cut at every limit that any month or period has, so all share one set."""
+    """Cuts the demand at every limit that any month or period has, so all share one set of tiers.
+
+    A limit of 50 kW in summer and 80 kW in winter gives three tiers: to 50, to 80, and above.
+    """
     limits = sorted({tier.limit for own in tiers for tier in own if tier.limit})
     lines, bands = [], []
-    for place, top in enumerate([*limits, None]):
-        name = stem + f"_tier_{place + 1}" * bool(limits)
+    for index, top in enumerate([*limits, None]):
+        name = f"{stem}_tier_{index + 1}" if limits else stem
         cells = [
             next(t for t in own if t.limit is None or (top and top <= t.limit)).written(charge.unit)
             for own in tiers
         ]
-        draft.rates.append(rate_table(f"{name}_rate", cells))
+        draft.rates.append(write_table(f"{name}_rate", cells))
         reach = f"up to {figure(top)} kW" if top else "above"
         bands.append(f"  {name}  {reach}")
-        words = f"{label}, tier {place + 1}" if limits else label
+        words = f"{label}, tier {index + 1}" if limits else label
         formula = f"{name if limits else quantity} priced at {name}_rate"
         lines.append(line(f"{name}_charge", words, formula))
     if limits:
@@ -162,7 +165,7 @@ def _by_month(
     when: str = "",
 ) -> None:
     line = partial(draft.line, when=when)
-    _priced(draft, charge, tiers, month_table, line, quantity, stem, label)
+    _write_tiers(draft, charge, tiers, month_table, line, quantity, stem, label)
 
 
 def _time_of_use(record: Record, draft: Draft, charge: _Charge) -> None:
@@ -185,15 +188,15 @@ def _time_of_use(record: Record, draft: Draft, charge: _Charge) -> None:
         }
         draft.add(
             "# A bill that crosses a change of season pays each period for its own season's days.",
-            table(when, _PERIOD, seasons),
+            rate_table(when, _PERIOD, seasons),
         )
 
-    def rate_table(name: str, cells: list[str]) -> str:
-        return table(name, _PERIOD, dict(zip(names, cells, strict=True)))
+    def write_table(name: str, cells: list[str]) -> str:
+        return rate_table(name, _PERIOD, dict(zip(names, cells, strict=True)))
 
     tiers = [structure.tiers[number] for number in periods]
     line = partial(draft.line, by=_PERIOD, when=when)
-    _priced(draft, charge, tiers, rate_table, line, "period_demand", "demand", label)
+    _write_tiers(draft, charge, tiers, write_table, line, "period_demand", "demand", label)
 
 
 def _coincident(draft: Draft, charge: _Charge) -> None:
@@ -218,7 +221,9 @@ def _coincident(draft: Draft, charge: _Charge) -> None:
         )
         season = draft.seasons.condition(months)
         text = f"The charge for coincident demand is left out, as {name} was not given."
-        draft.add(incomplete(text, f"{name} is none" + f" and any({season})" * bool(season)))
+        draft.add(
+            incomplete(text, f"{name} is none and any({season})" if season else f"{name} is none")
+        )
 
 
 def _reactive(record: Record, draft: Draft) -> None:

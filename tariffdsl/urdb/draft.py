@@ -60,7 +60,11 @@ def assumed(text: str) -> str:
 
 
 def note(text: str, when: str = "", kind: str = "note") -> str:
-    return f"{kind} {quoted(text, len(kind) + 1)}" + f"\n  when {when}" * bool(when)
+    return f"{kind} {quoted(text, len(kind) + 1)}{_when(when)}"
+
+
+def _when(condition: str) -> str:
+    return f"\n  when {condition}" if condition else ""
 
 
 def incomplete(text: str, when: str = "") -> str:
@@ -68,17 +72,17 @@ def incomplete(text: str, when: str = "") -> str:
 
 
 def figure(number: Decimal) -> str:
-    """Its digits, with no exponent and no zeros after the last that counts."""
+    """Writes a number with no exponent and no trailing zeros."""
     text = f"{number:f}" if number else "0"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def price(number: Decimal, unit: str) -> str:
-    whole, _, decimals = figure(number).partition(".")
-    return f"{whole}.{decimals:0<2} {unit}"
+    units, _, decimals = figure(number).partition(".")
+    return f"{units}.{decimals:0<2} {unit}"
 
 
-def table(name: str, by: str, cells: Mapping[str, str]) -> str:
+def rate_table(name: str, by: str, cells: Mapping[str, str]) -> str:
     """A value for each period; just the value, if they all have the same."""
     if len(set(cells.values())) == 1:
         return f"{name} = {next(iter(cells.values()))}"
@@ -90,7 +94,7 @@ def month_table(name: str, cells: Sequence[str]) -> str:
     for month, cell in enumerate(cells):
         months[cell].add(month)
     rows = {", ".join(month_ranges(frozenset(own))): cell for cell, own in months.items()}
-    return table(name, "month", rows)
+    return rate_table(name, "month", rows)
 
 
 @define
@@ -111,12 +115,12 @@ class Draft:
             self.inputs.append(declaration)
 
     def need(self, *definitions: str) -> None:
-        """Definitions that several rules share."""
+        """Adds those of the definitions that no earlier rule has added."""
         written = "\n".join(self.rules)
         self.add(*(each for each in definitions if each not in written))
 
     def add(self, *lines: str) -> None:
-        """A paragraph of the file. Empty lines are left out."""
+        """Adds a paragraph to the file, leaving out empty lines."""
         if any(lines):
             self.rules.append("\n".join(filter(None, lines)))
 
@@ -133,13 +137,13 @@ class Draft:
         self.line_ids.append(name)
         start = f"{kind} {name} {quoted(label)}{f' by {by}' if by else ''} ="
         space = " " if len(start) + len(formula) < _WIDTH else "\n    "
-        return start + space + formula + (f"\n  when {when}" if when else "")
+        return start + space + formula + _when(when)
 
     def warn(self, message: str, repair: str = "check it against the utility's rate sheet") -> None:
         self.warnings.append(Diagnostic("urdb", one_line(message), repair, severity="warning"))
 
     def assume(self, message: str) -> str:
-        """Warns of a reading that the record leaves in doubt, and gives the clause that says so."""
+        """Warns of a reading that the record leaves open, and gives the clause that says so."""
         self.warn(message)
         return assumed(message)
 

@@ -41,15 +41,15 @@ def write(record: Record, draft: Draft) -> None:
     bought = Tiered("energy", _by_name(draft, structure), "energy", "Energy")
     clauses = [*structure.clauses, *_limit_clauses(record, draft, structure)]
     sold = _sold(bought)
-    rule, doubts = _rule(record, draft, sold is not None)
+    rule, assumptions = _rule(record, draft, sold is not None)
     if rule is _Rule.NET_METERING:
-        _net_metering(record, draft, bought, sold, clauses, doubts, structure, has_fuel)
+        _net_metering(record, draft, bought, sold, clauses, assumptions, structure, has_fuel)
         return
 
     fuel = "load priced at fuel_rate"
     if rule is _Rule.HOURLY:
         _net_by_the_hour(draft, bought, sold is not None)
-        fuel = f"{_whole_bill(bought, 'energy')} priced at average(fuel_rate)"
+        fuel = f"{_bill_total(bought, 'energy')} priced at average(fuel_rate)"
     else:
         draft.need_input(_EXPORT.format("0"))
         bought = _metered(draft, bought, "load")
@@ -58,9 +58,11 @@ def write(record: Record, draft: Draft) -> None:
     if has_fuel:
         draft.add(_fuel_line(draft, fuel))
     if rule is _Rule.BUY_ALL_SELL_ALL:
-        doubts.append(assumed("`load` is all that the site uses, and `export` all that it makes."))
+        assumptions.append(
+            assumed("`load` is all that the site uses, and `export` all that it makes.")
+        )
     if sold:
-        tiers.write(record, draft, sold, doubts + _unpriced_exports(bought))
+        tiers.write(record, draft, sold, assumptions + _unpriced_exports(bought))
         return
     if rule:
         draft.warn(f"`{record.key('dgrules')}` buys exports, but the record has no `sell` rate")
@@ -82,7 +84,7 @@ def _limit_clauses(record: Record, draft: Draft, structure: Structure) -> list[s
     for number, own in structure.tiers.items():
         for tier in own[:-1]:
             if tier.unit not in LIMIT_KINDS:
-                raise record.refusal(
+                raise record.error(
                     f"`{structure.key}[{number}]` has a limit in the `unit` {shown(tier.unit)}",
                     "limits can be in kWh, kWh daily, kWh/kW or kWh/kW daily",
                 )
@@ -121,8 +123,9 @@ def _sold(bought: Tiered) -> Tiered | None:
 
 
 def _unpriced_exports(bought: Tiered) -> list[str]:
+    text = "Exports earn nothing where the record gives no `sell` rate."
     is_partial = any(own[0].sell is None for own in bought.tiers.values())
-    return [assumed("Exports earn nothing where the record gives no `sell` rate.")] * is_partial
+    return [assumed(text)] if is_partial else []
 
 
 def _rule(record: Record, draft: Draft, sells: bool) -> tuple[_Rule | None, list[str]]:
@@ -134,11 +137,11 @@ def _rule(record: Record, draft: Draft, sells: bool) -> tuple[_Rule | None, list
         except ValueError:
             repair = f"the rules are {', '.join(rule.value.title() for rule in _Rule)}"
             message = f"`{record.key('dgrules')}` is {shown(stated)}, which is not a known rule"
-            raise record.refusal(message, repair) from None
+            raise record.error(message, repair) from None
     if old in ("true", "yes", "1"):
         return _Rule.NET_METERING, []
     if old not in ("", "false", "no", "0"):
-        raise record.refusal(f"`{record.key('usenetmetering')}` must be true or false")
+        raise record.error(f"`{record.key('usenetmetering')}` must be true or false")
     if not sells:
         return None, []
     if old:
@@ -155,7 +158,7 @@ def _metered(draft: Draft, tiered: Tiered, channel: str) -> Tiered:
     return tiered
 
 
-def _whole_bill(tiered: Tiered, name: str) -> str:
+def _bill_total(tiered: Tiered, name: str) -> str:
     return f"sum({name})" if tiered.by else name
 
 
@@ -172,7 +175,7 @@ def _net_by_the_hour(draft: Draft, bought: Tiered, sells: bool) -> None:
         "hourly_use per hour = max(load - export, 0 kWh)",
         "hourly_surplus per hour = max(export - load, 0 kWh)",
         f"energy {grain} = if has_export then sum(hourly_use) else sum(load)",
-        f"surplus {grain} = if has_export then sum(hourly_surplus) else 0 kWh" * sells,
+        f"surplus {grain} = if has_export then sum(hourly_surplus) else 0 kWh" if sells else "",
     )
 
 
@@ -182,7 +185,7 @@ def _net_metering(
     bought: Tiered,
     sold: Tiered | None,
     clauses: Sequence[str],
-    doubts: list[str],
+    assumptions: list[str],
     structure: Structure,
     has_fuel: bool,
 ) -> None:
@@ -197,7 +200,7 @@ def _net_metering(
     if banks_energy:
         banks.write_energy_bank(draft, bought)
     else:
-        where = " in the same period" * bool(bought.by)
+        where = " in the same period" if bought.by else ""
         draft.add(
             f"# Net metering: exports offset the bill's use{where}.",
             f"net_energy {grain} = load - {'export' if sold else '(export otherwise 0)'}",
@@ -207,11 +210,11 @@ def _net_metering(
     tiers.write(record, draft, bought, clauses)
     if has_fuel:
         # A surplus that is credited at the retail price earns its fuel part too.
-        quantity = _whole_bill(bought, "net_energy" if banks_money else "energy")
+        quantity = _bill_total(bought, "net_energy" if banks_money else "energy")
         draft.add(_fuel_line(draft, f"{quantity} priced at average(fuel_rate)"))
     if sold:
-        tiers.write(record, draft, sold, doubts + _unpriced_exports(bought))
+        tiers.write(record, draft, sold, assumptions + _unpriced_exports(bought))
         text = "Assumed: a surplus is paid for at the sell rate on its own bill, and not banked."
-        draft.add(note(text, f"{_whole_bill(bought, 'surplus')} > 0 kWh"))
+        draft.add(note(text, f"{_bill_total(bought, 'surplus')} > 0 kWh"))
     if banks_money:
         banks.write_money_bank(draft, bought, draft.line_ids[first_line:])

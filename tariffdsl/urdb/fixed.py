@@ -24,12 +24,12 @@ _DAILY, _MONTHLY, _YEARLY = _UNITS = ("$/day", "$/month", "$/year")
 
 @frozen
 class _Amount:
-    """`doubt` is what had to be assumed of its unit."""
+    """`assumption` is what had to be assumed of its unit."""
 
     key: str
     number: Decimal
     unit: str
-    doubt: str = ""
+    assumption: str = ""
 
     @property
     def written(self) -> str:
@@ -45,7 +45,7 @@ def _amount(record: Record, field: str, unit_field: str) -> _Amount | None:
         return _Amount(key, number, _MONTHLY, f"`{key}` has no `{unit_field}`, so it is monthly.")
     if unit not in _UNITS:
         message = f"`{record.key(unit_field)}` is {shown(unit)}"
-        raise record.refusal(message, f"the units are {', '.join(_UNITS)}")
+        raise record.error(message, f"the units are {', '.join(_UNITS)}")
     return _Amount(key, number, unit)
 
 
@@ -59,20 +59,24 @@ def _or_old(
     return new or (_Amount(key, number, unit) if number else None)
 
 
-def _doubt(draft: Draft, amount: _Amount) -> str:
-    return amount.doubt and draft.assume(amount.doubt)
+def _assumed_unit(draft: Draft, amount: _Amount) -> str:
+    return amount.assumption and draft.assume(amount.assumption)
 
 
 def write_charges(record: Record, draft: Draft) -> None:
     first = _amount(record, "fixedchargefirstmeter", "fixedchargeunits")
     if first := _or_old(record, draft, first, "fixedmonthlycharge", _MONTHLY):
         draft.rates.append(f"fixed_rate = {first.written}")
-        draft.add(draft.line("fixed_charge", "Fixed charge", "fixed_rate"), _doubt(draft, first))
+        draft.add(
+            draft.line("fixed_charge", "Fixed charge", "fixed_rate"), _assumed_unit(draft, first)
+        )
     if further := _amount(record, "fixedchargeeaaddl", "fixedchargeunits"):
         draft.need_input('input extra_meters: number per bill default 0 "Meters after the first"')
         draft.rates.append(f"extra_meter_rate = {further.written}")
         formula = "extra_meters priced at extra_meter_rate"
-        draft.add(draft.line("extra_meter_charge", "Extra meters", formula), _doubt(draft, further))
+        draft.add(
+            draft.line("extra_meter_charge", "Extra meters", formula), _assumed_unit(draft, further)
+        )
 
 
 def write_minimums(record: Record, draft: Draft) -> None:
@@ -88,7 +92,7 @@ def write_minimums(record: Record, draft: Draft) -> None:
         draft.add(
             total("subtotal", draft.line_ids),
             draft.line("minimum_charge", "Up to the minimum charge", formula),
-            _doubt(draft, monthly),
+            _assumed_unit(draft, monthly),
         )
     if yearly:
         _annual_minimum(

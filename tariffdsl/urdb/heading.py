@@ -82,14 +82,14 @@ def version_line(record: Record, draft: Draft, undated: bool) -> str:
 
 def _day(record: Record, field: str) -> date | None:
     """Dates are midnights in some unstated zone, so the nearest UTC day is the one meant."""
-    value, place = record.get(field), f"`{record.key(field)}`"
+    value, path = record.get(field), f"`{record.key(field)}`"
     if value is None:
         return None
     per_second = 1
     if isinstance(value, dict) and "$date" in value:
         value, per_second = value["$date"], 1000
-    refusal = record.refusal(
-        f"{place} is {shown(value)}, which is not a date from {limits.FIRST_YEAR} to "
+    error = record.error(
+        f"{path} is {shown(value)}, which is not a date from {limits.FIRST_YEAR} to "
         f"{limits.LAST_YEAR}",
         "correct it, or leave the dates out with --undated",
     )
@@ -97,14 +97,14 @@ def _day(record: Record, field: str) -> date | None:
         try:
             moment = datetime.fromisoformat(value)
         except ValueError:
-            raise refusal from None
+            raise error from None
         seconds = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
     else:
-        seconds = int(record.as_number(value, place)) // per_second
+        seconds = int(record.as_number(value, path)) // per_second
     number = (seconds + clock.DAY // 2) // clock.DAY
     earliest, latest = date(limits.FIRST_YEAR, 1, 1), date(limits.LAST_YEAR, 12, 31)
     if not clock.day_number(earliest) <= number <= clock.day_number(latest):
-        raise refusal
+        raise error
     return clock.day_date(number)
 
 
@@ -112,8 +112,9 @@ def remarks(record: Record, draft: Draft) -> list[str]:
     """The record's own words, as comments. They often hold terms that its fields can't."""
     facts = [f"{record.key(f)} {record.text(f)}" for f in _WHO_IT_IS_FOR if record.get(f)]
     unit = record.text("demandunits")
-    facts += [f"demandunits {unit}"] * (unit.lower() not in ("", "kw"))
-    found = [comment(f"Who it is for, which is not checked: {'; '.join(facts)}.")] * bool(facts)
+    if unit.lower() not in ("", "kw"):
+        facts.append(f"demandunits {unit}")
+    found = [comment(f"Who it is for, which is not checked: {'; '.join(facts)}.")] if facts else []
     for field in _REMARKS:
         key, text = record.key(field), record.text(field).replace("\\r\\n", " ")
         if len(text) > _LONGEST_REMARK:

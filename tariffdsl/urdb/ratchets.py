@@ -16,18 +16,18 @@ _OLD_FIELD = "demandratchetpercentage"
 
 @frozen
 class _Ratchet:
-    """`percents` are of the peak that was set in each month. `doubt` is what had to be assumed."""
+    """`percents` are of the peak that was set in each month."""
 
     field: str
     percents: list[Decimal]
     months_back: int
-    doubt: str = ""
+    assumption: str = ""
 
 
 def write(record: Record, draft: Draft, has_flat_demand: bool) -> str:
     """Gives the name of the demand that the flat charge bills."""
     found = [each for each in (_look_back(record, draft), _by_month(record)) if each]
-    for spare in found[has_flat_demand:]:
+    for spare in found[1:] if has_flat_demand else found:
         reason = "the record has no flat demand charge for it to apply to"
         if has_flat_demand:
             reason = f"`{record.key('lookbackpercent')}` is used in its place"
@@ -50,7 +50,7 @@ def write(record: Record, draft: Draft, has_flat_demand: bool) -> str:
         f"recent_peaks per bill = last {ratchet.months_back + 1} {source} since service_start",
         "billing_demand per bill =\n"
         f"    max(peak_demand, {share}highest(recent_peaks where known(recent_peaks)))",
-        ratchet.doubt and draft.assume(ratchet.doubt),
+        ratchet.assumption and draft.assume(ratchet.assumption),
         incomplete(
             "The demand ratchet leaves out earlier bills that are unknown. Give their data, "
             f"--state, the history of {source}, or service_start for a new account.",
@@ -63,7 +63,7 @@ def write(record: Record, draft: Draft, has_flat_demand: bool) -> str:
 def _percents(record: Record, field: str, shares: list[Decimal]) -> list[Decimal]:
     """Records write a half as 0.5 or as 50."""
     if min(shares) < 0 or max(shares) > 100:
-        raise record.refusal(f"`{record.key(field)}` is not a share from 0 to 100%")
+        raise record.error(f"`{record.key(field)}` is not a share from 0 to 100%")
     return [share * 100 for share in shares] if max(shares) <= 1 else shares
 
 
@@ -77,16 +77,18 @@ def _look_back(record: Record, draft: Draft) -> _Ratchet | None:
                 draft.leave_out(record.key(field), reason, False, [shown(record.get(field), 200)])
         return None
     if span and not (0 < span < limits.LOOK_BACK and span == int(span)):
-        raise record.refusal(f"`{record.key('lookbackrange')}` is {span}, not a count of months")
+        raise record.error(f"`{record.key('lookbackrange')}` is {span}, not a count of months")
     if any(flag not in (0, 1) for flag in flags):
-        raise record.refusal(f"`{record.key('lookbackmonths')}` must be 12 times true or false")
-    shares = [share * flag for flag in flags] if any(flags) else [share] * 12
-    doubt = f"`{record.key('lookbackpercent')}` comes with no range, so it looks back 11 months."
+        raise record.error(f"`{record.key('lookbackmonths')}` must be 12 times true or false")
+    shares = [share if flag else Decimal(0) for flag in flags] if any(flags) else [share] * 12
+    assumption = (
+        f"`{record.key('lookbackpercent')}` comes with no range, so it looks back 11 months."
+    )
     return _Ratchet(
         "lookbackpercent",
         _percents(record, "lookbackpercent", shares),
         int(span or _REST_OF_A_YEAR),
-        "" if span or any(flags) else doubt,
+        "" if span or any(flags) else assumption,
     )
 
 
@@ -94,8 +96,8 @@ def _by_month(record: Record) -> _Ratchet | None:
     shares = record.monthly(_OLD_FIELD)
     if not shares or not any(shares):
         return None
-    doubt = (
+    assumption = (
         f"`{record.key(_OLD_FIELD)}` doesn't say how it applies, so it is read as the share of "
         "each month's peak that is a floor for the next 11 months."
     )
-    return _Ratchet(_OLD_FIELD, _percents(record, _OLD_FIELD, shares), _REST_OF_A_YEAR, doubt)
+    return _Ratchet(_OLD_FIELD, _percents(record, _OLD_FIELD, shares), _REST_OF_A_YEAR, assumption)

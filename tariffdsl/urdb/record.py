@@ -71,9 +71,9 @@ class Record:
                 continue
             first_key, first = self._fields.setdefault(field_name(key), (key, value))
             if first_key != key and first != value:
-                raise self.refusal(f"`{first_key}` and `{key}` disagree", "remove one of them")
+                raise self.error(f"`{first_key}` and `{key}` disagree", "remove one of them")
 
-    def refusal(self, message: str, repair: str = "") -> DataError:
+    def error(self, message: str, repair: str = "") -> DataError:
         repair = repair or "correct the record from the utility's rate sheet, and import it again"
         return data_error("urdb-record", f"{self.origin}: {message}", repair)
 
@@ -100,29 +100,29 @@ class Record:
 
     def monthly(self, name: str) -> list[Decimal] | None:
         """Twelve numbers, from January. Yes and no count as 1 and 0."""
-        values, place = self.get(name), f"`{self.key(name)}`"
+        values, path = self.get(name), f"`{self.key(name)}`"
         if values is None:
             return None
         if not isinstance(values, list) or len(values) != 12:
-            raise self.refusal(f"{place} lacks a value for each of the 12 months")
+            raise self.error(f"{path} lacks a value for each of the 12 months")
         return [
-            self.as_number(Decimal(value) if isinstance(value, bool) else value, place)
+            self.as_number(Decimal(value) if isinstance(value, bool) else value, path)
             for value in values
         ]
 
-    def as_number(self, value: Any, place: str, endless: Decimal | None = None) -> Decimal:
+    def as_number(self, value: Any, path: str, endless: Decimal | None = None) -> Decimal:
         """A number of `endless` or more is taken as infinite."""
         try:
             number = Decimal(value) if isinstance(value, Decimal | str) else Decimal("NaN")
         except InvalidOperation:
             number = Decimal("NaN")
         if number.is_nan():
-            raise self.refusal(f"{place} is {shown(value)}, where a number is needed")
+            raise self.error(f"{path} is {shown(value)}, where a number is needed")
         if endless and number >= endless:
             return Decimal("Infinity")
         too_long = number.is_infinite() or abs(number.adjusted()) > _MOST_DIGITS
         if too_long or len(f"{number:f}") > _MOST_DIGITS:
-            raise self.refusal(f"{place} is {shown(value)}, which has too many digits")
+            raise self.error(f"{path} is {shown(value)}, which has too many digits")
         return number
 
 

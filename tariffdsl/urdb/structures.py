@@ -33,7 +33,7 @@ class Tier:
     def written(self, unit: str) -> str:
         """Both parts of the price stay in sight, since they change at different times."""
         sign = "-" if self.adjustment < 0 else "+"
-        adjustment = f" {sign} {price(self.adjustment.copy_abs(), unit)}" * bool(self.adjustment)
+        adjustment = f" {sign} {price(self.adjustment.copy_abs(), unit)}" if self.adjustment else ""
         return price(self.rate, unit) + adjustment
 
 
@@ -69,18 +69,18 @@ def read_structure(
         for each, matrix in zip(schedules, matrices, strict=True):
             if matrix and (name == "energyratestructure" or any(map(any, matrix))):
                 message = f"`{record.key(each)}` names periods, but there is no `{name}`"
-                raise record.refusal(f"{message} to give them a rate")
+                raise record.error(f"{message} to give them a rate")
         return None
     if not isinstance(periods, list):
-        raise record.refusal(f"`{key}` is {shown(periods)}, where a list of periods is needed")
+        raise record.error(f"`{key}` is {shown(periods)}, where a list of periods is needed")
     placed = []
     for each, matrix in zip(schedules, matrices, strict=True):
         if matrix is None and len(periods) > 1:
             message = f"`{key}` has {len(periods)} periods, but there is no `{each}`"
-            raise record.refusal(f"{message} to say when each period applies")
+            raise record.error(f"{message} to say when each period applies")
         placed.append(matrix or ((0,) * 24,) * 12)
         if (highest := max(map(max, placed[-1]))) >= len(periods):
-            raise record.refusal(
+            raise record.error(
                 f"`{record.key(each)}` names period {highest}, which `{key}` lacks: "
                 f"counting from 0, its last period is {len(periods) - 1}"
             )
@@ -103,21 +103,21 @@ def _has_price(tier: Any) -> bool:
 
 
 def _matrix(record: Record, name: str) -> Matrix | None:
-    rows, place = record.get(name), f"`{record.key(name)}`"
+    rows, path = record.get(name), f"`{record.key(name)}`"
     if rows is None:
         return None
     if not isinstance(rows, list) or len(rows) != 12:
-        raise record.refusal(f"{place} lacks a period for each of the 12 months")
+        raise record.error(f"{path} lacks a period for each of the 12 months")
     if name == "flatdemandmonths":
         rows = [[period] * 24 for period in rows]
     matrix = []
     for month, row in enumerate(rows, 1):
         if not isinstance(row, list) or len(row) != 24 or any(map(is_blank, row)):
             hours = "" if name == "flatdemandmonths" else "each of the 24 hours of "
-            raise record.refusal(f"{place} lacks a period for {hours}month {month}")
-        numbers = [record.as_number(cell, f"a period in {place}") for cell in row]
+            raise record.error(f"{path} lacks a period for {hours}month {month}")
+        numbers = [record.as_number(cell, f"a period in {path}") for cell in row]
         if strays := [each for each in numbers if each < 0 or each != int(each)]:
-            raise record.refusal(f"{place} has {strays[0]} in month {month}, which is no period")
+            raise record.error(f"{path} has {strays[0]} in month {month}, which is no period")
         matrix.append(tuple(map(int, numbers)))
     return tuple(matrix)
 
@@ -130,14 +130,14 @@ def _listed_tiers(period: Any) -> list[Any] | None:
 
 
 def _tiers(
-    record: Record, draft: Draft, place: str, period: Any, clauses: list[str]
+    record: Record, draft: Draft, path: str, period: Any, clauses: list[str]
 ) -> tuple[Tier, ...]:
     listed = _listed_tiers(period)
     if not listed:
-        raise record.refusal(f"`{place}` lacks a rate: the period has no list of tiers")
+        raise record.error(f"`{path}` lacks a rate: the period has no list of tiers")
     tiers: list[Tier] = []
     for number, fields in enumerate(listed):
-        own = f"{place}[{number}]"
+        own = f"{path}[{number}]"
         tier = _tier(record, draft, own, fields)
         # Records often give the unit only once.
         tier = evolve(tier, unit=tier.unit or (tiers[-1].unit if tiers else ""))
@@ -147,14 +147,14 @@ def _tiers(
             tiers.append(evolve(tier, limit=None))
             continue
         if tier.limit is None:
-            raise record.refusal(f"`{own}` lacks a `max`, though another tier follows it")
+            raise record.error(f"`{own}` lacks a `max`, though another tier follows it")
         if tier.limit.is_infinite():
             reason = "the tier before it has no limit"
-            draft.leave_out(f"{place}[{number + 1}]", reason, False, [shown(listed, 500)])
+            draft.leave_out(f"{path}[{number + 1}]", reason, False, [shown(listed, 500)])
             return (*tiers, evolve(tier, limit=None))
         below = max((t.limit or 0 for t in tiers if t.unit == tier.unit), default=0)
         if tier.limit <= below:
-            raise record.refusal(
+            raise record.error(
                 f"`{own}` has a `max` of {tier.limit}, which must be above {below}, "
                 "since each limit is counted from zero"
             )
@@ -162,21 +162,21 @@ def _tiers(
     return tuple(tiers)
 
 
-def _tier(record: Record, draft: Draft, place: str, fields: Any) -> Tier:
+def _tier(record: Record, draft: Draft, path: str, fields: Any) -> Tier:
     if not isinstance(fields, dict):
-        raise record.refusal(f"`{place}` is {shown(fields)}, where a tier with a `rate` is needed")
-    tier = Record(fields, f"{record.origin}, in `{place}`")
+        raise record.error(f"`{path}` is {shown(fields)}, where a tier with a `rate` is needed")
+    tier = Record(fields, f"{record.origin}, in `{path}`")
     rate, limit = tier.number("rate"), tier.get("max")
     if rate is None:
-        raise record.refusal(f"`{place}` lacks a `rate`")
+        raise record.error(f"`{path}` lacks a `rate`")
     found = Tier(
         rate,
         tier.number("adj") or Decimal(0),
         None if limit is None else tier.as_number(limit, "`max`", _NO_LIMIT),
         unit_name(tier.text("unit")),
-        tier.number("sell") if field_name(place).startswith("energy") else None,
+        tier.number("sell") if field_name(path).startswith("energy") else None,
     )
     for key, value in tier.unasked():
         if value:
-            draft.leave_out(f"{place}.{key}", "its meaning is not known", False, [shown(value)])
+            draft.leave_out(f"{path}.{key}", "its meaning is not known", False, [shown(value)])
     return found

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from attrs import frozen
 
 from tariffdsl.urdb import demand
-from tariffdsl.urdb.draft import Draft, comment, figure, table
+from tariffdsl.urdb.draft import Draft, comment, figure, rate_table
 from tariffdsl.urdb.record import Record
 from tariffdsl.urdb.structures import Tier
 
@@ -59,23 +59,23 @@ class Tiered:
     def grain(self) -> str:
         return f"per bill by {self.by}" if self.by else "per bill"
 
-    def rate_name(self, place: int) -> str:
-        return f"{self.stem}{f'_tier_{place + 1}' * (self.count > 1)}_rate"
+    def rate_name(self, index: int) -> str:
+        return f"{self.stem}_tier_{index + 1}_rate" if self.count > 1 else f"{self.stem}_rate"
 
 
 def write(record: Record, draft: Draft, tiered: Tiered, clauses: Sequence[str] = ()) -> None:
     """The rates, the tiers and a line for each. `clauses` go under the first line."""
     count, lines = tiered.count, []
     parts = _bands(record, draft, tiered) if count > 1 else [tiered.quantity]
-    for place, part in enumerate(parts):
-        rate = tiered.rate_name(place)
+    for index, part in enumerate(parts):
+        rate = tiered.rate_name(index)
         cells = {
-            period: own[min(place, len(own) - 1)].written("$/kWh")
+            period: own[min(index, len(own) - 1)].written("$/kWh")
             for period, own in tiered.tiers.items()
         }
-        draft.rates.append(table(rate, ENERGY_PERIOD, cells))
+        draft.rates.append(rate_table(rate, ENERGY_PERIOD, cells))
         name = f"{rate.removesuffix('_rate')}_{tiered.kind}"
-        label = tiered.label + f", tier {place + 1}" * (count > 1)
+        label = f"{tiered.label}, tier {index + 1}" if count > 1 else tiered.label
         formula = f"{part} priced at {rate}"
         lines.append(draft.line(name, label, formula, tiered.by, kind=tiered.kind))
     draft.add(lines[0], *clauses, *lines[1:])
@@ -97,8 +97,8 @@ def _bands(record: Record, draft: Draft, tiered: Tiered) -> list[str]:
         )
     is_regular = len(kinds) == 1 and len(set(map(len, tiered.tiers.values()))) == 1
     tops: list[str] = []
-    for place, name in enumerate(names[:-1]):
-        limits = _limits(draft, tiered, name, place)
+    for index, name in enumerate(names[:-1]):
+        limits = _limits(draft, tiered, name, index)
         if is_regular:
             tops += [f"{share}{limit} * {kind.factor}" for limit, kind in limits.items()]
             continue
@@ -117,16 +117,18 @@ def _bands(record: Record, draft: Draft, tiered: Tiered) -> list[str]:
     return names
 
 
-def _limits(draft: Draft, tiered: Tiered, name: str, place: int) -> dict[str, _LimitKind]:
+def _limits(draft: Draft, tiered: Tiered, name: str, index: int) -> dict[str, _LimitKind]:
     """Defines one tier's limit: a table for each unit that the periods give it in."""
-    limited = {period: own[place] for period, own in tiered.tiers.items() if place < len(own) - 1}
+    limited = {period: own[index] for period, own in tiered.tiers.items() if index < len(own) - 1}
     kinds = dict.fromkeys(LIMIT_KINDS[tier.unit] for tier in limited.values())
-    limits = {f"{name}{f'_{kind.word}' * (len(kinds) > 1)}_limit": kind for kind in kinds}
+    limits = {
+        f"{name}_{kind.word}_limit" if len(kinds) > 1 else f"{name}_limit": kind for kind in kinds
+    }
     for limit, kind in limits.items():
         cells = dict.fromkeys(tiered.tiers, "none") | {
             period: f"{figure(tier.limit)} {kind.unit}"
             for period, tier in limited.items()
             if tier.limit and LIMIT_KINDS[tier.unit] == kind
         }
-        draft.add(table(limit, ENERGY_PERIOD, cells))
+        draft.add(rate_table(limit, ENERGY_PERIOD, cells))
     return limits

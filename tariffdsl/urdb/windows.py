@@ -58,7 +58,7 @@ def _runs(members: frozenset[int], size: int) -> Iterator[tuple[int, int]]:
 
 def month_ranges(months: Months) -> list[str]:
     return [
-        MONTH_NAMES[first] + f" to {MONTH_NAMES[last]}" * (last != first)
+        MONTH_NAMES[first] if last == first else f"{MONTH_NAMES[first]} to {MONTH_NAMES[last]}"
         for first, last in _runs(months, 12)
     ]
 
@@ -103,7 +103,7 @@ class Seasons:
         for months, name in self._used.items():
             ranges = month_ranges(months)
             # A season is one unbroken run of days; any other set of months is a plain condition.
-            yield f"{'season ' * (len(ranges) == 1)}{name} = {' or '.join(ranges)}"
+            yield f"{'season ' if len(ranges) == 1 else ''}{name} = {' or '.join(ranges)}"
 
 
 @frozen
@@ -114,7 +114,7 @@ class Period:
 
 
 def _rank(period: int, schedule: Schedule, prices: Mapping[int, Decimal]) -> str:
-    """Its place by price among the periods that it shares a month with."""
+    """Names a period by its price among those that it shares a month with, as in `mid-peak`."""
     month = max(sorted(schedule.months_of(period)), key=lambda m: len(schedule.periods_in(m)))
     peers = sorted(
         schedule.periods_in(month), key=lambda p: (prices[p], -schedule.weekly_hours(p, month), p)
@@ -151,7 +151,8 @@ def name_periods(
         label = " ".join(words) or "all hours"
         name = prefix + label.lower().replace(" ", "_").replace("-", "_")
         # Without this, a period that fills its season would take the season's own name.
-        name += "_hours" * (not prefix and len(words) == 1 and not labels[period][1])
+        if not prefix and len(words) == 1 and not labels[period][1]:
+            name += "_hours"
         named[period] = Period(name, label, schedule.months_of(period))
     return named
 
@@ -182,28 +183,28 @@ def describe(schedule: Schedule, period: int) -> str:
     )
 
 
-def _takers_of_the_rest(schedule: Schedule) -> set[int]:
+def _otherwise_periods(schedule: Schedule) -> set[int]:
     """The longest periods, no two in one month, are clearest as `otherwise`."""
 
     def weekly_hours(period: int) -> float:
         months = schedule.months_of(period)
         return sum(schedule.weekly_hours(period, month) for month in months) / len(months)
 
-    takers, taken = set(), set[int]()
+    chosen, taken = set(), set[int]()
     for period in sorted(schedule.periods, key=weekly_hours, reverse=True):
         months = schedule.months_of(period)
         if not months & taken and weekly_hours(period) < 7 * 24:
-            takers.add(period)
+            chosen.add(period)
             taken |= months
-    return takers
+    return chosen
 
 
 def periods_block(
     name: str, schedule: Schedule, periods: Mapping[int, Period], seasons: Seasons
 ) -> str:
-    takers, lines = _takers_of_the_rest(schedule), [f"periods {name}"]
+    chosen, lines = _otherwise_periods(schedule), [f"periods {name}"]
     for number, period in periods.items():
-        rows = [(period.months, "", "otherwise")] if number in takers else _rows(number, schedule)
+        rows = [(period.months, "", "otherwise")] if number in chosen else _rows(number, schedule)
         for months, days, hours in rows:
             spelt = " or ".join(month_ranges(months))
             season = seasons.condition(months) if months == period.months else spelt
