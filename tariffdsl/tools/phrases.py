@@ -35,6 +35,22 @@ def takes(item: Definition) -> str:
     )
 
 
+def label(program: Program, name: str) -> str:
+    """A rate's description, the latest if it is dated, or else its name in words."""
+    dated = [
+        text
+        for series in program.series_of([name])
+        for version in series
+        for rate in version.declaration.rates
+        if rate.name.text == name
+        for text in rate.texts("description")[:1]
+    ]
+    definition = program.definitions.get(name)
+    words = name.replace("_", " ").replace(".", ": ")
+    described = dated[-1] if dated else definition.description if definition else ""
+    return described or words[0].upper() + words[1:]
+
+
 def is_window(item: Definition, formula: tree.Node) -> bool:
     """Whether it is a yes or no that names times of day, weekdays or dates."""
     calendar = tree.Hours | tree.Weekdays | tree.Dates

@@ -57,7 +57,7 @@ def run(capsys, *arguments):
 )
 def test_the_rates_are_those_of_the_day(day, figure, notices):
     sheet = sheet_of("idaho-power/ecr", day)
-    assert sheet.sections["Rates"][0].rows[0] == ("export_rate", "summer on-peak", figure)
+    assert sheet.sections["Rates"][0].rows[0] == ("Export rate", "summer on-peak", figure)
     assert sheet.notices == notices
     history = [row[0] for row in sheet.sections["History"][0].rows]
     assert ["(shown)" in row for row in history] == [not notices, bool(notices)]

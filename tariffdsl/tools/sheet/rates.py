@@ -13,9 +13,10 @@ from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.values import show_cell
 from tariffdsl.syntax import tree
+from tariffdsl.tools import phrases
 
 Row = tuple[str, str, str]
-"""A rate's name, what it is for, and its figure."""
+"""A rate's label, what it is for, and its figure."""
 
 
 class Rates:
@@ -39,8 +40,11 @@ class Rates:
 
     def _rows(self, item: tree.Declaration, body: ir.Node) -> Iterator[Row]:
         assert isinstance(item, tree.Named)
+        name, label = item.name.text, phrases.label(self._program, item.name.text)
+        if label.lower().replace(" ", "_") != name.lower():
+            label += f" ({name})"  # The sheet's formulas call it that.
         for place, (case, formula) in enumerate(self._cases(item)):
-            yield "" if place else item.name.text, case, self._figure(formula, body)
+            yield "" if place else label, case, self._figure(formula, body)
 
     def _cases(self, item: tree.Named) -> Iterator[tuple[str, tree.Node]]:
         text = self._program.text
