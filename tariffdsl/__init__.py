@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from tariffdsl.readers.options import ReadOptions
     from tariffdsl.tools.explain.explanation import Explanation
 
+    __version__: str
+
 __all__ = [
     "BatchSummary",
     "Bill",
@@ -49,6 +51,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> object:
+    if name == "__version__":
+        return import_module("importlib.metadata").version(__name__)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f"{__name__}.{module}"), name)

@@ -1,13 +1,19 @@
+import inspect
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from decimal import Decimal
+from hashlib import sha256
+from importlib.metadata import version
 
 import pandas as pd
 import pytest
+import support
+from attrs import fields_dict
 
 import tariffdsl
-from tariffdsl.core.resources import shipped_ids
+from tariffdsl.billing.options import BillOptions
+from tariffdsl.core.resources import LIBRARY, shipped_ids
 
 JULY = {"start": date(2025, 7, 1), "through": "2025-07-31"}
 
@@ -53,3 +59,95 @@ def test_one_tariff_serves_many_threads():
 
 def test_every_public_name_exists():
     assert [getattr(tariffdsl, name).__name__ for name in tariffdsl.__all__] == tariffdsl.__all__
+
+
+def test_the_version_is_the_installed_one():
+    assert tariffdsl.__version__ == version("tariffdsl")
+
+
+@pytest.mark.parametrize("method", ["bill", "explain", "series"])
+def test_each_billing_option_is_a_keyword(method):
+    keywords = inspect.signature(getattr(tariffdsl.Tariff, method)).parameters
+    assert fields_dict(BillOptions).keys() <= keywords.keys()
+
+
+def test_lines_and_bills_as_frames():
+    tariff = tariffdsl.load("examples/time-of-use")
+    bills = tariff.bill(settings={"load": "1 kW"}, account_name="Mill", **JULY)
+    lines = bills.lines_frame()
+    assert lines["amount"].to_list() == [Decimal(x) for x in ("12.40", "80.60", "235.60")]
+    assert lines.to_pandas()["account"].tolist() == ["Mill"] * 3
+    assert bills.bills_frame().to_arrow().to_pylist() == [
+        {"account": "Mill", "from": date(2025, 7, 1), "through": date(2025, 7, 31)}
+        | {"total": Decimal("328.60"), "complete": True, "notes": []}
+        | {"tariff": "examples/time-of-use", "tariff_sha256": tariff.sha256}
+    ]
+
+
+def test_named_values_as_a_frame(tmp_path):
+    tariff = support.tariff(
+        tmp_path,
+        """
+        input load: kWh
+        daily per day = sum(load)
+        large per day = daily > 24 kWh
+        charge energy "Energy" = daily priced at 1 $/kWh when large
+        """.replace(" when", "\n          when"),
+    )
+    days = {"start": "2025-11-01", "through": "2025-11-02"}
+    series = tariff.series(names=["daily", "large"], settings={"load": "1 kW"}, **days)
+    assert series.select("daily (kWh)", "large").rows() == [(24, False), (25, True)]
+    assert series["start"][1].isoformat() == "2025-11-02T00:00:00-06:00"
+    assert series["bill"].to_list() == [date(2025, 11, 1)] * 2
+
+
+def test_the_account_in_the_data_ties_the_state_to_it():
+    tariff, settings = tariffdsl.load("examples/net-metering"), {"service_start": "2025-06-01"}
+
+    def month(name, first, last, load, export):
+        starts = support.times(first, last, zone=tariff.zone)
+        return support.frame(starts, {"account": name, "load (kWh)": load, "export (kWh)": export})
+
+    june = tariff.bill(month("A", "2025-06-01", "2025-06-30", 0, 1), settings=settings)
+    assert (june[0].account, june.state.account) == ("A", "A")
+    own, other = (month(name, "2025-07-01", "2025-07-31", 1, 0) for name in "AB")
+    (july,) = tariff.bill(own, settings=settings, state=june.state)
+    assert [line.quantity for line in july.lines if line.unit == "kWh"] == [744 - 720]
+    message = support.refusal(tariff.bill, other, settings=settings, state=june.state)
+    assert "belongs to the account `A`, not `B`" in message
+    message = support.refusal(tariff.bill, other, account_name="A", state=june.state)
+    assert "the data is that of the account `B`" in message
+    named = tariff.bill(own.drop("account"), account_name="A", settings=settings, state=june.state)
+    assert named == [july]
+
+
+def write_two_rates(folder, day, night):
+    folder.mkdir(exist_ok=True)
+    for name, rate in [("day", day), ("night", night)]:
+        (folder / f"{name}.tariff").write_text(f'shared "Rates"\n\nrate = {rate} $/kWh\n')
+    body = """
+        use day as day
+        use night as night
+        input load: kWh
+        charge energy "Energy" = load priced at 2 * day.rate + night.rate
+        """
+    return support.tariff(folder, body)
+
+
+def test_the_hash_covers_which_file_is_which_but_not_where_they_lie(tmp_path):
+    one, moved = (write_two_rates(tmp_path / name, 1, 2).sha256 for name in ("one", "moved"))
+    assert one == moved != write_two_rates(tmp_path / "swapped", 2, 1).sha256
+
+
+@pytest.mark.parametrize("form", ["text", "json", "csv", "html"])
+def test_every_form_of_a_bill_has_the_tariffs_hash(form, command):
+    days = ["--from", "2025-07-01", "--through", "2025-07-31"]
+    output = command("bill", "examples/time-of-use", "--set", "load=1 kW", *days, "--format", form)
+    text = (LIBRARY / "examples/time-of-use.tariff").read_bytes()
+    assert sha256(f"{sha256(text).hexdigest()}\n".encode()).hexdigest() in output[1]
+
+
+def test_the_library_logs_under_its_own_name(caplog):
+    with caplog.at_level("DEBUG", "tariffdsl"):
+        tariffdsl.load("examples/time-of-use").bill(settings={"load": "1 kW"}, **JULY)
+    assert "billed meter under examples/time-of-use" in caplog.text

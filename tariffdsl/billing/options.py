@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any, Self
+from typing import IO, TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 from attrs import field, fields_dict, frozen
 
@@ -14,7 +14,20 @@ from tariffdsl.core.errors import data_error, usage_error
 from tariffdsl.engine.state import State
 from tariffdsl.readers.options import ReadOptions
 
+if TYPE_CHECKING:
+    from polars import LazyFrame
+
+
+class Frame(Protocol):
+    """A Polars or pandas frame, an Arrow table, a DuckDB relation, or the like."""
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
 PathLike = str | os.PathLike[str]
+Tabular: TypeAlias = "PathLike | IO[bytes] | IO[str] | Frame | LazyFrame"
+"""Anything that holds one table: a path, an open file or a frame."""
+Data: TypeAlias = "Tabular | Sequence[Tabular]"
 Setting = str | bool | int | Decimal | date
 Day = date | str
 
@@ -56,22 +69,23 @@ def _as_of(day: Day | None) -> date | None:
     return optional_day("--as-of", day)
 
 
-def _as_tuple(data: object) -> tuple[Any, ...]:
-    return tuple(data) if isinstance(data, list | tuple) else (data,)
+def _as_tuple(data: object) -> tuple[Tabular, ...]:
+    return tuple(data if isinstance(data, list | tuple) else [data])  # type: ignore[list-item]
 
 
 @frozen(eq=False, kw_only=True)
 class BillOptions:
     """What to bill. Each field is a keyword of `Tariff.bill` and an option of `tariffdsl bill`."""
 
-    data: tuple[Any, ...] = field(default=(), converter=_as_tuple)
+    data: tuple[Tabular, ...] = field(default=(), converter=_as_tuple)
     start: date | None = field(default=None, converter=_from)
     through: date | None = field(default=None, converter=_through)
     reads: Any = None
     settings: Mapping[str, Setting] = field(factory=dict)
-    tables: Mapping[str, Any] = field(factory=dict)
+    tables: Mapping[str, Tabular] = field(factory=dict)
     history: Mapping[str, Mapping[Day, Setting]] = field(factory=dict)
     account: PathLike | None = None
+    account_name: str | None = None
     as_of: date | None = field(default=None, converter=_as_of)
     state: State | PathLike | None = None
     reading: ReadOptions = field(factory=ReadOptions)

@@ -45,6 +45,7 @@ def json_heading(bill: Bill) -> dict[str, str]:
         "from": str(bill.start),
         "through": str(bill.through),
         "currency": bill.currency,
+        "tariff_sha256": bill.tariff_sha256,
     }
 
 
@@ -78,13 +79,16 @@ def as_csv(bills: Sequence[Bill]) -> str:
             "rate",
             "amount",
             "complete",
+            "tariff_sha256",
         ]
     )
     for bill in bills:
         for line in bill.lines:
             cells = _line(line) | {"label": spreadsheet_text(line.label)}
             whose = [spreadsheet_text(bill.account), bill.start, bill.through]
-            writer.writerow([*whose, *cells.values(), "yes" if bill.complete else "no"])
+            writer.writerow(
+                [*whose, *cells.values(), "yes" if bill.complete else "no", bill.tariff_sha256]
+            )
     return output.getvalue()
 
 
@@ -169,4 +173,5 @@ def _one_bill(bill: Bill, title: str, told: set[str]) -> str:
 
 def as_text(bills: Sequence[Bill], title: str) -> str:
     told: set[str] = set()
-    return "\n\n".join(_one_bill(bill, title, told) for bill in bills)
+    text = "\n\n".join(_one_bill(bill, title, told) for bill in bills)
+    return f"{text}\nTariff SHA-256 {bills[0].tariff_sha256}\n"

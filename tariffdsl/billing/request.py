@@ -18,8 +18,9 @@ from tariffdsl.core.errors import (
     DataError,
     data_error,
     each,
+    usage_error,
 )
-from tariffdsl.core.words import did_you_mean, listed
+from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.engine import settings as typed
 from tariffdsl.engine.job import Job, Past
 from tariffdsl.engine.periods import Period, plan_bills
@@ -105,8 +106,22 @@ def _read_data(
     )
 
 
+def _account_name(given: str | None, account: Account, dataset: Dataset) -> str | None:
+    """The name that was given, or else the account file's, or else the one in the data."""
+    in_data = next(iter(dataset.accounts)) if len(dataset.accounts) == 1 else None
+    if given is None:
+        return account.name or in_data
+    if not isinstance(given, str) or not given.strip():
+        raise usage_error(f"the account's name can't be {given!r}", "give it as text")
+    if in_data not in (None, given.strip()):
+        message = f"the data is that of the account {quoted(in_data)}, not {quoted(given)}"
+        repair = 'give this account\'s data, or pass over the column with --column "account=ignore"'
+        raise data_error("wrong-account", message, repair)
+    return given.strip()
+
+
 def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
-    """The job, and the account's name if an account file gives one."""
+    """The job, and the account's name if it has one."""
     require_tariff(program)
     account = read_account(request.account) if request.account else Account()
     options = request.reading.over(account.options)
@@ -119,7 +134,7 @@ def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
         lambda: read_history(program, {**account.history, **request.history}),
     ]
     cells, dataset, (events, event_notes), past = each(reading)
-    state = request.state
+    state, name = request.state, _account_name(request.account_name, account, dataset)
     job = assemble(
         program,
         evolve(dataset, notes=(*dataset.notes, *event_notes)),
@@ -129,10 +144,10 @@ def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
         ),
         past,
         state if state is None or isinstance(state, State) else State.load(state),
-        account.name,
+        name,
     )
     channels = {**job.channels, **setting_channels(program, cells)}
-    return evolve(job, channels=channels, events=events, as_of=request.as_of), account.name
+    return evolve(job, channels=channels, events=events, as_of=request.as_of), name
 
 
 def assemble(

@@ -2,14 +2,22 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable
 
+import polars as pl
+from attrs import evolve
+
+from tariffdsl.billing import frames
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.billing.request import prepare
+from tariffdsl.billing.tariff_hash import tariff_hash
 from tariffdsl.compiler.program import Program
 from tariffdsl.engine.results import Bill, Results
 from tariffdsl.engine.run import run
 from tariffdsl.engine.state import State, state_after
+
+_log = logging.getLogger(__name__)
 
 
 class Bills(list[Bill]):
@@ -19,8 +27,19 @@ class Bills(list[Bill]):
         super().__init__(bills)
         self.state = state
 
+    def lines_frame(self) -> pl.DataFrame:
+        """A row for each line, with the columns that `batch` writes."""
+        return frames.lines_frame(self)
+
+    def bills_frame(self) -> pl.DataFrame:
+        """A row for each bill, with the columns that `batch` writes."""
+        return frames.bills_frame(self)
+
 
 def bill_request(program: Program, request: BillOptions) -> tuple[Bills, Results]:
     job, account = prepare(program, request)
     results = run(program, job)
-    return Bills(results.bills(), state_after(results, 0, account)), results
+    bills = [evolve(bill, tariff_sha256=tariff_hash(program)) for bill in results.bills()]
+    days = bills[0].start, bills[-1].through
+    _log.debug("billed %s under %s, from %s through %s", job.accounts[0], program.id, *days)
+    return Bills(bills, state_after(results, 0, account)), results

@@ -43,6 +43,9 @@ def _request(
         Path | None,
         typer.Option(metavar="FILE.toml", help="An account's name, settings and files."),
     ] = None,
+    account_name: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The account's name, for bills and state.")
+    ] = None,
     start: Start = None,
     through: Through = None,
     reads: Annotated[

@@ -100,7 +100,8 @@ class DataNote:
     """Something that a reader decided or noticed.
 
     It goes on the bills that overlap `start` to `end`, if they use `channel` (any, if blank).
-    A note that is `estimated` marks those bills as not complete.
+    A note that is `estimated` marks those bills as not complete. `account` is the place in the
+    job of the one account that it is about, or None if it is about them all.
     """
 
     text: str
@@ -108,9 +109,13 @@ class DataNote:
     start: int = -FOREVER
     end: int = FOREVER
     estimated: bool = False
+    account: int | None = None
 
 
 @frozen(eq=False)
 class Dataset:
+    """`accounts` are the names in the data's account columns."""
+
     channels: Mapping[str, Channel] = field(factory=dict)
     notes: tuple[DataNote, ...] = ()
+    accounts: frozenset[str] = frozenset()

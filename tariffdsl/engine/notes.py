@@ -65,9 +65,10 @@ def _of_the_data(evaluator: Evaluator, lines: list[PricedLine]) -> Iterator[Note
         bills = ((axis.starts < note.end) & (axis.ends > note.start))[None, earlier:]
         # A bill may rest on data from outside its own days, so it can't be passed over.
         outside = evaluator.program.reach.looks_outside and note.estimated
-        yield Note(
-            note.text, bills | (outside & (axis.ends[None, earlier:] > note.start)), note.estimated
-        )
+        bills = bills | (outside & (axis.ends[None, earlier:] > note.start))
+        if note.account is not None:
+            bills = bills & (np.arange(len(evaluator.job.accounts)) == note.account)[:, None]
+        yield Note(note.text, bills, note.estimated)
 
 
 def _of_likely_slips(evaluator: Evaluator) -> Iterator[Note]:

@@ -53,6 +53,7 @@ class Bill:
     total: Decimal
     complete: bool
     notes: tuple[str, ...]
+    tariff_sha256: str = ""
 
 
 @frozen(eq=False)

@@ -152,7 +152,7 @@ def resume(
     if state.account is not None and state.account != name:
         this = f"`{name}`" if name else "one with no name"
         message = f"the saved state belongs to the account `{state.account}`, not {this}"
-        raise _refusal(message, "give that account's --account file, or this account's state")
+        raise _refusal(message, "give its name with --account-name, or this account's state")
     resumes = state.through + ONE_DAY
     between_seasons = (
         program.billing.season

@@ -66,7 +66,7 @@ def dataset_of(by_name: Mapping[str, list[Readings]], job: Job) -> Dataset:
         with job.collecting():
             channels[name] = _channel(parts, job)
     job.raise_faults()
-    return Dataset(channels, tuple(dict.fromkeys(job.notes)))
+    return Dataset(channels, tuple(dict.fromkeys(job.notes)), frozenset(job.accounts))
 
 
 def _readings_in(item: File | Sheet, job: Job) -> list[Readings]:

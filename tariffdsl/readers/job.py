@@ -31,6 +31,7 @@ class Job:
     columns: dict[str, dict[str, str]] = field(factory=dict)
     faults: list[Diagnostic] = field(factory=list)
     mapped: set[str] = field(factory=set)
+    accounts: set[str] = field(factory=set)
     yes_or_no: set[str] = field(factory=set)
     estimated_starts: list[int] = field(factory=list)
     leant_on_zone: bool = False

@@ -47,7 +47,7 @@ def readings_in(sheet: Sheet, job: Job) -> list[Readings]:
         )
     sheet = stacks.with_title_columns(wide.one_row_each(sheet, job))
     columns = sort_columns(sheet, job)
-    _refuse_many_accounts(sheet, columns)
+    _take_accounts(sheet, columns, job)
     if not columns.times and not job.options.data_start:
         raise no_times(sheet)
     groups = list(groups_in(sheet, columns, job))
@@ -119,10 +119,11 @@ def _is_energy(column: ValueColumn, job: Job) -> bool:
     return bool(wanted and wanted.metered and unit and unit.is_metered)
 
 
-def _refuse_many_accounts(sheet: Sheet, columns: Columns) -> None:
-    if "account" in columns.roles and "meter" not in columns.roles:
+def _take_accounts(sheet: Sheet, columns: Columns, job: Job) -> None:
+    if "account" in columns.roles:
         accounts = list(filter(None, distinct(as_text(columns.roles["account"]))[0]))
-        if len(accounts) > 1:
+        job.accounts.update(accounts)
+        if len(accounts) > 1 and "meter" not in columns.roles:
             raise data_error(
                 "many-accounts",
                 f"{sheet.origin} holds {len(accounts):,} accounts: "

@@ -130,6 +130,7 @@ def as_html(results: Results, bills: Sequence[Bill]) -> str:
     return render(
         "bills.html",
         program=program,
+        tariff_sha256=bills[0].tariff_sha256,
         bills=[
             (
                 bill,
