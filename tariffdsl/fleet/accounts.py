@@ -19,7 +19,7 @@ from tariffdsl.fleet.reading import side_tables
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import read_channels, read_own_events
-from tariffdsl.readers.job import Job as Reading
+from tariffdsl.readers.context import Job as Reading
 
 
 @frozen(eq=False)

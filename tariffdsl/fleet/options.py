@@ -29,8 +29,8 @@ from tariffdsl.fleet.reading import side_tables
 from tariffdsl.fleet.reading.sources import Role, Source, is_path, sources_in
 from tariffdsl.fleet.workers import PARTITION_ROWS
 from tariffdsl.readers import dataset
-from tariffdsl.readers.columns import mapped_heading
-from tariffdsl.readers.job import Job as Reading
+from tariffdsl.readers.context import Job as Reading
+from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
 
 

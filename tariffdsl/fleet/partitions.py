@@ -26,7 +26,7 @@ from tariffdsl.fleet.reading.delimited import ROW
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store, scan
-from tariffdsl.readers.sheet import as_text
+from tariffdsl.readers.cells.sheet import as_text
 
 _MOST_ACCOUNTS = 2_000
 _CSV_BYTES_PER_ROW = 16

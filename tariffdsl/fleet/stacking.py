@@ -12,7 +12,7 @@ from tariffdsl.core.data import Channel
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.settings import constant_channel, given_type
 from tariffdsl.fleet.accounts import Account
-from tariffdsl.readers.channels import in_common_terms
+from tariffdsl.readers.channels.joining import in_common_terms
 
 _JOB_CELLS = 1_050_000
 """A job's size, whatever the tariff. Each job has a fixed cost of some milliseconds."""

@@ -15,8 +15,8 @@ from attrs import define, evolve, field, fields_dict, frozen
 from tariffdsl.core import limits
 from tariffdsl.core.errors import DataError, Diagnostic, UsageError, data_error
 from tariffdsl.core.words import did_you_mean, listed, quoted
+from tariffdsl.readers.cells.text import decode, plain, read_bytes, straight_quotes
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.text import decode, plain, read_bytes, straight_quotes
 
 _KEYS = ("name", "data", "tables", "settings", "history", "reading")
 _NOT_WESTERN = r"[^\x00-\x7f\xa0\u2018-\u201d]{3}|[\xc2\xc3][\x80-\xbf]|[\x80-\x9f\u0192\u201a]"

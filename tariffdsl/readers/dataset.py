@@ -10,17 +10,18 @@ import numpy as np
 from tariffdsl.core.data import NEVER_NEGATIVE, Channel, DataNote, Dataset, Wanted
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers import meter, sources
-from tariffdsl.readers.channels import build_channel
-from tariffdsl.readers.files import File
-from tariffdsl.readers.gaps import fill_gaps
+from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.cells.spelling import key_of, metered_amount
+from tariffdsl.readers.channels.gaps import fill_gaps
+from tariffdsl.readers.channels.joining import build_channel
+from tariffdsl.readers.channels.meter_sums import sum_meters
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.formats.files import File
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job
-from tariffdsl.readers.meter_sums import sum_meters
+from tariffdsl.readers.layouts import meter
+from tariffdsl.readers.layouts import search as sources
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
-from tariffdsl.readers.sheet import Sheet
-from tariffdsl.readers.spelling import key_of, metered_amount
 
 
 def read_data(
@@ -73,7 +74,7 @@ def _readings_in(item: File | Sheet, job: Job) -> list[Readings]:
     if isinstance(item, Sheet):
         return meter.readings_in(item, job)
     if item.format == "Green Button":
-        from tariffdsl.readers import greenbutton  # Its XML libraries slow every other start.
+        from tariffdsl.readers.formats import greenbutton
 
         return greenbutton.readings_in(item, job)
     sheets = sources.meter_sheets(item, job)

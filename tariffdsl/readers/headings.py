@@ -9,9 +9,9 @@ from typing import Literal
 from attrs import frozen
 
 from tariffdsl.core.units import Unit
+from tariffdsl.readers.cells.spelling import find_unit, key_of, metered_amount, words_of
+from tariffdsl.readers.cells.text import plain
 from tariffdsl.readers.options import parse_zone
-from tariffdsl.readers.spelling import find_unit, key_of, metered_amount, words_of
-from tariffdsl.readers.text import plain
 
 Side = Literal["start", "end", "either"]
 

@@ -18,10 +18,10 @@ from tariffdsl.core.errors import UsageError
 from tariffdsl.core.units import HOURS
 from tariffdsl.core.words import listed
 from tariffdsl.readers import dataset
-from tariffdsl.readers.gaps import gaps_in
-from tariffdsl.readers.job import Job
+from tariffdsl.readers.cells.spelling import metered_amount
+from tariffdsl.readers.channels.gaps import gaps_in
+from tariffdsl.readers.context import Job
 from tariffdsl.readers.options import ReadOptions, parse_zone, unknown_zone
-from tariffdsl.readers.spelling import metered_amount
 
 _NO_ZONE = (
     "These times have no offset and no --zone was given, so they are shown as written, and a "

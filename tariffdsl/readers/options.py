@@ -13,7 +13,7 @@ from attrs import asdict, evolve, field, frozen
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, UsageError
 from tariffdsl.core.words import did_you_mean, listed
-from tariffdsl.readers.spelling import find_unit
+from tariffdsl.readers.cells.spelling import find_unit
 
 _CHOICES = {
     "date_order": ("day-first", "month-first"),

@@ -18,7 +18,7 @@ from tariffdsl.core.errors import (
     usage_error,
 )
 from tariffdsl.core.words import listed
-from tariffdsl.readers.flaws import BLANK_CODE
+from tariffdsl.readers.channels.reading_errors import BLANK_CODE
 from tariffdsl.readers.inspection import Inspection, decimal_text
 
 

@@ -10,8 +10,8 @@ from attrs import evolve, frozen
 
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.units import Unit
-from tariffdsl.readers.numbers import Integers
-from tariffdsl.readers.sheet import Bools
+from tariffdsl.readers.cells.numbers import Integers
+from tariffdsl.readers.cells.sheet import Bools
 
 
 class Fault(IntEnum):

@@ -14,21 +14,21 @@ from tariffdsl.core.clock import DAY
 from tariffdsl.core.data import Cell, DataNote, Row, Table, Wanted
 from tariffdsl.core.errors import Diagnostic, data_error
 from tariffdsl.core.words import listed, nearest, quoted
-from tariffdsl.readers import sources
-from tariffdsl.readers.cells import expected, read_cells
-from tariffdsl.readers.clock_changes import doubtful_times, to_instants
-from tariffdsl.readers.columns import mapped_heading
-from tariffdsl.readers.files import File
+from tariffdsl.readers.cells.numbers import BLANK
+from tariffdsl.readers.cells.sheet import Grid, Sheet, as_text, matches
+from tariffdsl.readers.cells.spelling import key_of
+from tariffdsl.readers.context import LISTED_ROWS, Job
+from tariffdsl.readers.formats.files import File
 from tariffdsl.readers.headings import Heading, find_zone, stated_zone, time_side
-from tariffdsl.readers.job import LISTED_ROWS, Job
-from tariffdsl.readers.layout import Cells, find_sheets
-from tariffdsl.readers.meter import mark_of
-from tariffdsl.readers.numbers import BLANK
+from tariffdsl.readers.layouts import search as sources
+from tariffdsl.readers.layouts.columns import mapped_heading
+from tariffdsl.readers.layouts.meter import mark_of
+from tariffdsl.readers.layouts.tables import Cells, find_sheets
+from tariffdsl.readers.layouts.values import expected, read_cells
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.sheet import Grid, Sheet, as_text, matches
-from tariffdsl.readers.spelling import key_of
-from tariffdsl.readers.stamps import Stamps, how_to_write, on_date, read_stamps
-from tariffdsl.readers.zones import at_offset, data_zone_note
+from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
+from tariffdsl.readers.times.stamps import Stamps, how_to_write, on_date, read_stamps
+from tariffdsl.readers.times.zones import at_offset, data_zone_note
 
 _ONLY_CLOCK = r"(?i)^[0-9]{1,2}(:[0-9]|\s*[ap]\.?m)"
 _PADDING = {"date", "time", "at", "datetime", "event", "local"}

@@ -1,7 +1,7 @@
 from pathlib import Path
 
 import pytest
-from readers.kit import WANTED, ZONE
+from readers.meter_files import WANTED, ZONE
 
 from tariffdsl.core.errors import DataError
 from tariffdsl.readers import ReadOptions, read_data

@@ -1,7 +1,7 @@
 """Joining files and meters, faults in single readings, and filling gaps."""
 
 import pytest
-from readers.kit import HOUR, at, exact, flaws, hourly, notes, readings, series, values
+from readers.meter_files import HOUR, at, exact, flaws, hourly, notes, readings, series, values
 
 from tariffdsl.core.units import KWH
 

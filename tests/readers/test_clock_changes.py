@@ -3,7 +3,7 @@
 import random
 
 import pytest
-from readers.kit import HOUR, at, clock_at, exact, notes, readings, series, values
+from readers.meter_files import HOUR, at, clock_at, exact, notes, readings, series, values
 
 DAYS = {"2025-03-09": 23, "2025-11-02": 25}
 

@@ -1,7 +1,7 @@
 """Which column holds which input, and in what unit."""
 
 import pytest
-from readers.kit import exact, flaws, hourly, notes, values
+from readers.meter_files import exact, flaws, hourly, notes, values
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.units import KW, KWH, parse_unit

@@ -12,7 +12,18 @@ import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
-from readers.kit import HOUR, ZONE, at, exact, flaws, hourly, notes, readings, series, values
+from readers.meter_files import (
+    HOUR,
+    ZONE,
+    at,
+    exact,
+    flaws,
+    hourly,
+    notes,
+    readings,
+    series,
+    values,
+)
 
 from tariffdsl.core import limits
 from tariffdsl.core.errors import UsageError

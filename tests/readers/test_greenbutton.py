@@ -1,7 +1,17 @@
 import gzip
 
 import pytest
-from readers.kit import HOUR, espi_channel, exact, feed, flaws, notes, readings, series, values
+from readers.meter_files import (
+    HOUR,
+    espi_channel,
+    exact,
+    feed,
+    flaws,
+    notes,
+    readings,
+    series,
+    values,
+)
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.units import parse_unit

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 import typer
 from attrs import fields_dict
-from readers.kit import ZONE, hourly, readings
+from readers.meter_files import ZONE, hourly, readings
 from typer.testing import CliRunner
 
 from tariffdsl.cli.inspect import inspect

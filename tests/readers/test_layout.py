@@ -1,7 +1,7 @@
 """Encodings, separators, titles, totals and stacked tables."""
 
 import pytest
-from readers.kit import HOUR, flaws, hourly, notes, readings, series, values
+from readers.meter_files import HOUR, flaws, hourly, notes, readings, series, values
 
 PLAIN = hourly("load (kWh)", 1.5, 2, 3)
 RIGHT = series("2025-07-17 00:00", HOUR, [1.5, 2, 3])

@@ -10,7 +10,7 @@ import re
 
 import polars as pl
 import pytest
-from readers.kit import WANTED, ZONE, espi_channel, feed, hourly
+from readers.meter_files import WANTED, ZONE, espi_channel, feed, hourly
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError

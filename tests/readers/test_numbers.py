@@ -4,11 +4,11 @@ from fractions import Fraction
 
 import polars as pl
 import pytest
-from readers.kit import exact, flaws, hourly, values
+from readers.meter_files import exact, flaws, hourly, values
 
 from tariffdsl.core.data import READING_SCALE
 from tariffdsl.core.units import parse_unit
-from tariffdsl.readers.numbers import read_rounded
+from tariffdsl.readers.cells.numbers import read_rounded
 
 
 @pytest.fixture

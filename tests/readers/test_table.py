@@ -4,7 +4,7 @@ from fractions import Fraction
 import polars as pl
 import pytest
 import xlsxwriter
-from readers.kit import ZONE, at
+from readers.meter_files import ZONE, at
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError

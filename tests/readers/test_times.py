@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 import pytest
-from readers.kit import HOUR, at, exact, flaws, hourly, notes, readings, series, values
+from readers.meter_files import HOUR, at, exact, flaws, hourly, notes, readings, series, values
 
 from tariffdsl.core.data import FOREVER
 

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers.delimited import SEPARATORS
-from tariffdsl.readers.sheet import trimmed
-from tariffdsl.readers.text import decode, marked_encoding, plain, straight_quotes
+from tariffdsl.readers.cells.sheet import trimmed
+from tariffdsl.readers.cells.text import decode, marked_encoding, plain, straight_quotes
+from tariffdsl.readers.formats.delimited import SEPARATORS
 
 ROW = "\0row"
 """The column that numbers rows, once they are no longer where the file has them."""

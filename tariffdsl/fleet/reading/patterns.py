@@ -14,14 +14,14 @@ from attrs import define, evolve, field, frozen
 from tariffdsl.core.data import READING_SCALE
 from tariffdsl.core.units import Unit
 from tariffdsl.fleet.reading.plain_text import PlainText
-from tariffdsl.readers import meter
+from tariffdsl.readers.cells.numbers import read_rounded
+from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.context import Job
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job
-from tariffdsl.readers.labels import TimeColumn
-from tariffdsl.readers.numbers import read_rounded
+from tariffdsl.readers.layouts import meter
 from tariffdsl.readers.readings import Readings
-from tariffdsl.readers.regular import regular_timeline
-from tariffdsl.readers.sheet import Sheet
+from tariffdsl.readers.times.fast_path import regular_timeline
+from tariffdsl.readers.times.labels import TimeColumn
 
 
 @frozen(eq=False)

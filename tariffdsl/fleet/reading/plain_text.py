@@ -12,13 +12,13 @@ import polars as pl
 from attrs import define, evolve, field
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers.columns import input_named
+from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.context import Job
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.job import Job
-from tariffdsl.readers.labels import TimeColumn
-from tariffdsl.readers.regular import regular_timeline
-from tariffdsl.readers.sheet import Sheet
-from tariffdsl.readers.stamps import read_stamps
+from tariffdsl.readers.layouts.columns import input_named
+from tariffdsl.readers.times.fast_path import regular_timeline
+from tariffdsl.readers.times.labels import TimeColumn
+from tariffdsl.readers.times.stamps import read_stamps
 
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}")
 _FLOAT_DIGITS = 15

@@ -16,11 +16,11 @@ from tariffdsl.fleet.reading.delimited import SPILL
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source
+from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.context import Job
 from tariffdsl.readers.dataset import dataset_of
-from tariffdsl.readers.job import Job
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
-from tariffdsl.readers.sheet import Sheet
 from tariffdsl.readers.table import RowReader, without_copies
 
 

@@ -21,11 +21,11 @@ from tariffdsl.engine import settings
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import sheets_of
 from tariffdsl.fleet.reading.sources import Source
-from tariffdsl.readers.cells import YES_NO
+from tariffdsl.readers.cells.sheet import as_text
 from tariffdsl.readers.headings import parse_heading
+from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.sheet import as_text
-from tariffdsl.readers.stamps import read_stamps
+from tariffdsl.readers.times.stamps import read_stamps
 
 STATE_COLUMNS = ("account", "state")
 

@@ -16,11 +16,11 @@ from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
 from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.store import scan, writing
-from tariffdsl.readers.columns import mapped_heading
-from tariffdsl.readers.frames import frame_sheet
-from tariffdsl.readers.job import Job
+from tariffdsl.readers.cells.sheet import Style
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.formats.frames import frame_sheet
+from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.sheet import Style
 
 Role = Literal["data", "accounts", "reads", "table", "state"]
 

@@ -12,9 +12,9 @@ from tariffdsl.core import clock
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import listed, quoted
+from tariffdsl.readers.cells.text import decode
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.stamps import read_stamps
-from tariffdsl.readers.text import decode
+from tariffdsl.readers.times.stamps import read_stamps
 from tariffdsl.tools.compare.sides import BILL, Side, money_type
 
 UNNAMED = "meter"

@@ -1,0 +1,110 @@
+"""Cells in rows and columns, before and after their header is found."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+from attrs import evolve, frozen
+from numpy.typing import NDArray
+
+from tariffdsl.core import limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import data_error
+from tariffdsl.readers.cells.text import LOOK_ALIKES
+
+Bools = NDArray[np.bool_]
+
+
+@frozen
+class Style:
+    """What a file's format says of its cells.
+
+    `typed` cells are real numbers and dates, so a point is a decimal point and a date looks like
+    midnight. `percents` says that some may be shown as 3.1% and stored as 0.031.
+    """
+
+    separator: str = ""
+    typed: bool = False
+    percents: bool = False
+
+
+@frozen(eq=False)
+class Grid:
+    """Every row of a file as trimmed text, with null for a blank."""
+
+    origin: str
+    cells: pl.DataFrame
+    style: Style
+
+
+@frozen(eq=False)
+class Sheet:
+    """One table. `rows` numbers its rows as a spreadsheet does.
+
+    Where the header comes several times, `blocks` says which one each row is under. `titles`
+    holds the lines above each.
+    """
+
+    origin: str
+    headings: tuple[str, ...]
+    columns: tuple[pl.Series, ...]
+    rows: Ints
+    style: Style
+    titles: tuple[str, ...] = ("",)
+    blocks: Ints | None = None
+
+    def take(self, places: Ints) -> Sheet:
+        return evolve(
+            self,
+            columns=tuple(column.gather(places) for column in self.columns),
+            rows=self.rows[places],
+            blocks=None if self.blocks is None else self.blocks[places],
+        )
+
+    def with_column(self, heading: str, column: pl.Series) -> Sheet:
+        return evolve(self, headings=(*self.headings, heading), columns=(*self.columns, column))
+
+
+def check_size(origin: str, height: int, width: int) -> None:
+    if width > limits.DATA_COLUMNS or height * width > limits.DATA_CELLS:
+        raise data_error(
+            "too-large",
+            f"{origin} has {height:,} rows and {width:,} columns, past the limit of "
+            f"{limits.DATA_COLUMNS:,} columns or {limits.DATA_CELLS:,} cells",
+            "delete stray cells far from the table, or split the file",
+        )
+
+
+def trimmed(column: pl.Series) -> pl.Series:
+    return column.str.strip_chars().replace("", None)
+
+
+def as_text(column: pl.Series) -> pl.Series:
+    """A column of any type as plain text. A float takes its shortest decimal form."""
+    if column.dtype != pl.String:
+        try:
+            column = column.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            cells = [None if cell is None else str(cell) for cell in column.to_list()]
+            column = pl.Series(cells, dtype=pl.String)
+    if column.str.len_bytes().sum() != column.str.len_chars().sum():
+        column = column.str.replace_many(LOOK_ALIKES)
+    return trimmed(column)
+
+
+def distinct(column: pl.Series) -> tuple[list[str], Ints]:
+    """A text column's different cells (a blank is ""), and which of them each row holds."""
+    filled = column.fill_null("")
+    texts = filled.unique(maintain_order=True)
+    codes = filled.cast(pl.Enum(texts)).to_physical().to_numpy().astype(np.int64)
+    return texts.to_list(), codes
+
+
+def matches(column: pl.Series, pattern: str) -> Bools:
+    return column.str.contains(pattern).fill_null(False).to_numpy()
+
+
+def sample(column: pl.Series, count: int = 50) -> list[str]:
+    """The first few cells that aren't blank."""
+    cells: list[str] = as_text(column.drop_nulls().head(count)).drop_nulls().to_list()
+    return cells

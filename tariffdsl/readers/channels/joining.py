@@ -1,0 +1,160 @@
+"""One meter's readings, from any number of files, joined into a channel."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel, DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import Unit
+from tariffdsl.core.words import counted, listed
+from tariffdsl.readers.cells.numbers import Integers, times
+from tariffdsl.readers.cells.sheet import Bools
+from tariffdsl.readers.cells.spelling import metered_amount
+from tariffdsl.readers.channels.reading_errors import Sources
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.readings import Fault, Readings
+
+
+def build_channel(parts: Sequence[Readings], job: Job) -> Channel:
+    """Sort the readings, count a repeated one once, and mark those that can't be used."""
+    first = parts[0]
+    origin = listed(dict.fromkeys(part.origin for part in parts), most=3)
+    if any(part.dated != first.dated for part in parts):
+        raise data_error(
+            "mixed-timing",
+            f"{first.name} is given both by interval and as dated values, in {origin}",
+            "head the times `start` in every file, or `from` in every file",
+        )
+    unit, scale, columns = in_common_terms(parts)
+    starts, ends = _joined([p.starts for p in parts]), _joined([p.ends for p in parts])
+    values = _joined(columns)
+    signed = first.name not in NEVER_NEGATIVE
+    sound = all(part.faults is None and part.estimated is None for part in parts)
+    if sound and (starts[1:] >= ends[:-1]).all() and (signed or values.min(initial=0) >= 0):
+        return Channel(
+            first.name, unit, starts, ends, values[None, :], scale, None, first.dated, (), origin
+        )
+
+    faults = _joined(
+        [np.zeros(len(p.starts), int) if p.faults is None else p.faults for p in parts]
+    )
+    if not signed:
+        faults = np.where((faults == Fault.NONE) & (values < 0), Fault.NEGATIVE, faults)
+    sources = Sources(parts, job.zone)
+    order = np.lexsort((faults, ends, starts))
+    order = _without_repeats(order, starts, ends, values, faults, sources, job)
+    starts, ends, values, faults = starts[order], ends[order], values[order], faults[order]
+    if first.dated:
+        ends = np.append(starts, FOREVER)[np.searchsorted(starts, starts, "right")]
+    _note_estimates(parts, order, starts, job)
+
+    # Readings that overlap become one unusable interval, since neither can be trusted.
+    reach = np.maximum.accumulate(ends)
+    heads = np.flatnonzero(np.concatenate([[True], starts[1:] >= reach[:-1]]))
+    tails = np.append(heads[1:], len(starts)) - 1
+    same = (starts[heads] == starts[tails]) & (ends[heads] == reach[tails])
+    kinds = np.where(heads == tails, faults[heads], np.where(same, Fault.CONFLICT, Fault.OVERLAP))
+    starts, ends = starts[heads], reach[tails]
+    present = kinds == Fault.NONE
+    return Channel(
+        first.name,
+        unit,
+        starts,
+        ends,
+        np.where(present, values[heads], 0)[None, :],
+        scale,
+        None if present.all() else present[None, :],
+        first.dated,
+        tuple(sources.flaws(kinds, starts, ends, order, heads, tails)),
+        origin,
+    )
+
+
+def _joined(arrays: list[Integers]) -> Integers:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
+
+
+def in_common_terms(
+    parts: Sequence[Readings | Channel], as_amounts: bool = False
+) -> tuple[Unit, Fraction, list[Integers]]:
+    """Each part's values in one unit and scale. Where some are energy, power becomes energy."""
+    unit = parts[0].unit
+    if len(parts) == 1:
+        return unit, parts[0].scale, [parts[0].values]
+    if as_amounts or any(not part.unit.agrees(unit) for part in parts):
+        unit = metered_amount(unit) or unit
+    scaled = []
+    for part in parts:
+        values, scale = part.values, part.scale * part.unit.size / unit.size
+        if not part.unit.agrees(unit):
+            if part.dated or metered_amount(part.unit) != unit:
+                raise data_error(
+                    "wrong-unit",
+                    f"{part.name} is in {parts[0].unit} in {parts[0].origin} but in "
+                    f"{part.unit} in {part.origin}",
+                    "correct the heading, or leave out the file that holds something else",
+                )
+            lengths = part.ends - part.starts
+            step = int(np.gcd.reduce(lengths))
+            values, scale = times(values, lengths // step), scale * step / HOUR
+        scaled.append((values, scale))
+    common = Fraction(
+        math.gcd(*(scale.numerator for _, scale in scaled)),
+        math.lcm(*(scale.denominator for _, scale in scaled)),
+    )
+    return unit, common, [times(values, int(scale / common)) for values, scale in scaled]
+
+
+def _without_repeats(
+    order: Ints,
+    starts: Ints,
+    ends: Ints,
+    values: Integers,
+    faults: Ints,
+    sources: Sources,
+    job: Job,
+) -> Ints:
+    """Leave out a reading that copies the one before, and a blank where another has a value."""
+    this, before = order[1:], order[:-1]
+    again = (starts[this] == starts[before]) & (ends[this] == ends[before])
+    copies: Bools = again & (values[this] == values[before]) & (faults[this] == faults[before])
+    counted_once = this[copies & (faults[this] == Fault.NONE)]
+    if counted_once.size:
+        name, first = sources.parts[0].name, int(counted_once[0])
+        job.notes.append(
+            DataNote(
+                f"{counted(len(counted_once), 'reading')} of {name} given twice, identically, "
+                f"counted once; the first is at {clock.show_time(job.zone, starts[first])} "
+                f"({sources.place(first)}).",
+                name,
+                int(starts[first]),
+                int(ends[counted_once].max()),
+            )
+        )
+    dropped = copies | (again & (faults[this] == Fault.BLANK))
+    return np.delete(order, np.flatnonzero(dropped) + 1)
+
+
+def _note_estimates(parts: Sequence[Readings], order: Ints, starts: Ints, job: Job) -> None:
+    """One note for each month, so that a bill counts only its own."""
+    flags = [np.zeros(len(p.starts), bool) if p.estimated is None else p.estimated for p in parts]
+    flagged = starts[_joined(flags)[order]]
+    job.estimated_starts += flagged.tolist()
+    days = clock.to_wall(job.zone, flagged) // DAY
+    months = days.astype("datetime64[D]").astype("datetime64[M]")
+    for group in np.split(flagged, np.flatnonzero(np.diff(months).astype(int)) + 1):
+        if group.size:
+            first, last = (clock.show_time(job.zone, group[end]) for end in (0, -1))
+            when = f"at {first}" if first == last else f"from {first} to {last}"
+            text = (
+                f"The data marks {counted(len(group), 'reading')} of {parts[0].name} as "
+                f"estimated, {when}."
+            )
+            job.notes.append(DataNote(text, parts[0].name, int(group[0]), int(group[-1]) + 1))

@@ -1,0 +1,150 @@
+"""A path to the files in it: archives are unpacked, and a format is told by its content."""
+
+from __future__ import annotations
+
+import gzip
+import io
+import lzma
+import struct
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import Literal
+
+from attrs import define, frozen
+
+from tariffdsl.core import limits
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.readers.cells.text import marked_encoding, read_bytes
+from tariffdsl.readers.context import Job
+
+Format = Literal["text", "Excel", "Parquet", "Green Button"]
+
+ARCHIVE_FAULTS = (
+    zipfile.BadZipFile,
+    zlib.error,
+    lzma.LZMAError,
+    struct.error,
+    EOFError,
+    OSError,
+    ValueError,
+    OverflowError,
+    RuntimeError,
+)
+_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xml", ".parquet", ".zip", ".gz"}
+_OTHER_FORMATS = {
+    b"%PDF": "a PDF",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"7z\xbc\xaf": "a 7-Zip archive",
+    b"Rar!": "a RAR archive",
+}
+
+
+@frozen
+class File:
+    origin: str
+    format: Format
+    content: bytes
+
+
+def files_in(path: Path, job: Job) -> Iterator[File]:
+    yield from _Unpacker(job).unpack(str(path), read_bytes(path, limits.DATA_FILE_BYTES), 0)
+
+
+@define
+class _Unpacker:
+    job: Job
+    size: int = 0
+    count: int = 0
+
+    def unpack(self, origin: str, content: bytes, depth: int) -> Iterator[File]:
+        if not content.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
+            yield File(origin, _format_of(origin, content), content)
+            return
+        if depth > limits.ARCHIVE_DEPTH:
+            raise data_error(
+                "too-large",
+                f"{origin} has archives inside archives, more than {limits.ARCHIVE_DEPTH} deep",
+                "unpack it, and name the data files",
+            )
+        try:
+            if content.startswith(b"PK"):
+                yield from self.unzip(origin, content, depth)
+            else:
+                yield from self.unpack(origin, self.gunzip(origin, content), depth + 1)
+        except ARCHIVE_FAULTS as error:
+            raise data_error(
+                "bad-archive",
+                f"{origin} can't be unpacked: {error}",
+                "download it again, or unpack it yourself if it has a password",
+            ) from None
+
+    def gunzip(self, origin: str, content: bytes) -> bytes:
+        # The size that the file states can't be trusted, so it is measured before it is kept.
+        size = 0
+        with gzip.open(io.BytesIO(content)) as stream:
+            while size <= limits.DATA_FILE_BYTES and (chunk := stream.read(1 << 20)):
+                size += len(chunk)
+        self.allow(origin, [size])
+        return gzip.decompress(content)
+
+    def unzip(self, origin: str, content: bytes, depth: int) -> Iterator[File]:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = sorted(archive.infolist(), key=lambda member: member.filename)
+            self.allow(origin, [member.file_size for member in members])
+            if "xl/workbook.xml" in archive.namelist():
+                yield File(origin, "Excel", content)
+                return
+            found = False
+            for member in members:
+                name = PurePosixPath(member.filename)
+                if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
+                    continue
+                if name.suffix.lower() not in _DATA_SUFFIXES or name.stem.lower() == "readme":
+                    self.job.notes.append(DataNote(f"{name} in {origin} was not read."))
+                    continue
+                found = True
+                with archive.open(member) as stream:
+                    inner = stream.read(member.file_size + 1)
+                yield from self.unpack(f"{origin}/{name}", inner, depth + 1)
+            if not found:
+                raise _unknown_format(f"{origin} holds no data file")
+
+    def allow(self, origin: str, sizes: list[int]) -> None:
+        self.size += sum(sizes)
+        self.count += len(sizes)
+        for amount, most, what in [
+            (max(sizes, default=0), limits.DATA_FILE_BYTES, "bytes in one file"),
+            (self.size, limits.UNPACKED_BYTES, "bytes in all"),
+            (self.count, limits.ARCHIVE_FILES, "files"),
+        ]:
+            if amount > most:
+                raise data_error(
+                    "too-large",
+                    f"{origin} unpacks to more than the limit of {most:,} {what}",
+                    "give only the files that the bills need",
+                )
+
+
+def _format_of(origin: str, content: bytes) -> Format:
+    if content.startswith(b"PAR1"):
+        return "Parquet"
+    for mark, name in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise _unknown_format(f"{origin} is {name}")
+    if content[257:263] in (b"ustar\0", b"ustar "):
+        raise _unknown_format(f"{origin} is a tar archive")
+    opening = content[:2000].decode(marked_encoding(content) or "latin-1", "ignore").lstrip()
+    if opening.startswith(("{", "[{")):
+        raise _unknown_format(f"{origin} is JSON")
+    return "Green Button" if opening.startswith("<") else "text"
+
+
+def _unknown_format(message: str) -> DataError:
+    return data_error(
+        "unknown-format",
+        message,
+        "give CSV, TSV, .xlsx, Parquet or Green Button XML, alone or in .zip or .gz",
+    )

@@ -1,0 +1,1 @@
+"""Finds the tables in a file, settles what each column holds, and reads them."""

@@ -1,0 +1,76 @@
+"""Signs, in the columns that were not read, that a table means something else."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import polars as pl
+
+from tariffdsl.core.clock import DAY, HOUR, show_length, show_time
+from tariffdsl.core.data import DataNote
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import quoted
+from tariffdsl.readers.cells.sheet import Sheet, as_text, matches
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.layouts.columns import Columns
+from tariffdsl.readers.layouts.groups import Group
+from tariffdsl.readers.times.intervals import Timeline
+
+
+def refuse_if_told_apart(
+    sheet: Sheet, columns: Columns, group: Group, timeline: Timeline, job: Job
+) -> None:
+    """Where most times come more than once, an unread column may name a meter or a minute."""
+    starts = timeline.starts
+    if (starts[1:] > starts[:-1]).all():
+        return
+    order = np.argsort(starts, kind="stable")
+    again = np.flatnonzero(np.diff(starts[order]) == 0)
+    if 4 * len(again) < len(starts):
+        return
+    rows = order if timeline.places is None else timeline.places[order]
+    rows = rows if group.places is None else group.places[rows]
+    uses = job.columns.get(sheet.origin, {})
+    read = {id(column.cells) for column in columns.values}
+    unread = [
+        (heading, as_text(cells))
+        for heading, cells in zip(sheet.headings, sheet.columns, strict=True)
+        if uses.get(heading) == "not used" and id(cells) not in read
+    ]
+    for heading, cells in sorted(unread, key=lambda column: column[1].n_unique()):
+        differ = cells.gather(rows[again]).ne_missing(cells.gather(rows[again + 1])).to_numpy()
+        if 2 * differ.sum() > len(again) and (job.target(heading) or "").lower() != "ignore":
+            first = again[differ][0]
+            raise data_error(
+                "ambiguous-rows",
+                f"{sheet.origin} has more than one row for most times, told apart only by the "
+                f"column {quoted(heading)}: rows {sheet.rows[rows[first]]} and "
+                f"{sheet.rows[rows[first + 1]]} are both for "
+                f"{show_time(job.zone, starts[order[first]])}",
+                f'say what it holds, as --column "{heading}=meter" (or =direction or =ignore)'
+                "; if it is part of the time, put the whole time in one column",
+            )
+
+
+def refuse_other_duration(durations: pl.Series, timeline: Timeline, origin: str, job: Job) -> None:
+    """A `duration` column rarely has a unit, so it can only confirm the rows' spacing."""
+    if job.options.interval or timeline.dated or not len(timeline.starts):
+        return
+    stated = as_text(durations)[0] or ""
+    length = int(timeline.ends[0] - timeline.starts[0])
+    if not re.fullmatch(r"[0-9]{1,9}(\.0+)?", stated) or length >= DAY - HOUR:
+        return
+    if length not in {int(stated.partition(".")[0]) * size for size in (1, 60, HOUR)}:
+        raise data_error(
+            "unknown-interval",
+            f"the rows of {origin} are {show_length(length)} apart, but give their duration "
+            f"as {stated}",
+            "give --interval, as 15min",
+        )
+
+
+def note_multiplier(multipliers: pl.Series, origin: str, job: Job) -> None:
+    if not matches(as_text(multipliers).drop_nulls(), r"^1([.,]0*)?$").all():
+        text = f"{origin} has a meter multiplier, which was not applied to its readings."
+        job.notes.append(DataNote(text))

@@ -1,0 +1,182 @@
+"""Splitting a table's rows by meter, direction of flow and unit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import PurePath
+
+import numpy as np
+import polars as pl
+from attrs import evolve, frozen
+
+from tariffdsl.core import limits
+from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import DataNote, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import counted, listed, quoted
+from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
+from tariffdsl.readers.cells.spelling import find_unit, key_of
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.headings import parse_heading
+from tariffdsl.readers.layouts import values as cells
+from tariffdsl.readers.layouts.columns import (
+    Columns,
+    ValueColumn,
+    best_columns,
+    input_named,
+    renamed,
+    wanted_for,
+)
+
+_FLOW_CODES = {"1": "load", "d": "load", "19": "export", "r": "export", "4": "", "net": ""}
+
+
+@frozen(eq=False)
+class Group:
+    """The rows of one meter, direction and unit (all, if `places` is None), and their columns."""
+
+    meter: str
+    places: Ints | None
+    values: list[ValueColumn]
+
+
+def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
+    values = columns.values
+    if target := job.options.columns and job.target(PurePath(sheet.origin).name):
+        values = _directed(values, input_named(parse_heading(target), job) or target)
+    keys = {
+        role: distinct(as_text(columns.roles[role]))
+        for role in ("meter", "direction", "type", "unit")
+        if role in columns.roles
+    }
+    if "type" in keys:
+        # Most such columns say "Electric usage" throughout, which tells nothing apart.
+        kinds = keys.pop("type")
+        if any(_flow(kind, job, codes=False) not in (None, "load") for kind in kinds[0]):
+            keys.setdefault("direction", kinds)
+    if not keys:
+        if chosen := best_columns(values, sheet.origin, job):
+            yield Group("", None, chosen)
+        return
+    frame = pl.DataFrame({role: codes for role, (_, codes) in keys.items()}).with_row_index("row")
+    grouped = frame.group_by(list(keys), maintain_order=True).agg("row")
+    if grouped.height > limits.SUMMED_METERS:
+        raise data_error(
+            "too-large",
+            f"{sheet.origin} has more than the limit of {limits.SUMMED_METERS:,} different "
+            f"values under {listed(keys)}",
+            'leave out a column that is something else, with --column "HEADING=ignore"',
+        )
+    found = []
+    for *codes, rows in grouped.iter_rows():
+        said = {role: keys[role][0][code] for role, code in zip(keys, codes, strict=True)}
+        where = f"{sheet.origin}, row {sheet.rows[rows[0]]}"
+        if said.get("meter") == "" and len(keys["meter"][0]) > 1:
+            raise data_error("no-meter", f"{where} names no meter", "name the meter on every row")
+        candidates = values
+        if "direction" in said:
+            candidates = _directed(candidates, _direction(said["direction"], where, job))
+        if "unit" in said:
+            candidates = [_in_unit(column, said["unit"], where, job) for column in candidates]
+        chosen = best_columns(candidates, sheet.origin, job)
+        found.append(Group(said.get("meter", ""), np.array(rows), chosen))
+    if "unit" in keys:
+        found = _best_units(found, sheet, job)
+    yield from _merged(found, columns.roles.get("unit"))
+
+
+def _flow(text: str, job: Job, codes: bool = True) -> str | None:
+    """The input that a direction names, "" for one that is none, or None if it isn't known."""
+    if target := job.target(text):
+        return (
+            "" if key_of(target) == "ignore" else input_named(parse_heading(target), job) or target
+        )
+    heading = parse_heading(text)
+    known = input_named(heading, job) or heading.flow
+    return known or (_FLOW_CODES.get(heading.key) if codes or heading.key == "net" else None)
+
+
+def _direction(text: str, where: str, job: Job) -> str:
+    if (flow := _flow(text, job)) is None:
+        raise data_error(
+            "unknown-direction",
+            f"{where}: {quoted(text) if text else 'a blank'} is not a known direction of flow",
+            f'write Delivered or Received, or give --column "{text}=load" (or =export or =ignore)',
+        )
+    return flow
+
+
+def _directed(values: list[ValueColumn], name: str) -> list[ValueColumn]:
+    return [
+        renamed(column, name) if column.name == "load" else column
+        for column in values
+        if name or column.name != "load"
+    ]
+
+
+def _in_unit(column: ValueColumn, text: str, where: str, job: Job) -> ValueColumn:
+    """A column with the unit that its rows give it."""
+    wanted, heading, unit = wanted_for(column, job), column.heading, find_unit(text)
+    if not text or not wanted or not (wanted.metered or (wanted.unit.dimension and job.wanted)):
+        return column
+    if heading.unit is None:
+        remark = "" if unit else text
+        return evolve(column, heading=evolve(heading, unit=unit, unit_text=text, remark=remark))
+    if unit and unit != heading.unit and unit.agrees(heading.unit) and wanted.metered:
+        raise data_error(
+            "ambiguous-unit",
+            f"{where} gives the unit {text}, and the heading {quoted(heading.text)} another",
+            "correct one of them",
+        )
+    return column
+
+
+def _best_units(groups: list[Group], sheet: Sheet, job: Job) -> list[Group]:
+    """Rows of kW, kvarh or therms among an input's rows of kWh are other readings."""
+
+    def rank(column: ValueColumn) -> int:
+        unit = column.heading.unit
+        wanted = job.wanted.get(column.name) if job.wanted else None
+        if unit is None:
+            return 2
+        fits = cells.agrees(
+            unit, wanted or Wanted("number", find_unit("kWh") or unit, metered=True)
+        )
+        return (0 if unit.is_amount else 1) if fits else 2
+
+    best: dict[tuple[str, str], int] = {}
+    for group in groups:
+        for column in group.values:
+            key = (group.meter, column.name)
+            best[key] = min(best.get(key, 2), rank(column))
+    kept = []
+    for group in groups:
+        values = [c for c in group.values if rank(c) == best[group.meter, c.name]]
+        kept.append(evolve(group, values=values))
+        for column in group.values:
+            if column not in values and group.places is not None:
+                rows, unit = counted(len(group.places), "row"), quoted(column.heading.unit_text)
+                text = f"{column.name} leaves out {rows} of {sheet.origin} in {unit}."
+                job.notes.append(DataNote(text, column.name))
+    return kept
+
+
+def _merged(groups: list[Group], units: pl.Series | None) -> Iterator[Group]:
+    """Join groups that differ only in spelling or size of unit, as kWh, KWH and Wh do."""
+    alike: dict[object, list[Group]] = {}
+    for group in groups:
+        if group.values:
+            uses = tuple(
+                (c.name, id(c.cells), c.heading.unit and c.heading.unit.dimension)
+                for c in group.values
+            )
+            alike.setdefault((group.meter, uses), []).append(group)
+    for same in alike.values():
+        places = [group.places for group in same if group.places is not None]
+        values = []
+        for column, *others in zip(*(group.values for group in same), strict=True):
+            differ = any(other.heading.unit != column.heading.unit for other in others)
+            if differ and units is not None:
+                column = evolve(column, cells=as_text(column.cells) + " " + as_text(units))
+            values.append(column)
+        yield Group(same[0].meter, np.sort(np.concatenate(places)), values)

@@ -1,0 +1,148 @@
+"""A path or a frame to the tables in it, whatever its format."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.words import listed, quoted
+from tariffdsl.readers.cells.numbers import NUMBER
+from tariffdsl.readers.cells.sheet import Grid, Sheet
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.formats import delimited, excel, frames
+from tariffdsl.readers.formats.files import File, files_in
+from tariffdsl.readers.headings import time_side
+from tariffdsl.readers.layouts import wide
+from tariffdsl.readers.layouts.columns import mapped_heading
+from tariffdsl.readers.layouts.tables import (
+    TITLE_ROWS,
+    Cells,
+    filled_rows,
+    find_sheets,
+    is_total,
+    row_of,
+)
+from tariffdsl.readers.times.stamps import DATE
+
+Search = Callable[[Grid, Job], list[Sheet]]
+"""One way to find the tables in a grid."""
+
+
+def opened(source: object, name: str, job: Job) -> Iterator[File | Sheet]:
+    """The files at a path, or a frame, which messages call `name`."""
+    if isinstance(source, str | os.PathLike):
+        for file in files_in(Path(source), job):
+            job.tell(file.origin, "format", file.format)
+            yield frames.parquet_sheet(file) if file.format == "Parquet" else file
+    else:
+        yield frames.frame_sheet(source, name)
+
+
+def sheets_in(file: File, searches: Sequence[Search], job: Job, table: str = "") -> list[Sheet]:
+    """What the first search to find anything finds, under any separator or on any one sheet."""
+    if file.format == "Excel":
+        grids = excel.grids_of(file, job, table)
+        for search in searches:
+            found = [(grid, sheets) for grid in grids if (sheets := search(grid, job))]
+            if len(found) > 1:
+                names = [grid.origin[len(file.origin) + 8 : -1] for grid, _ in found]
+                raise data_error(
+                    "ambiguous-sheet",
+                    f"{file.origin} has data on more than one sheet: {listed(map(quoted, names))}",
+                    f'choose one, as --sheet "{names[0]}"',
+                )
+            if found:
+                job.facts[found[0][0].origin] = job.facts.pop(file.origin)
+                return found[0][1]
+        return []
+    for search in searches:
+        for grid in delimited.grids_of(file, job):
+            if sheets := search(grid, job):
+                return sheets
+    return []
+
+
+def meter_sheets(file: File, job: Job) -> list[Sheet]:
+    if sheets := sheets_in(file, [_by_time_heading, _by_first_date, _bare_column], job):
+        return sheets
+    raise no_table(file, "a time column and a column of readings, as `start,load (kWh)`")
+
+
+def no_table(file: File, header: str) -> DataError:
+    return data_error(
+        "no-table",
+        f"no table was found in {file.origin}",
+        f"it needs a header with {header}, in its first {TITLE_ROWS} rows",
+    )
+
+
+def _by_time_heading(grid: Grid, job: Job) -> list[Sheet]:
+    def time_columns(cells: Cells) -> list[int] | None:
+        slots = wide.slots_of(cells)
+        if sum(map(bool, cells)) < 2 or (not slots and any(re.match(NUMBER, c) for c in cells)):
+            return None
+        headings = [mapped_heading(text, place, job)[0] for place, text in enumerate(cells)]
+        return [place for place, heading in enumerate(headings) if time_side(heading)] or None
+
+    sheets = find_sheets(grid, time_columns, job)
+    # "Period,Monthly" above a table with other headings is a title, not a header.
+    if any(not len(sheet.rows) or _has_times(sheet) for sheet in sheets):
+        return sheets
+    return _by_first_date(grid, job) or sheets
+
+
+def _has_times(sheet: Sheet) -> bool:
+    return any(
+        re.match(DATE, cell or "") or re.match(r"[0-9]{5}", cell or "")
+        for column in sheet.columns
+        for cell in column.head(1)
+    )
+
+
+def _by_first_date(grid: Grid, job: Job) -> list[Sheet]:
+    """A table whose time heading is unknown or missing begins where dates and numbers do."""
+    filled = filled_rows(grid)
+    for at, place in enumerate(filled[:TITLE_ROWS]):
+        cells = row_of(grid, place)
+        dates = [column for column, cell in enumerate(cells) if re.match(DATE, cell)]
+        if dates and any(re.match(NUMBER, cell) and not re.match(DATE, cell) for cell in cells):
+            above = row_of(grid, filled[at - 1]) if at else ()
+            if sum(map(bool, above)) >= max(sum(map(bool, cells)) - 1, 1) and not any(
+                re.match(DATE, cell) for cell in above
+            ):
+                return find_sheets(grid, lambda row: dates if row == above else None, job)  # noqa: B023
+            return [_headless(grid, filled[at:].tolist())]
+    return []
+
+
+def _bare_column(grid: Grid, job: Job) -> list[Sheet]:
+    """Numbers with no times, perhaps under a heading."""
+    filled = filled_rows(grid).tolist()
+    numeric = (
+        at
+        for at, place in enumerate(filled[:TITLE_ROWS])
+        if all(re.match(NUMBER, cell) for cell in row_of(grid, place) if cell)
+    )
+    if (first := next(numeric, None)) is None:
+        return []
+    places = filled[first : -1 if is_total(row_of(grid, filled[-1])) else None]
+    for at in np.flatnonzero(np.diff(places) > 1)[:1] if job.options.data_start else ():
+        raise data_error(
+            "blank-row",
+            f"{grid.origin}, row {places[at] + 2} is empty, and with no times it may be either "
+            "a missing reading or a stray line",
+            "delete the line, or write n/a for a missing reading",
+        )
+    return [_headless(grid, places, row_of(grid, filled[first - 1]) if first else None)]
+
+
+def _headless(grid: Grid, places: list[int], header: Cells | None = None) -> Sheet:
+    columns = tuple(grid.cells[places].get_columns())
+    return Sheet(
+        grid.origin, header or ("",) * len(columns), columns, np.array(places) + 1, grid.style
+    )

@@ -1,0 +1,138 @@
+"""A column's cells as the integers that a channel or a table holds."""
+
+from __future__ import annotations
+
+import re
+from fractions import Fraction
+
+import numpy as np
+import polars as pl
+from attrs import evolve
+
+from tariffdsl.core.clock import DAY
+from tariffdsl.core.data import READING_SCALE, Wanted
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.units import NUMBER, PERCENT, Unit
+from tariffdsl.core.words import listed, quoted
+from tariffdsl.readers.cells.numbers import (
+    BLANK,
+    Numbers,
+    largest,
+    read_numbers,
+    read_rounded,
+    unit_in_cells,
+)
+from tariffdsl.readers.cells.numbers import NUMBER as BARE_NUMBER
+from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
+from tariffdsl.readers.cells.spelling import (
+    agrees,
+    find_unit,
+    key_of,
+    reading_unit,
+    words_of,
+)
+from tariffdsl.readers.context import Job
+from tariffdsl.readers.headings import Heading, flow_of
+from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
+from tariffdsl.readers.times.stamps import read_stamps
+
+YES_NO = {
+    **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0"], 1),
+    **dict.fromkeys(["no", "n", "false", "f", "0", "0.0"], 0),
+}
+
+
+_MULTIPLE = r"(?i)000|[x*] ?10|10\^|thousand|million"
+
+
+def expected(wanted: Wanted) -> str:
+    if wanted.kind == "choice":
+        return f"one of {listed(wanted.choices, 'or')}"
+    return "yes or no" if wanted.kind == "yes/no" else f"a {wanted.kind}"
+
+
+def read_cells(
+    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, sheet: Sheet, mark: str, job: Job
+) -> Numbers:
+    if wanted.kind == "number":
+        return _numbers(name, wanted, heading, cells, sheet, mark, job)
+    texts = as_text(cells)
+    blank = matches(texts.fill_null("-"), BLANK)
+    if wanted.kind in ("date", "time"):
+        (stamps,) = read_stamps([cells], job.options.date_order, sheet.origin, sheet.style.typed)
+        bad = np.zeros(len(cells), bool) if stamps.bad is None else stamps.bad.copy()
+        values = stamps.walls // DAY
+        if wanted.kind == "time":
+            values = to_instants(job.zone, stamps)
+            bad[list(doubtful_times(job.zone, stamps))] = True
+    else:
+        words, codes = distinct(texts)
+        choices = {key_of(choice): place for place, choice in enumerate(wanted.choices)}
+        if wanted.kind == "choice":
+            found = [choices.get(key_of(word), -1) for word in words]
+        else:
+            found = [YES_NO.get(word.lower(), -1) for word in words]
+        values = np.array(found, np.int64)[codes]
+        bad = values < 0
+    return Numbers(np.where(bad, 0, values), Fraction(1), NUMBER, blank & bad, bad & ~blank)
+
+
+def _numbers(
+    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, sheet: Sheet, mark: str, job: Job
+) -> Numbers:
+    place = f"the column {quoted(heading.text)} in {sheet.origin}"
+    if heading.unit and re.search(_MULTIPLE, heading.remark):
+        raise data_error(
+            "ambiguous-unit",
+            f"{place} seems to be a multiple of {heading.unit}",
+            f'give its unit in one word, as --column "{heading.text}={name} ({wanted.unit})"',
+        )
+    in_cells = None if heading.unit else unit_in_cells(cells)
+    unit = heading.unit or in_cells or _unstated_unit(name, wanted, heading, cells, place, job)
+    if not agrees(unit, wanted):
+        raise data_error(
+            "wrong-unit",
+            f"{name} is {f'in {wanted.unit}' if wanted.unit.atoms else 'a plain number'}, but "
+            f"{place} is in {heading.unit_text or unit}",
+            "correct the unit in the heading, or name the right column with --column",
+        )
+    if wanted.metered:
+        numbers = read_rounded(cells, unit, mark, READING_SCALE)
+        numbers = evolve(numbers, unit=reading_unit(unit))
+    else:
+        numbers = read_numbers(cells, unit, mark)
+    if in_cells and not in_cells.is_money:  # Among cells that give their unit, one that doesn't.
+        bare = matches(as_text(cells), BARE_NUMBER) & (numbers.values != 0)
+        numbers = evolve(numbers, bad=bare if numbers.bad is None else bare | numbers.bad)
+    size = largest(numbers.values) * numbers.scale if PERCENT in (unit, wanted.unit) else 0
+    if (sheet.style.percents and heading.unit == PERCENT and 0 < size <= 2) or (
+        unit == NUMBER and size > 0
+    ):
+        raise data_error(
+            "ambiguous-unit",
+            f"{place} may hold percentages (3.1) or fractions (0.031) for {name}",
+            "write plain numbers under a heading that ends in (%), or type % in each cell and "
+            "leave it out of the heading",
+        )
+    return numbers
+
+
+def _unstated_unit(
+    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, place: str, job: Job
+) -> Unit:
+    unknown = "" if flow_of(words_of(heading.remark)) else heading.remark
+    if wanted.metered and job.options.unit and not unknown:
+        return find_unit(job.options.unit) or NUMBER
+    if not wanted.unit.dimension and not re.search(r"(?i)%|cent|basis|bps", unknown):
+        return NUMBER
+    if as_text(cells).null_count() == len(cells):
+        return wanted.unit
+    option = f"--unit {wanted.unit}" if wanted.metered and not unknown else None
+    example = f"{re.sub(r' *[(].*', '', heading.text) or name} ({wanted.unit})"
+    raise data_error(
+        "no-unit",
+        f"{name} needs a unit, and {place} has "
+        + (f"{quoted(unknown)}, which is not one" if unknown else "none"),
+        f"put it in the heading, as `{example}`, or give "
+        + (option or f'--column "{heading.text}={name} ({wanted.unit})"'),
+    )

@@ -1,0 +1,295 @@
+"""From each row's label to the interval that it covers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from attrs import evolve, frozen
+
+from tariffdsl.core import clock
+from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.data import FOREVER
+from tariffdsl.core.errors import DataError, Diagnostic, data_error
+from tariffdsl.readers.cells.sheet import Bools, Sheet
+from tariffdsl.readers.context import LISTED_ROWS, Job
+from tariffdsl.readers.options import Length, parse_length
+from tariffdsl.readers.times import clock_changes as changes
+from tariffdsl.readers.times.clock_changes import show_wall, to_instants
+from tariffdsl.readers.times.day_counts import from_counts
+from tariffdsl.readers.times.labels import Labels, shifted
+from tariffdsl.readers.times.spacing import commonest, find_length, off_grid
+from tariffdsl.readers.times.stamps import Stamps
+
+
+@frozen(eq=False)
+class Timeline:
+    """Intervals in the file's order. `places` gives each one's row, where they aren't one to one.
+
+    A row that covers both autumn hours has two intervals, with a `share` of 1 and of 2.
+    """
+
+    starts: Ints
+    ends: Ints
+    places: Ints | None = None
+    shares: Ints | None = None
+    misaligned: Bools | None = None
+    dated: bool = False
+
+
+def timeline_of(labels: Labels, sheet: Sheet, values: Sequence[pl.Series], job: Job) -> Timeline:
+    """`values` are the columns to be read, whose blanks and copies help at clock changes."""
+    if labels.dated:
+        return _dated(labels, sheet)
+    if labels.last is not None:
+        return _between(labels, labels.last, sheet, values, job)
+    length = parse_length(job.options.interval or "")
+    kept = None
+    if labels.counts is not None:
+        labels, length, kept = from_counts(labels, labels.counts, sheet, values, job)
+        sheet, values = sheet.take(kept), [column.gather(kept) for column in values]
+    timeline = _from_one_label(labels, length, sheet, values, job)
+    if kept is None:
+        return timeline
+    return evolve(timeline, places=kept if timeline.places is None else kept[timeline.places])
+
+
+def _dated(labels: Labels, sheet: Sheet) -> Timeline:
+    doubtful = {} if labels.first.are_dates else changes.doubtful_times(labels.zone, labels.first)
+    if doubtful:
+        raise DataError(
+            *(
+                Diagnostic(
+                    "bad-time",
+                    f"{sheet.origin}, row {sheet.rows[place]}: "
+                    f"{show_wall(labels.first.walls[place])} is a time that {reason}",
+                    "give it its offset from UTC, as in 2025-11-02T01:30-06:00",
+                )
+                for place, reason in list(doubtful.items())[:LISTED_ROWS]
+            )
+        )
+    starts = to_instants(labels.zone, labels.first)
+    return Timeline(starts, np.full(len(starts), FOREVER), dated=True)
+
+
+def _from_one_label(
+    labels: Labels, length: Length | None, sheet: Sheet, values: Sequence[pl.Series], job: Job
+) -> Timeline:
+    stamps, zone, by_end = labels.first, labels.zone, labels.side == "end"
+    if labels.side != "start":
+        stamps, late_midnights = _midnights_moved(_to_whole_minutes(stamps))
+        by_end = by_end or stamps.has_24 or late_midnights
+        by_end = by_end or bool(stamps.walls[0] - labels.first.walls[0] in (1, 60))
+    if by_end and stamps.are_dates:
+        stamps = _after_end_dates(stamps, sheet, job)
+    if labels.among is not None:
+        others = to_instants(zone, labels.among)
+        length, _ = find_length(labels.among, others, zone, length, sheet.origin)
+    instants = to_instants(zone, stamps)
+    length, regular = find_length(stamps, instants, zone, length, sheet.origin)
+    if labels.side == "either" and not by_end:
+        _refuse_if_like_ends(labels, instants, length, sheet.origin)
+    job.tell(sheet.origin, "times mark", f"the {'end' if by_end else 'start'} of each interval")
+    if length.months or length.seconds > HOUR:
+        return _by_calendar(stamps, instants, zone, length, by_end)
+    step = length.seconds
+    if regular:
+        return (
+            Timeline(instants - step, instants) if by_end else Timeline(instants, instants + step)
+        )
+    if by_end:
+        stamps = _by_starting_clock(stamps, zone, values)
+        stamps = evolve(stamps, walls=stamps.walls - step)
+    settler = changes.Settler(stamps, zone, sheet, values, job)
+    settler.settle()
+    starts = settler.instants
+    return _settled(settler, starts + step, off_grid(starts, step))
+
+
+def _to_whole_minutes(ends: Stamps) -> Stamps:
+    """Ends written as 00:59 or 00:14:59, where every one is."""
+    for short, whole in [(1, 60), (60, 300)]:
+        if (ends.walls[0] + short) % whole == 0 and not ((ends.walls + short) % whole).any():
+            return evolve(ends, walls=ends.walls + short)
+    return ends
+
+
+def _midnights_moved(ends: Stamps) -> tuple[Stamps, bool]:
+    """Where 00:00 closes the day whose date it bears, it means 24:00."""
+    midnights = np.flatnonzero(ends.walls % DAY == 0)
+    if not midnights.size or not (direction := changes.direction_of(ends.walls)):
+        return ends, False
+    before = ends.walls[np.clip(midnights - direction, 0, len(ends.walls) - 1)]
+    since = before - ends.walls[midnights]
+    if 2 * ((since >= DAY - HOUR) & (since < DAY)).sum() <= len(midnights):
+        return ends, False
+    walls = ends.walls.copy()
+    walls[midnights] += DAY
+    return evolve(ends, walls=walls), True
+
+
+def _after_end_dates(ends: Stamps, sheet: Sheet, job: Job) -> Stamps:
+    included = job.options.end_dates == "included"
+    if not job.options.end_dates:
+        included = _are_firsts(ends.walls + DAY)
+        if not included and not _are_firsts(ends.walls):
+            raise _unclear_end_dates(sheet)
+    return evolve(ends, walls=ends.walls + DAY * included)
+
+
+def _are_firsts(walls: Ints) -> bool:
+    days = (walls // DAY).astype("datetime64[D]")
+    return bool((days == days.astype("datetime64[M]")).all())
+
+
+def _unclear_end_dates(sheet: Sheet) -> DataError:
+    return data_error(
+        "ambiguous-ends",
+        f"nothing in {sheet.origin} tells whether a reading covers the day of its end date",
+        "give --end-dates included or --end-dates excluded",
+    )
+
+
+def _refuse_if_like_ends(labels: Labels, instants: Ints, length: Length, origin: str) -> None:
+    """The times run from 00:15 to 00:00, or are monthly and may be the days of meter reads."""
+    edges = [instants.argmin(), instants.argmax()]
+    clocks = [labels.first.walls[edges], clock.to_wall(labels.zone, instants[edges])]
+    for walls in clocks:
+        first, last = walls.tolist()
+        if length.months:
+            if not labels.are_reads and any(map(_are_firsts, clocks)):
+                continue
+        elif length.seconds >= DAY or (first % DAY, last % DAY) != (length.seconds, 0):
+            continue
+        raise data_error(
+            "ambiguous-labels",
+            f"the times in {origin} run from {show_wall(first)} to {show_wall(last)}, as the ends "
+            "of intervals would, and its heading doesn't say whether they are starts or ends",
+            "give --labels end or --labels start",
+        )
+
+
+def _by_starting_clock(ends: Stamps, zone: str, values: Sequence[pl.Series]) -> Stamps:
+    """The moment of a change has two names. Give it the one of the interval that it ends."""
+    walls = ends.walls.copy()
+    for change in changes.changes_among(zone, ends):
+        low = changes.local_rows(ends, change.low, change.low + 1)
+        high = changes.local_rows(ends, change.high, change.high + 1)
+        if change.repeats:
+            if len(low) > max(len(high), 1):
+                walls[low[0 if changes.direction_of(walls) < 0 else -1]] = change.high
+        elif changes.blank_rows(values, low).all():
+            walls[low], walls[high] = change.high, change.low
+    return evolve(ends, walls=walls)
+
+
+def _settled(settler: changes.Settler, ends: Ints, misaligned: Bools | None = None) -> Timeline:
+    starts = settler.instants
+    if not settler.dropped and not settler.once:
+        return Timeline(starts, ends, misaligned=misaligned)
+    copies = np.ones(len(starts), np.int64)
+    copies[list(settler.once)] = 2
+    copies[settler.dropped] = 0
+    places = np.repeat(np.arange(len(starts)), copies)
+    starts, ends = starts[places], ends[places]
+    shares = np.zeros(len(places), np.int64)
+    for row, shift in settler.once.items():
+        first = int(np.searchsorted(places, row))
+        shares[first : first + 2] = 1, 2
+        starts[first + 1] += shift
+        ends[first + 1] += shift
+    marked = None if misaligned is None else misaligned[places]
+    return Timeline(starts, ends, places, shares if settler.once else None, marked)
+
+
+def _by_calendar(
+    stamps: Stamps, instants: Ints, zone: str, length: Length, by_end: bool
+) -> Timeline:
+    """Days and months follow the clock that their labels keep to, so a day may be 23 hours."""
+    way = -1 if by_end else 1
+    local = clock.to_wall(zone, instants) if stamps.offsets is not None else stamps.walls
+    grid = length.seconds if 0 < length.seconds < DAY else DAY
+    follows_zone = stamps.offsets is None or off_grid(local, grid) is None
+    walls = local if follows_zone else stamps.walls
+    others = shifted(walls, way * length.months) + way * length.seconds
+    if follows_zone:
+        edges = to_instants(zone, Stamps(others))
+    else:
+        order = np.argsort(walls)
+        neighbours = order[np.searchsorted(walls[order], others).clip(max=len(walls) - 1)]
+        edges = np.where(
+            walls[neighbours] == others, instants[neighbours], instants + others - walls
+        )
+    starts, ends = (edges, instants) if by_end else (instants, edges)
+    return Timeline(starts, np.maximum(ends, starts + 1), misaligned=off_grid(walls, grid))
+
+
+def _between(
+    labels: Labels, last: Stamps, sheet: Sheet, values: Sequence[pl.Series], job: Job
+) -> Timeline:
+    first, zone = labels.first, labels.zone
+    job.tell(sheet.origin, "times mark", "the start and the end of each interval")
+    if first.are_dates and last.are_dates and not labels.ends_lack_dates:
+        written = last.walls + DAY * _includes_end_dates(labels, last, sheet, job)
+    else:
+        short = ((last.walls + 60) % 300 == 0) & (first.walls % 300 == 0)
+        written = last.walls + np.where(last.walls % 60 == 59, 1, 60 * short)
+    walls = written
+    if labels.ends_lack_dates:
+        same_clock = last.offsets is None or first.offsets is None or last.offsets == first.offsets
+        walls = written + DAY * ((written <= first.walls) & same_clock)
+    else:  # 23:45 to 00:00, both under one date.
+        walls = written + DAY * ((written % DAY == 0) & (first.walls - written >= DAY - HOUR))
+    step = commonest(walls - first.walls)
+    ends = to_instants(zone, evolve(last, walls=walls))
+    if step > HOUR or first.are_fixed:
+        timeline = Timeline(to_instants(zone, first), ends)
+    else:
+        settler = changes.Settler(first, zone, sheet, values, job)
+        settler.settle()
+        for change in changes.changes_among(zone, first):
+            for row in changes.local_rows(first, change.low - HOUR, change.high).tolist():
+                start = int(settler.instants[row])
+                named = [int(written[row]) - offset for offset in (change.before, change.after)]
+                if step > 0 and start + step in named:
+                    ends[row] = start + step
+                elif ends[row] <= start:
+                    ends[row] = max(named)
+        timeline = _settled(settler, ends)
+    _refuse_backwards(timeline, sheet, job.zone)
+    return timeline
+
+
+def _includes_end_dates(labels: Labels, last: Stamps, sheet: Sheet, job: Job) -> bool:
+    """Whether a read from Jan 5 to Feb 4 covers Feb 4, as the start of the next one shows."""
+    starts, ends = labels.first.walls, last.walls
+    excluded, included = np.isin(ends, starts).sum(), np.isin(ends + DAY, starts).sum()
+    if job.options.end_dates:
+        answer = job.options.end_dates == "included"
+    elif labels.ends_through or (starts == ends).any():
+        answer = True
+    elif excluded != included:
+        answer = bool(included > excluded)
+    elif _are_firsts(starts) and (_are_firsts(ends) or _are_firsts(ends + DAY)):
+        answer = not _are_firsts(ends)
+    else:
+        raise _unclear_end_dates(sheet)
+    job.tell(sheet.origin, "end dates", "included" if answer else "excluded")
+    return answer
+
+
+def _refuse_backwards(timeline: Timeline, sheet: Sheet, zone: str) -> None:
+    rows = sheet.rows if timeline.places is None else sheet.rows[timeline.places]
+    faults = [
+        Diagnostic(
+            "bad-time",
+            f"{sheet.origin}, row {rows[place]}: the interval from "
+            f"{clock.show_time(zone, timeline.starts[place])} ends at "
+            f"{clock.show_time(zone, timeline.ends[place])}, which is not after it",
+            "correct its start or its end",
+        )
+        for place in np.flatnonzero(timeline.ends <= timeline.starts)[:LISTED_ROWS]
+    ]
+    if faults:
+        raise DataError(*faults)
