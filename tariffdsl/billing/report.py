@@ -2,39 +2,26 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import textwrap
 from collections.abc import Sequence
-from decimal import Decimal
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import CURRENCIES
-from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.core.words import counted
+from tariffdsl.render.csv import csv_text
+from tariffdsl.render.json import json_text
 from tariffdsl.render.money import show_money
+from tariffdsl.render.text import GAP, WIDTH, aligned, bullets, full_widths, wrapped
 
 if TYPE_CHECKING:
     from tariffdsl.engine.results import Bill, Line
 
-_WIDTH = 80
+_LINE_FIELDS = ("id", "label", "quantity", "unit", "rate", "amount")
 
 
-def _digits(number: Decimal | None) -> str | None:
-    return None if number is None else f"{number:f}"
-
-
-def _line(line: Line) -> dict[str, str | None]:
-    return {
-        "id": line.id,
-        "label": line.label,
-        "quantity": _digits(line.quantity),
-        "unit": line.unit,
-        "rate": _digits(line.rate),
-        "amount": _digits(line.amount),
-    }
+def _line(line: Line) -> dict[str, object]:
+    return {name: getattr(line, name) for name in _LINE_FIELDS}
 
 
 def json_heading(bill: Bill) -> dict[str, str]:
@@ -54,42 +41,24 @@ def as_json(bills: Sequence[Bill]) -> str:
         {
             **json_heading(bill),
             "lines": [_line(line) for line in bill.lines],
-            "total": _digits(bill.total),
+            "total": bill.total,
             "complete": bill.complete,
             "notes": list(bill.notes),
         }
         for bill in bills
     ]
-    return json.dumps({"bills": entries}, indent=2) + "\n"
+    return json_text({"bills": entries})
 
 
 def as_csv(bills: Sequence[Bill]) -> str:
     """One row for each line, so that the amounts add up to the total."""
-    output = io.StringIO()
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(
-        [
-            "account",
-            "from",
-            "through",
-            "id",
-            "label",
-            "quantity",
-            "unit",
-            "rate",
-            "amount",
-            "complete",
-            "tariff_sha256",
-        ]
+    rows = (
+        (b.account, b.start, b.through, *_line(line).values(), b.complete, b.tariff_sha256)
+        for b in bills
+        for line in b.lines
     )
-    for bill in bills:
-        for line in bill.lines:
-            cells = _line(line) | {"label": spreadsheet_text(line.label)}
-            whose = [spreadsheet_text(bill.account), bill.start, bill.through]
-            writer.writerow(
-                [*whose, *cells.values(), "yes" if bill.complete else "no", bill.tariff_sha256]
-            )
-    return output.getvalue()
+    headings = ("account", "from", "through", *_LINE_FIELDS, "complete", "tariff_sha256")
+    return csv_text(headings, rows)
 
 
 def shown_cells(line: Line, currency: str) -> tuple[str, str, str]:
@@ -99,7 +68,7 @@ def shown_cells(line: Line, currency: str) -> tuple[str, str, str]:
     if line.quantity is not None:
         number = Fraction(line.quantity)
         places = min(-int(line.quantity.as_tuple().exponent), 3)
-        plural = "s" * (line.unit in ("day", "month", "week") and number != 1)
+        plural = "s" if line.unit in ("day", "month", "week") and number != 1 else ""
         quantity = f"{rounded(number, places):,f} {line.unit}{plural}".strip()
         quantity = show_money(line.quantity, currency) if of_money else quantity
         if line.rate is None:
@@ -111,64 +80,40 @@ def shown_cells(line: Line, currency: str) -> tuple[str, str, str]:
     return quantity, rate, show_money(line.amount, currency)
 
 
-def _one_bill(bill: Bill, title: str, told: set[str]) -> str:
-    rows = [
-        (
-            "",
-            "Quantity",
-            "Rate",
-            f"Amount ({bill.currency})" if bill.currency != "USD" else "Amount",
-        ),
-        *((line.label, *shown_cells(line, bill.currency)) for line in bill.lines),
-        (
-            "Total" if bill.complete else "Total (incomplete: see the notes)",
-            "",
-            "",
-            show_money(bill.total, bill.currency),
-        ),
-    ]
-    widths = [max(len(row[column]) for row in rows) + 2 for column in (1, 2, 3)]
-    room = max(_WIDTH - sum(widths), 20)
-    rule = "-" * (room + sum(widths))
-    body = []
-    for label, *cells in rows:
-        *above, last = textwrap.wrap(
-            label, room, subsequent_indent="  ", break_on_hyphens=False
-        ) or [""]
-        numbers = "".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True))
-        body.append("\n".join([*above, last.ljust(room) + numbers]))
+def bill_heading(bill: Bill) -> str:
+    """The bill's dates, after its account if that has a name."""
     whose = f"Account {bill.account}, " if bill.account != "meter" else ""
-    days = (bill.through - bill.start).days + 1
-    heading = [
-        *textwrap.wrap(title, _WIDTH),
-        f"{whose}{bill.start} through {bill.through} ({days} day{'s' * (days != 1)})",
+    return f"{whose}{bill.start} through {bill.through}"
+
+
+def _table(bill: Bill) -> list[str]:
+    currency = "" if bill.currency == "USD" else f" ({bill.currency})"
+    total = "Total" if bill.complete else "Total (incomplete: see the notes)"
+    rows = [
+        ("", "Quantity", "Rate", f"Amount{currency}"),
+        *((line.label, *shown_cells(line, bill.currency)) for line in bill.lines),
+        (total, "", "", show_money(bill.total, bill.currency)),
     ]
-    notes = [note for note in bill.notes if note not in told or not note.startswith("Assumed:")]
+    widths = full_widths(rows)
+    figures = sum(widths[1:]) + 3 * GAP
+    widths[0] = max(WIDTH - figures, 20)
+    lines = []
+    for place, (label, *cells) in enumerate(rows):
+        *above, last = wrapped(label, widths[0], hang=2) or [""]
+        lines += [*above, aligned([last, *cells], (False, True, True, True), widths)]
+        if place in (0, len(rows) - 2):
+            lines.append("-" * (widths[0] + figures))
+    return lines
+
+
+def _one_bill(bill: Bill, title: str, told: set[str]) -> str:
+    days = counted((bill.through - bill.start).days + 1, "day")
+    lines = [*wrapped(title), f"{bill_heading(bill)} ({days})", "", *_table(bill)]
+    notes: list[str] = [n for n in bill.notes if n.kind != "assumption" or n not in told]
     if len(notes) < len(bill.notes):
         notes.append("Assumptions given above apply to this bill too.")
     told.update(bill.notes)
-    wrapped = [
-        textwrap.fill(
-            note, _WIDTH, initial_indent="* ", subsequent_indent="  ", break_on_hyphens=False
-        )
-        for note in notes
-    ]
-    return (
-        "\n".join(
-            [
-                *heading,
-                "",
-                body[0],
-                rule,
-                *body[1:-1],
-                rule,
-                body[-1],
-                *[""] * bool(notes),
-                *wrapped,
-            ]
-        )
-        + "\n"
-    )
+    return "\n".join([*lines, "", *bullets(notes)] if notes else lines) + "\n"
 
 
 def as_text(bills: Sequence[Bill], title: str) -> str:

@@ -13,6 +13,7 @@ from tariffdsl.billing.options import BillOptions
 from tariffdsl.billing.request import prepare
 from tariffdsl.billing.tariff_hash import tariff_hash
 from tariffdsl.compiler.program import Program
+from tariffdsl.core.notes import Assumption
 from tariffdsl.engine.results import Bill, Results
 from tariffdsl.engine.run import run
 from tariffdsl.engine.state import State, state_after
@@ -43,3 +44,11 @@ def bill_request(program: Program, request: BillOptions) -> tuple[Bills, Results
     days = bills[0].start, bills[-1].through
     _log.debug("billed %s under %s, from %s through %s", job.accounts[0], program.id, *days)
     return Bills(bills, state_after(results, 0, account)), results
+
+
+def assumptions_of(program: Program) -> set[Assumption]:
+    """Every assumption that a bill may carry, to know them by among notes read from a file."""
+    versions = [version for series in program.series for version in series]
+    clauses = [item.assumptions for item in program.definitions.values()]
+    clauses += [version.assumptions for version in versions]
+    return {Assumption.of(clause) for own in clauses for clause in own}

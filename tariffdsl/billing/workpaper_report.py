@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
-import textwrap
 from collections.abc import Iterator, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 from attrs import frozen
@@ -17,9 +15,10 @@ from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import NUMBER
 from tariffdsl.engine.values import show_cell
-from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.render.csv import csv_text
+from tariffdsl.render.json import json_text
+from tariffdsl.render.text import aligned, bullets, full_widths, wrapped
 
-_WIDTH = 80
 _PLACES = 10
 
 
@@ -56,9 +55,10 @@ def _entries(figures: Figures) -> Iterator[dict[str, Any]]:
     for item in figures.items:
         table, unit = _table_of(item), item.type.unit
         for row, cell in enumerate(figures.cells[item.name], 1):
+            value: Decimal | str
             if isinstance(cell, Fraction):
                 number = rounded(cell / unit.size, _PLACES, 0)
-                value, exact = f"{number:f}", Fraction(number) * unit.size == cell
+                value, exact = number, Fraction(number) * unit.size == cell
             else:
                 value, exact = show_cell(cell, item.type, figures.program.zone), True
             yield {
@@ -83,35 +83,23 @@ def as_json(figures: Figures) -> str:
         "values": list(_entries(figures)),
         "notes": list(figures.notes),
     }
-    return json.dumps(document, indent=2) + "\n"
+    return json_text(document)
 
 
 def as_csv(figures: Figures) -> str:
     """The entries of the JSON, one to a row."""
     words = ["description", "sources", "assumptions"]
     columns = ["name", "role", "table", "row", "value", "unit", "exact", "set", *words]
-    output = io.StringIO()
-    writer = csv.DictWriter(output, columns, lineterminator="\n")
-    writer.writeheader()
-    for entry in _entries(figures):
-        entry |= {key: "yes" if entry[key] else "no" for key in ("exact", "set")}
-        entry |= {key: "; ".join(entry[key]) for key in ("sources", "assumptions")}
-        writer.writerow(entry | {key: spreadsheet_text(entry[key]) for key in words})
-    return output.getvalue()
+    rows = (
+        ["; ".join(cell) if isinstance(cell, list) else cell for cell in map(entry.get, columns)]
+        for entry in _entries(figures)
+    )
+    return csv_text(columns, rows)
 
 
 # ---- Text
 
-
-def _wrapped(text: str, indent: str = "", hanging: str | None = None) -> list[str]:
-    return textwrap.wrap(
-        text,
-        _WIDTH,
-        initial_indent=indent,
-        subsequent_indent=indent if hanging is None else hanging,
-        break_on_hyphens=False,
-        break_long_words=False,
-    )
+_wrapped = partial(wrapped, split_words=False)
 
 
 def _remarks(figures: Figures, item: Definition) -> list[str]:
@@ -132,52 +120,50 @@ def _shown(figures: Figures, item: Definition, cell: Cell) -> str:
 def _single_values(figures: Figures, items: Sequence[Definition]) -> Iterator[str]:
     for item in items:
         shown = ", ".join(_shown(figures, item, cell) for cell in figures.cells[item.name])
-        yield f"  {item.name} = {shown}{'  (set for this run)' * (item.name in figures.changed)}"
+        mark = "  (set for this run)" if item.name in figures.changed else ""
+        yield f"  {item.name} = {shown}{mark}"
         for remark in _remarks(figures, item):
-            yield from _wrapped(remark, " " * 6)
+            yield from _wrapped(remark, lead=" " * 6)
 
 
 def _column(figures: Figures, item: Definition) -> list[str]:
-    """The heading, the unit and the cells, at one width and with the decimal points in line."""
+    """The heading, the unit and the cells, with the decimal points in line."""
     cells, unit = figures.cells[item.name], item.type.unit
     numbers = [cell / unit.size for cell in cells if isinstance(cell, Fraction)]
     places = max((len(f"{rounded(n, 6, 0):f}".partition(".")[2]) for n in numbers), default=0)
     form = "f" if unit == NUMBER else ",f"
-    texts = [item.name, f"({unit})" if str(unit) else ""] + [
+    return [item.name, f"({unit})" if str(unit) else ""] + [
         format(rounded(cell / unit.size, places), form)
         if isinstance(cell, Fraction)
         else _shown(figures, item, cell)
         for cell in cells
     ]
-    width = max(map(len, texts))
-    return [text.rjust(width) if numbers else text.ljust(width) for text in texts]
 
 
 def _table(figures: Figures, items: Sequence[Definition]) -> Iterator[str]:
-    for row in zip(*(_column(figures, item) for item in items), strict=True):
-        if line := "  ".join(["", *row]).rstrip():
-            yield line
+    rows = list(zip(*(_column(figures, item) for item in items), strict=True))
+    numeric, widths = [item.type.kind == "number" for item in items], full_widths(rows)
+    yield from (f"  {aligned(row, numeric, widths)}" for row in rows if any(row))
     about: dict[str, list[str]] = {}
     for item in items:
         for remark in _remarks(figures, item):
             about.setdefault(remark, []).append(item.name)
     for remark, names in about.items():
         which = "" if len(names) == len(items) else f" ({', '.join(names)})"
-        yield from _wrapped(remark + which, " " * 6)
+        yield from _wrapped(remark + which, lead=" " * 6)
 
 
 def as_text(figures: Figures) -> str:
     program = figures.program
-    title = ": ".join(filter(None, [program.utility, program.title]))
-    sections = [[*_wrapped(title), *_wrapped(program.description)]]
+    sections = [[*_wrapped(program.full_title), *_wrapped(program.description)]]
     single = [item for item in figures.items if not _table_of(item)]
     if inputs := [item for item in single if _role(item) == "input"]:
         sections.append(["Inputs", *_single_values(figures, inputs)])
     for name in program.tables:
         columns = [item for item in figures.items if _table_of(item) == name]
-        about = _wrapped(program.definitions[name].description, "  ")
+        about = _wrapped(program.definitions[name].description, lead="  ")
         sections.append([f"Table {name}", *about, *_table(figures, columns)])
     if results := [item for item in single if _role(item) != "input"]:
         sections.append(["Results", *_single_values(figures, results)])
-    sections.append([line for note in figures.notes for line in _wrapped(note, "* ", "  ")])
+    sections.append(bullets(figures.notes))
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

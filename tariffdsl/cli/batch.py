@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -100,6 +100,7 @@ def batch(
         if isinstance(pool, Cores) and pool.has_processes:
             # Each core has a worker, so threads within one would only take turns.
             os.environ.setdefault("POLARS_MAX_THREADS", "1")
+        from tariffdsl.billing.run import assumptions_of
         from tariffdsl.compiler.compile import compile_file
         from tariffdsl.fleet.options import BatchOptions
         from tariffdsl.fleet.run import run_batch
@@ -109,7 +110,7 @@ def batch(
         with _progress_bar() as progress:
             summary = run_batch(program, BatchOptions.among(given), pool, progress, hashes)
     _report(summary)
-    _tell_notes(summary)
+    _tell_notes(summary, assumptions_of(program))
     if summary.failed:
         _list_failures(summary)
         raise typer.Exit(1)
@@ -161,13 +162,13 @@ def _scan(path: Path) -> pl.LazyFrame:
     return pl.scan_parquet(path, glob=False)
 
 
-def _tell_notes(summary: BatchSummary) -> None:
+def _tell_notes(summary: BatchSummary, assumptions: Container[str]) -> None:
     """A note on the first bills, such as of a column that was not used, is likely on them all."""
     cells = _scan(summary.bills_file).select("notes").head(_BILLS_LOOKED_AT).collect().to_series()
     lists = (
         cell.split("\n") if isinstance(cell, str) else cell for cell in cells.drop_nulls().to_list()
     )
-    notes = Counter(note for each in lists for note in each if not note.startswith("Assumed:"))
+    notes = Counter(note for each in lists for note in each if note not in assumptions)
     for note, _ in notes.most_common(_NOTES_SHOWN):
         print(f"note: {note}", file=sys.stderr)
     if len(notes) > _NOTES_SHOWN:

@@ -49,7 +49,7 @@ def bill(
         for note in dict.fromkeys(note for each in bills for note in each.notes):
             print(f"note: {note}", file=sys.stderr)
     else:
-        output = report.as_text(bills, ": ".join(filter(None, [program.utility, program.title])))
+        output = report.as_text(bills, program.full_title)
     # Saved first, so that no bill goes out without the state that follows from it.
     if state_out:
         bills.state.save(state_out)

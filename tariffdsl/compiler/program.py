@@ -153,6 +153,11 @@ class Program:
     warnings: tuple[Diagnostic, ...] = ()
 
     @property
+    def full_title(self) -> str:
+        """The title, after the utility's name if the file gives one."""
+        return f"{self.utility}: {self.title}" if self.utility else self.title
+
+    @property
     def inputs(self) -> dict[str, Definition]:
         return {name: item for name, item in self.definitions.items() if item.role == "input"}
 

@@ -9,6 +9,7 @@ from attrs import frozen
 
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.core.data import NEVER_NEGATIVE, Channel
+from tariffdsl.core.notes import Assumption
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.int_arrays import Mask, widened
@@ -126,8 +127,8 @@ def _grounds(evaluator: Evaluator, line_id: str) -> list[Note]:
         bills = np.array([[version.overlaps(*span) for span in days]])
         texts = [f"The rates from {version.first} are proposed."] * version.proposed
         notes += [
-            Note(text, bills) for text in texts + [f"Assumed: {a}" for a in version.assumptions]
+            Note(text, bills) for text in texts + [Assumption.of(a) for a in version.assumptions]
         ]
     always = np.ones((1, len(days)), bool)
     assumed = (text for name in names for text in program.definitions[name].assumptions)
-    return notes + [Note(f"Assumed: {text}", always) for text in dict.fromkeys(assumed)]
+    return notes + [Note(Assumption.of(text), always) for text in dict.fromkeys(assumed)]

@@ -14,6 +14,7 @@ from attrs import frozen
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic
+from tariffdsl.core.notes import NoteText, as_note
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.int_arrays import Array, Mask, Whole, row
@@ -52,7 +53,7 @@ class Bill:
     lines: tuple[Line, ...]
     total: Decimal
     complete: bool
-    notes: tuple[str, ...]
+    notes: tuple[NoteText, ...]
     tariff_sha256: str = ""
 
 
@@ -132,7 +133,7 @@ class Results:
                 tuple(lines),
                 scaled(totals[place], self.places),
                 not any(note.incomplete for note in notes),
-                tuple(note.text for note in notes),
+                tuple(as_note(note.text) for note in notes),
             )
             bills.append(bill)
         return bills

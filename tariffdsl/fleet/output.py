@@ -12,7 +12,7 @@ import polars as pl
 
 from tariffdsl.core.errors import usage_error
 from tariffdsl.fleet.store import writing
-from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.render.csv import csv_rows
 
 
 def output_paths(out: Path, state_out: Path | None, inputs: Iterable[Path]) -> dict[str, Path]:
@@ -79,18 +79,4 @@ def draft_table(path: Path, rows: pl.LazyFrame) -> None:
             return
         file.write((",".join(rows.collect_schema()) + "\n").encode())
         for part in rows.collect_batches():
-            columns = [_for_csv(column) for column in part.get_columns()]
-            file.write(pl.DataFrame(columns).write_csv(include_header=False).encode())
-
-
-def _for_csv(column: pl.Series) -> pl.Series:
-    if column.dtype == pl.Boolean:
-        return column.replace_strict({True: "yes", False: "no"}, return_dtype=pl.String)
-    if isinstance(column.dtype, pl.List):
-        column = column.list.join("\n").replace("", None)
-    if column.dtype != pl.String or column.name == "unit":
-        return column
-    texts = column.drop_nulls().unique()
-    return column.replace(
-        {text: safe for text in texts if (safe := spreadsheet_text(text)) != text}
-    )
+            file.write(csv_rows(part).encode())

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 
-import polars as pl
 from attrs import frozen
 
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.words import counted
-from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.render.csv import csv_rows, csv_text
 from tariffdsl.render.html import render
+from tariffdsl.render.json import json_text
 from tariffdsl.render.money import show_money
+from tariffdsl.render.text import WIDTH, bullets, column_widths, table_lines, wrapped
 from tariffdsl.tools.compare.billed import UNNAMED
 from tariffdsl.tools.compare.comparison import Band, Change, Comparison
 from tariffdsl.tools.compare.sides import BILL
-from tariffdsl.tools.explain.report import column_widths, table_lines, wrapped
 
-_WIDTH, _LONGEST_BAR = 80, 16
-_MOST_BILLS, _MOST_ACCOUNTS, _CSV_BATCH = 20, 5, 100_000
+_LONGEST_BAR, _MOST_BILLS, _MOST_ACCOUNTS, _CSV_BATCH = 16, 20, 5, 100_000
 _IMPACT = "Bill impact"
 _HEADINGS = ("", "Old", "New", "Change", "%")
 
@@ -37,7 +35,7 @@ class Section:
 
 
 def _signed(amount: Decimal | None, currency: str) -> str:
-    return "" if amount is None else "+" * (amount > 0) + show_money(amount, currency)
+    return "" if amount is None else ("+" if amount > 0 else "") + show_money(amount, currency)
 
 
 def _percent(change: Change) -> str:
@@ -80,7 +78,7 @@ def _sections(found: Comparison) -> Iterator[Section]:
                 yield Section(title, _HEADINGS, rows, False)
     if found.checks or not found.is_fleet:
         for bill in found.by_bill(_MOST_BILLS if found.is_fleet else None):
-            whose = f"Account {bill.account}, " * (bill.account != UNNAMED)
+            whose = "" if bill.account == UNNAMED else f"Account {bill.account}, "
             yield _by_line(
                 f"{whose}{bill.start} through {bill.through}", bill.lines, bill.total, found
             )
@@ -128,8 +126,8 @@ def _bars(section: Section, bands: Sequence[Band]) -> Section:
 
 
 def as_text(found: Comparison) -> str:
-    lines = [*wrapped(f"Old: {found.old_name}", _WIDTH), *wrapped(f"New: {found.new_name}", _WIDTH)]
-    sections, room = list(_sections(found)), _WIDTH - 2
+    lines = [*wrapped(f"Old: {found.old_name}", hang=2), *wrapped(f"New: {found.new_name}", hang=2)]
+    sections, room = list(_sections(found)), WIDTH - 2
     alike = [row for section in sections if section.title != _IMPACT for row in section.rows]
     widths = column_widths(_HEADINGS, alike, room) if alike else None
     for section in sections:
@@ -138,22 +136,19 @@ def as_text(found: Comparison) -> str:
             section = _bars(section, found.bands)
         own = None if section.title == _IMPACT else widths
         table = table_lines(section.headings, section.rows, numeric, room, own)
-        lines += ["", *wrapped(section.title, _WIDTH), *(f"  {line}" for line in table)]
-    lines += ["", *wrapped(_verdict(found), _WIDTH, 0), *[""] * bool(_notes(found))]
-    lines += [line for note in _notes(found) for line in wrapped(f"* {note}", _WIDTH)]
+        lines += ["", *wrapped(section.title, hang=2), *(f"  {line}" for line in table)]
+    lines += ["", *wrapped(_verdict(found))]
+    if notes := _notes(found):
+        lines += ["", *bullets(notes)]
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
-def _digits(number: Decimal | None) -> str | None:
-    return None if number is None else f"{number:f}"
-
-
-def _amounts(change: Change) -> dict[str, str | None]:
-    return {key: _digits(getattr(change, key)) for key in ("old", "new", "change", "percent")}
+def _amounts(change: Change) -> dict[str, object]:
+    return {key: getattr(change, key) for key in ("old", "new", "change", "percent")}
 
 
 def as_json(found: Comparison) -> str:
-    def lines(changes: Sequence[Change]) -> list[dict[str, str | None]]:
+    def lines(changes: Sequence[Change]) -> list[dict[str, object]]:
         return [{"id": c.name, "label": found.labels.get(c.name), **_amounts(c)} for c in changes]
 
     document: dict[str, object] = {
@@ -167,8 +162,8 @@ def as_json(found: Comparison) -> str:
         document["bills"] = [
             {
                 "account": bill.account,
-                "from": str(bill.start),
-                "through": str(bill.through),
+                "from": bill.start,
+                "through": bill.through,
                 "total": _amounts(bill.total),
                 "lines": lines(bill.lines),
             }
@@ -179,25 +174,20 @@ def as_json(found: Comparison) -> str:
             {
                 "band": band.label,
                 "accounts": band.accounts,
-                "change": _digits(band.change),
-                "change_per_bill": _digits(band.per_bill),
+                "change": band.change,
+                "change_per_bill": band.per_bill,
             }
             for band in found.bands
         ]
         document["failures"] = found.failures.to_dicts()
-    return json.dumps(document | {"notes": found.notes}, indent=2) + "\n"
+    return json_text(document | {"notes": found.notes})
 
 
 def as_csv(found: Comparison) -> Iterator[str]:
-    """In parts, as a fleet's may be large."""
+    """The rows as CSV, in parts, since a fleet's may be large."""
     rows = found.rows().sort(*BILL, "id").collect(engine="streaming")
-    yield ",".join(rows.columns) + "\n"
-    for part in rows.iter_slices(_CSV_BATCH):
-        for name in ("account", "id"):
-            texts = part[name].drop_nulls().unique()
-            unsafe = {text: safe for text in texts if (safe := spreadsheet_text(text)) != text}
-            part = part.with_columns(pl.col(name).replace(unsafe))
-        yield part.write_csv(include_header=False)
+    yield csv_text(rows.columns, [])
+    yield from map(csv_rows, rows.iter_slices(_CSV_BATCH))
 
 
 def as_html(found: Comparison) -> str:

@@ -10,7 +10,7 @@ import polars as pl
 from attrs import asdict, evolve, field, frozen
 
 from tariffdsl.billing.options import BillOptions
-from tariffdsl.billing.run import bill_request
+from tariffdsl.billing.run import assumptions_of, bill_request
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
 from tariffdsl.core.units import CURRENCIES
@@ -90,12 +90,13 @@ def _labels(program: Program) -> dict[str, str]:
     return {line.id: line.label for line in program.lines.values()}
 
 
-def _told(notes: Sequence[str], incomplete: int) -> list[str]:
-    """Assumptions are left to the bills themselves."""
-    kept = [note for note in dict.fromkeys(notes) if not note.startswith("Assumed:")]
+def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:
+    """The notes that a comparison shows. Assumptions are left to the bills themselves."""
+    assumptions = assumptions_of(program)
+    kept = [note for note in dict.fromkeys(notes) if note not in assumptions]
     if len(kept) > _MOST_NOTES:
         kept[_MOST_NOTES:] = [f"The bills have {len(kept) - _MOST_NOTES:,} more notes."]
-    return [f"{counted(incomplete, 'bill')} incomplete."] * bool(incomplete) + kept
+    return [f"{counted(incomplete, 'bill')} incomplete.", *kept] if incomplete else kept
 
 
 def of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
@@ -117,7 +118,11 @@ def of_account(name: str, program: Program, request: BillOptions, account: str) 
         pl.LazyFrame(totals, {**whose, **amount}, orient="row"),
         pl.LazyFrame(lines, {**whose, "id": pl.String(), **amount}, orient="row"),
         _labels(program),
-        _told([n for bill in bills for n in bill.notes], sum(not bill.complete for bill in bills)),
+        _told(
+            program,
+            [n for bill in bills for n in bill.notes],
+            sum(not bill.complete for bill in bills),
+        ),
     )
 
 
@@ -137,6 +142,6 @@ def of_fleet(
         bills.select(*BILL, amount="total"),
         lines.select(*BILL, "id", "amount"),
         _labels(program),
-        _told(notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
+        _told(program, notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
         failures.select("account", "message").collect(),
     )

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-import textwrap
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby
 
+from tariffdsl.render.text import aligned, fits, full_widths, wrapped
 from tariffdsl.tools import phrases
 from tariffdsl.tools.diff.changes import Change
 from tariffdsl.tools.diff.facts import Topic
@@ -18,7 +18,7 @@ _ABSENT = "-"
 
 
 def as_text(title: str, changes: Sequence[Change], width: int) -> str:
-    lines = textwrap.wrap(title, width, break_on_hyphens=False, break_long_words=False)
+    lines = wrapped(title, width, split_words=False)
     for heading, group in _sections(changes):
         lines += ["", heading]
         lines += _table(group, width) or [line for each in group for line in _stacked(each, width)]
@@ -63,34 +63,28 @@ def _table(group: list[Change], width: int) -> list[str]:
                 rows.append((name,))
             label = f"  {change.part}" if change.part else name
             rows.append((label, change.old or _ABSENT, change.new or _ABSENT, _verdict(change)))
-    widths = [max(len(row[place]) for row in rows if row[1:]) for place in range(len(_HEADINGS))]
-    if sum(widths) + 2 * len(widths) > width:
+    widths = full_widths(row for row in rows if row[1:])
+    if not fits(widths, width - 2):
         return []
     lines = []
-    for label, *cells in rows:
-        padded = [cell.rjust(size) for cell, size in zip(cells, widths[1:], strict=False)]
-        row = "  ".join(["", label.ljust(widths[0]), *padded]).rstrip()
-        lines += [row] if cells else _wrapped(label, "  ", width)
+    for row in rows:
+        if row[1:]:
+            lines.append(f"  {aligned(row, (False, True, True, True), widths)}")
+        else:
+            lines += wrapped(row[0], width, "  ")
     return lines
 
 
 def _stacked(change: Change, width: int) -> list[str]:
     verdict = _verdict(change)
-    lines = _wrapped(change.label + f" ({verdict})" * bool(verdict), "  ", width)
+    lines = wrapped(f"{change.label} ({verdict})" if verdict else change.label, width, "  ")
     for sign, text in (("-", change.old), ("+", change.new)):
-        lines += _wrapped(text, f"    {sign} ", width) if text else []
+        lines += wrapped(text or "", width, f"    {sign} ")
     return lines
-
-
-def _wrapped(text: str, lead: str, width: int) -> list[str]:
-    hanging = " " * len(lead)
-    return textwrap.wrap(
-        text, width, initial_indent=lead, subsequent_indent=hanging, break_on_hyphens=False
-    )
 
 
 def _code(text: str) -> str:
     """A code span that no backtick or bar in the text can end."""
     fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
-    padding = " " * ("`" in text)
+    padding = " " if "`" in text else ""
     return fence + padding + text.replace("|", r"\|") + padding + fence

@@ -15,6 +15,7 @@ from tariffdsl.compiler.grains import BILL, EVENT
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Channel
+from tariffdsl.core.notes import Assumption, remarks
 from tariffdsl.core.units import HOURS, Unit, parse_unit
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.results import Bill, Results
@@ -28,7 +29,6 @@ from tariffdsl.tools.explain.explanation import row_workings
 from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.trace import Tracer
 
-_ASSUMED = "Assumed: "
 _HOURS_BEFORE, _HOURS_AFTER = 5, 3
 _MOST_HEAT_MAPS = 2
 
@@ -135,13 +135,13 @@ def as_html(results: Results, bills: Sequence[Bill]) -> str:
             (
                 bill,
                 list(zip(bill.lines, row_workings(tracer, results, place), strict=True)),
-                [note for note in bill.notes if not note.startswith(_ASSUMED)],
+                remarks(bill.notes),
             )
             for place, bill in enumerate(bills)
         ],
         total=sum(bill.total for bill in bills),
         complete=all(bill.complete for bill in bills),
-        assumptions=[note.removeprefix(_ASSUMED) for note in notes if note.startswith(_ASSUMED)],
+        assumptions=[note.clause for note in notes if isinstance(note, Assumption)],
         charts=list(filter(None, [_cost_chart(program, bills), *_heat_maps(results, bills)])),
         events=list(_event_charts(tracer)),
         money=partial(show_money, currency=program.currency),

@@ -69,9 +69,7 @@ class Explanation:
         return self.to_text()
 
     def to_text(self, width: int = 80) -> str:
-        program = self._tracer.program
-        title = ": ".join(filter(None, [program.utility, program.title]))
-        return report.as_text(self._workings, title, width)
+        return report.as_text(self._workings, self._tracer.program.full_title, width)
 
     def to_json(self) -> str:
         return report.as_json(self._workings)
