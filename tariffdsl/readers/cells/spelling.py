@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import re
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
-from tariffdsl.core.data import Wanted
 from tariffdsl.core.units import HOURS, Unit, UnknownUnitError, parse_unit, unit_words
+
+if TYPE_CHECKING:  # It imports NumPy, which options and account files do without.
+    from tariffdsl.core.data import Wanted
 
 _UNIT_WORDS = {word.lower(): word for word in unit_words()} | {
     "usd": "$",

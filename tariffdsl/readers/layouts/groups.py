@@ -15,10 +15,9 @@ from tariffdsl.core.data import DataNote, Wanted
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
-from tariffdsl.readers.cells.spelling import find_unit, key_of
+from tariffdsl.readers.cells.spelling import agrees, find_unit, key_of
 from tariffdsl.readers.context import Job
 from tariffdsl.readers.headings import parse_heading
-from tariffdsl.readers.layouts import values as cells
 from tariffdsl.readers.layouts.columns import (
     Columns,
     ValueColumn,
@@ -139,9 +138,7 @@ def _best_units(groups: list[Group], sheet: Sheet, job: Job) -> list[Group]:
         wanted = job.wanted.get(column.name) if job.wanted else None
         if unit is None:
             return 2
-        fits = cells.agrees(
-            unit, wanted or Wanted("number", find_unit("kWh") or unit, metered=True)
-        )
+        fits = agrees(unit, wanted or Wanted("number", find_unit("kWh") or unit, metered=True))
         return (0 if unit.is_amount else 1) if fits else 2
 
     best: dict[tuple[str, str], int] = {}
