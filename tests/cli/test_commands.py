@@ -9,6 +9,7 @@ import sys
 import pytest
 from support import write_tariff
 
+import tariffdsl
 from tariffdsl.cli import application
 from tariffdsl.demo import scenarios
 
@@ -43,6 +44,7 @@ def test_json_has_decimal_strings(command):
         "from": "2025-07-01",
         "through": "2025-07-31",
         "currency": "USD",
+        "tariff_sha256": tariffdsl.load("examples/time-of-use").sha256,
         "total": "328.60",
         "complete": True,
         "notes": [],
