@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -43,6 +44,12 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help='One value for an input, as "cap=30 MW".'),
 ]
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    """Sends notes to standard error, for a format that has no place for them."""
+    for note in dict.fromkeys(notes):
+        print(f"note: {note}", file=sys.stderr)
 
 
 def pairs(option: str, given: Sequence[str] | None) -> dict[str, str]:

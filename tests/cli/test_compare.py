@@ -260,3 +260,82 @@ def test_a_fleet_against_an_earlier_batch(compare, command, earlier):
 def test_a_fleets_file_without_the_flag(compare):
     write_fleet({"a": 1, "b": 1})
     assert "--fleet" in compare("new.tariff", *FLEET[3:], *LEVY)[2]
+
+
+@pytest.fixture
+def ranked(compare, tmp_path):
+    write_tariff(tmp_path, 'charge fee "Fee" = 75 $/month\ninput load: kWh', name="flat")
+    return lambda *arguments: compare("new.tariff", "flat.tariff", *arguments)
+
+
+def test_three_tariffs_are_ranked_cheapest_first(ranked):
+    status, out, _ = ranked(*STEADY, *LEVY)
+    assert status == 0
+    # 1,464 kWh in two months: 2 x $75; $20 + $146.40; $161.04 + $5.60.
+    assert rows(out)[:6] == [
+        "Tariff Total Extra %",
+        "1. flat.tariff $150.00",
+        "2. old.tariff $166.40 +$16.40 +10.93%",
+        "3. new.tariff $166.64 +$16.64 +11.09%",
+        "",
+        "flat.tariff costs least, by $16.40.",
+    ]
+    table = rows(ranked(*STEADY, *LEVY, "--format", "csv")[1])
+    assert table[0] == "place,name,title,total,extra,percent,complete,cheapest_for"
+    assert table[2].endswith(",166.40,16.40,10.93,yes,0")
+    assert "+$16.64" in ranked(*STEADY, *LEVY, "--format", "html")[1]
+
+
+def test_dates_of_one_tariff_are_ranked_and_equal_totals_share_a_place(compare):
+    days = [f"--as-of={day}" for day in ("2026-01-01", "2025-01-01", "2025-02-01")]
+    found = json.loads(compare(*days, *STEADY, "--format", "json")[1])["ranking"]
+    assert [(each["place"], each["name"][-10:], each["total"]) for each in found] == [
+        (1, "2025-01-01", "166.40"),
+        (1, "2025-02-01", "166.40"),
+        (3, "2026-01-01", "195.68"),
+    ]
+
+
+def test_a_tariff_that_cannot_bill_the_data_is_named_and_the_rest_are_ranked(ranked):
+    status, out, errors = ranked(*STEADY)
+    assert status == 1
+    assert "2. old.tariff $166.40 +$16.40 +10.93%" in rows(out)
+    assert "* Not ranked: new.tariff can't bill this data." in rows(out)
+    assert "under new.tariff: the input `levy_rate` is missing" in errors
+
+
+def test_a_ranking_says_when_the_days_differ(compare, tmp_path):
+    write_tariff(tmp_path, OLD, HEADING + "  billed every 2 months\n", "long")
+    frame(times("2025-07-01", "2025-09-30"), {"load (kWh)": 1}).write_csv("meter.csv")
+    out = compare("long.tariff", "new.tariff", "--data", "meter.csv", *LEVY)[1]
+    assert "not like for like" in " ".join(rows(out))
+
+
+def test_a_fleet_is_ranked_on_the_accounts_that_every_tariff_bills(ranked):
+    write_fleet({"idle": 0, "busy": 2, "gappy": 5}, short=["gappy"])
+    status, out, errors = ranked(*FLEET, *LEVY)
+    assert status == 1
+    # idle pays $75, $10 and $2.80; busy, with 1,440 kWh, pays $75, $154 and $161.20.
+    assert rows(out)[1:4] == [
+        "1. flat.tariff $150.00 1",
+        "2. old.tariff $164.00 +$14.00 +9.33% 0",
+        "2. new.tariff $164.00 +$14.00 +9.33% 1",
+    ]
+    assert "account `gappy`" in errors
+    without_levy = rows(ranked(*FLEET)[1])
+    assert without_levy[1] == "1. flat.tariff $150.00 1"
+    assert "* Not ranked: new.tariff can't bill this data." in without_levy
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["old.tariff"], 2, "name each one once"),
+        (["--as-of=2025-01-01", "--as-of=2025-02-01"], 2, "once for each tariff"),
+        (["--set", "levy_rat=1"], 1, "levy_rat"),
+    ],
+)
+def test_a_ranking_that_is_refused(ranked, arguments, status, words):
+    found, out, errors = ranked(*arguments, *STEADY, *LEVY)
+    assert (found, out) == (status, "")
+    assert words in errors

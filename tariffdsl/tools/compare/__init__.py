@@ -1,5 +1,5 @@
-"""Two sets of bills, side by side. See docs/comparing.md.
+"""The same data billed under several tariffs. See docs/comparing.md.
 
-sides.py bills the data, billed.py reads amounts that were billed before, and comparison.py sets
-one against the other.
+sides.py bills the data, and billed.py reads amounts that were billed before. comparison.py sets
+one side against another, and ranking.py puts any number in order.
 """

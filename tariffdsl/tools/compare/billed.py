@@ -15,9 +15,8 @@ from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.text import decode
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.stamps import read_stamps
-from tariffdsl.tools.compare.sides import BILL, Side, money_type
+from tariffdsl.tools.compare.sides import BILL, UNNAMED, Side, money_type
 
-UNNAMED = "meter"
 _HEADINGS = {
     "account": ("account",),
     "from": ("from",),

@@ -24,7 +24,7 @@ _EDGES = (0, 2, 5, 10, 20)
 
 @frozen
 class Change:
-    """A side is None where it has no such bill."""
+    """An old and a new amount. Either is None where that side has no such bill."""
 
     name: str
     old: Decimal | None
@@ -36,7 +36,7 @@ class Change:
 
     @property
     def percent(self) -> Decimal | None:
-        """Of the old amount's size, so that it is positive whenever the customer pays more."""
+        """The change as a share of the old amount's size: positive if the customer pays more."""
         if not self.old or self.change is None:
             return None
         return rounded(Fraction(self.change) * 100 / abs(Fraction(self.old)), 2)
@@ -91,8 +91,9 @@ def _kept(side: Side, rows: pl.LazyFrame, keys: list[str], wanted: bool) -> Side
 
 
 class Comparison:
-    """With `checks`, the old side was billed before, and only what differs from it is listed.
+    """Two sides' bills, matched by account, dates and line.
 
+    With `checks`, the old side was billed before, and only what differs from it is listed.
     An account that failed on either side is left out of both.
     """
 
@@ -152,7 +153,7 @@ class Comparison:
         ]
         accounts = self.bills.group_by("account").agg(differs=pl.any_horizontal(differs))
         if count := int(accounts["differs"].sum()):
-            whose = f" for {counted(count, 'account')}" * self.is_fleet
+            whose = f" for {counted(count, 'account')}" if self.is_fleet else ""
             self.notes.append(
                 f"The two sides bill different days{whose}, so the sums are not like for like. "
                 "Give --from and --through, or --reads."
@@ -177,7 +178,7 @@ class Comparison:
         )
 
     def rows(self) -> pl.LazyFrame:
-        """By bill and line. A row with no `id` is a whole bill, whose lines can't be matched."""
+        """The change in each line of each bill. A row with no `id` is a bill with no match."""
         bills = self.bills.lazy()
         whole = bills.select(*BILL, pl.lit(None, pl.String).alias("id"), "old", "new")
         if self._lines is not None:
@@ -229,7 +230,7 @@ class Comparison:
 
     @cached_property
     def bands(self) -> list[Band]:
-        """From the largest fall to the largest rise. A change from zero counts as largest."""
+        """The bands, from the largest fall to the largest rise. A change from zero is largest."""
         size, base = pl.col("change").abs() * 100, pl.col("old").abs()
 
         def band(sign: int, above: int, up_to: int | None) -> Band:

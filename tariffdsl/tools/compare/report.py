@@ -15,9 +15,8 @@ from tariffdsl.render.html import render
 from tariffdsl.render.json import json_text
 from tariffdsl.render.money import show_money
 from tariffdsl.render.text import WIDTH, bullets, column_widths, table_lines, wrapped
-from tariffdsl.tools.compare.billed import UNNAMED
 from tariffdsl.tools.compare.comparison import Band, Change, Comparison
-from tariffdsl.tools.compare.sides import BILL
+from tariffdsl.tools.compare.sides import BILL, UNNAMED
 
 _LONGEST_BAR, _MOST_BILLS, _MOST_ACCOUNTS, _CSV_BATCH = 16, 20, 5, 100_000
 _IMPACT = "Bill impact"
@@ -208,3 +207,13 @@ def as_html(found: Comparison) -> str:
         sections=list(_sections(found)),
         notes=_notes(found),
     )
+
+
+def in_parts(found: Comparison, format: str) -> Iterator[str]:
+    """The report in this format, or nothing if every account failed."""
+    if found.bills.is_empty():
+        return
+    if format == "csv":
+        yield from as_csv(found)
+    else:
+        yield {"text": as_text, "json": as_json, "html": as_html}[format](found)

@@ -2,27 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory, mkdtemp
 from typing import Any, TypeVar
 
 import polars as pl
 from attrs import asdict, evolve, field, frozen
 
-from tariffdsl.billing.options import BillOptions
+from tariffdsl.billing.options import BillOptions, Day
 from tariffdsl.billing.run import assumptions_of, bill_request
 from tariffdsl.compiler.program import Program
-from tariffdsl.core.errors import usage_error
+from tariffdsl.core.errors import Diagnostic, Error, usage_error
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import counted
 from tariffdsl.fleet.options import BatchOptions
+from tariffdsl.fleet.pools import pool_for
 from tariffdsl.fleet.run import run_batch
 from tariffdsl.fleet.workers import Pool
 from tariffdsl.readers.account import read_account
 
 T = TypeVar("T")
 BILL = ["account", "from", "through"]
+UNNAMED = "meter"
 _MOST_NOTES = 12
+
+
+@frozen(eq=False)
+class Candidate:
+    """A tariff to bill the data under, at the rates of one day if `as_of` is given."""
+
+    name: str
+    program: Program
+    as_of: Day | None = None
+
+
+@frozen
+class Fleet:
+    """Asks for the data to be billed as many accounts, with the options that only those take."""
+
+    accounts: Path | None = None
+    workers: int | None = None
 
 
 @frozen(eq=False)
@@ -37,6 +58,7 @@ class Side:
     lines: pl.LazyFrame | None
     labels: Mapping[str, str] = field(factory=dict)
     notes: Sequence[str] = ()
+    incomplete: int = 0
     failures: pl.DataFrame = field(
         factory=lambda: pl.DataFrame(schema={"account": pl.String, "message": pl.String})
     )
@@ -46,27 +68,41 @@ def money_type(currency: str) -> pl.Decimal:
     return pl.Decimal(38, CURRENCIES[currency][1])
 
 
-def _own(given: Mapping[str, T], mine: Collection[str], theirs: Collection[str]) -> dict[str, T]:
-    """A name that neither tariff knows is kept, to be refused."""
-    return {name: value for name, value in given.items() if name in mine or name not in theirs}
+def common_currency(candidates: Sequence[Candidate]) -> str:
+    first = candidates[0]
+    for other in candidates:
+        if other.program.currency != first.program.currency:
+            message = (
+                f"{first.name} bills in {first.program.currency}, "
+                f"and {other.name} in {other.program.currency}"
+            )
+            raise usage_error(message, "compare tariffs of one currency")
+    return first.program.currency
 
 
-def _tables(program: Program) -> list[str]:
-    return [program.events.name] if program.events else []
+def account_name(request: BillOptions) -> str:
+    in_file = read_account(request.account).name if request.account else None
+    return request.account_name or in_file or UNNAMED
 
 
-def request_for(program: Program, other: Program, request: BillOptions) -> BillOptions:
-    """Without what only the other tariff takes."""
-    if request.state is not None and program.state_id != other.state_id:
-        message = f"a saved state can't serve both `{program.id}` and `{other.id}`"
-        raise usage_error(message, "give the earlier data, or history, instead")
+def _request_for(program: Program, rivals: Sequence[Program], request: BillOptions) -> BillOptions:
+    """The request without the settings, tables and history that only the rival tariffs take."""
+    for other in rivals:
+        if request.state is not None and program.state_id != other.state_id:
+            message = f"a saved state can't serve both `{program.id}` and `{other.id}`"
+            raise usage_error(message, "give the earlier data, or history, instead")
 
-    def trimmed(whole: BillOptions) -> BillOptions:
+    def own(given: Mapping[str, T], taken: Callable[[Program], Iterable[str]]) -> dict[str, T]:
+        # A name that no tariff knows is kept, so that it is refused.
+        theirs = {name for other in rivals for name in taken(other)} - set(taken(program))
+        return {name: value for name, value in given.items() if name not in theirs}
+
+    def trimmed(full: BillOptions) -> BillOptions:
         return evolve(
-            whole,
-            settings=_own(whole.settings, program.inputs, other.inputs),
-            tables=_own(whole.tables, _tables(program), _tables(other)),
-            history=_own(whole.history, program.reach.remembered, other.reach.remembered),
+            full,
+            settings=own(full.settings, lambda each: each.inputs),
+            tables=own(full.tables, lambda each: [each.events.name] if each.events else []),
+            history=own(full.history, lambda each: each.reach.remembered),
         )
 
     if request.account is None or request.state is not None:
@@ -99,7 +135,7 @@ def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:
     return [f"{counted(incomplete, 'bill')} incomplete.", *kept] if incomplete else kept
 
 
-def of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
+def _of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
     bills, _ = bill_request(program, request)
     whose: dict[str, pl.DataType] = {
         "account": pl.String(),
@@ -113,23 +149,20 @@ def of_account(name: str, program: Program, request: BillOptions, account: str) 
         for bill in bills
         for line in bill.lines
     ]
+    incomplete = sum(not bill.complete for bill in bills)
     return Side(
         name,
         pl.LazyFrame(totals, {**whose, **amount}, orient="row"),
         pl.LazyFrame(lines, {**whose, "id": pl.String(), **amount}, orient="row"),
         _labels(program),
-        _told(
-            program,
-            [n for bill in bills for n in bill.notes],
-            sum(not bill.complete for bill in bills),
-        ),
+        _told(program, [note for bill in bills for note in bill.notes], incomplete),
+        incomplete,
     )
 
 
-def of_fleet(
+def _of_fleet(
     name: str, program: Program, request: BillOptions, accounts: Path | None, out: Path, pool: Pool
 ) -> Side:
-    """The side's tables are read from `out` and the files beside it, so keep them meanwhile."""
     order = BatchOptions(**asdict(request, recurse=False), out=out, accounts=accounts)
     summary = run_batch(program, order, pool)
     bills, lines, failures = (
@@ -143,5 +176,45 @@ def of_fleet(
         lines.select(*BILL, "id", "amount"),
         _labels(program),
         _told(program, notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
+        summary.incomplete,
         failures.select("account", "message").collect(),
     )
+
+
+def _under(name: str, diagnostic: Diagnostic) -> Diagnostic:
+    if diagnostic.code == "many-accounts":
+        return evolve(diagnostic, help="compare them all with --fleet")
+    return evolve(diagnostic, message=f"under {name}: {diagnostic.message}")
+
+
+@contextmanager
+def biller(
+    candidates: Sequence[Candidate], request: BillOptions, fleet: Fleet | None
+) -> Iterator[Callable[[Candidate], Side]]:
+    """A function that bills the request under any of the candidates.
+
+    A fleet's sides are read from temporary files, so they last only as long as the context.
+    """
+    if fleet and request.account:
+        raise usage_error("--account is for one account", "give a fleet's settings with --accounts")
+    rivals, whose = [each.program for each in candidates], account_name(request)
+
+    def side(candidate: Candidate) -> Side:
+        name, program = candidate.name, candidate.program
+        own = evolve(_request_for(program, rivals, request), as_of=candidate.as_of or request.as_of)
+        try:
+            if fleet is None:
+                return _of_account(name, program, own, whose)
+            out = Path(mkdtemp(dir=folder), "lines.parquet")
+            return _of_fleet(name, program, own, fleet.accounts, out, pool)
+        except Error as error:
+            raise type(error)(*(_under(name, each) for each in error.diagnostics)) from None
+
+    if fleet is None:
+        yield side
+        return
+    with (
+        TemporaryDirectory(prefix="tariffdsl-") as folder,
+        closing(pool_for(fleet.workers, None)) as pool,
+    ):
+        yield side
