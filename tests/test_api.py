@@ -1,4 +1,5 @@
 import inspect
+import io
 import pickle
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
@@ -6,6 +7,7 @@ from decimal import Decimal
 from hashlib import sha256
 from importlib.metadata import version
 
+import duckdb
 import pandas as pd
 import pytest
 import support
@@ -151,3 +153,30 @@ def test_the_library_logs_under_its_own_name(caplog):
     with caplog.at_level("DEBUG", "tariffdsl"):
         tariffdsl.load("examples/time-of-use").bill(settings={"load": "1 kW"}, **JULY)
     assert "billed meter under examples/time-of-use" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda rows: rows.to_arrow(),
+        lambda rows: duckdb.from_arrow(rows.to_arrow()),
+        lambda rows: io.StringIO(rows.write_csv()),
+        lambda rows: io.BytesIO(rows.write_csv().encode()),
+    ],
+    ids=["Arrow", "DuckDB", "text", "bytes"],
+)
+def test_data_from_other_libraries_and_open_files(form):
+    tariff = tariffdsl.load("examples/time-of-use")
+    starts = support.times("2025-07-01", "2025-07-31", zone=tariff.zone)
+    data = form(support.frame(starts, {"load (kWh)": 1}))
+    assert [str(tariff.bill(data)[0].total) for _ in range(2)] == ["328.60"] * 2
+
+
+def test_an_open_file_is_known_by_its_name_which_is_never_opened(tmp_path):
+    tariff, path = tariffdsl.load("examples/time-of-use"), tmp_path / "meter.csv"
+    path.write_text("start,load (kWh)\n2025-07-01 00:00,1\n")
+    upload = io.BytesIO(b"start,load (kWh)\n")
+    upload.name = str(path)
+    assert f"{path} has a header and no readings" in support.refusal(tariff.bill, upload)
+    upload.close()
+    assert f"{path} can't be read" in support.refusal(tariff.bill, upload)

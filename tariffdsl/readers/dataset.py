@@ -16,7 +16,7 @@ from tariffdsl.readers.channels.gaps import fill_gaps
 from tariffdsl.readers.channels.joining import build_channel
 from tariffdsl.readers.channels.meter_sums import sum_meters
 from tariffdsl.readers.context import Job
-from tariffdsl.readers.formats.files import File
+from tariffdsl.readers.formats.files import File, is_open_file, name_of
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts import meter
 from tariffdsl.readers.layouts import search as sources
@@ -46,6 +46,7 @@ def run(given: object, job: Job) -> Dataset:
     for number, source in enumerate(listing, 1):
         parts: list[Readings] = []
         name = "the frame" if len(listing) == 1 else f"frame {number}"
+        name = name_of(source) if is_open_file(source) else name
         with job.collecting():
             for item in sources.opened(source, name, job):
                 with job.collecting():

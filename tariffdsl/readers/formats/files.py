@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import IO, Any, Literal, TypeGuard
 
 from attrs import define, frozen
 
@@ -47,6 +47,38 @@ class File:
     origin: str
     format: Format
     content: bytes
+
+
+def is_open_file(source: object) -> TypeGuard[IO[Any]]:
+    return not hasattr(source, "columns") and callable(getattr(source, "read", None))
+
+
+def name_of(stream: IO[Any]) -> str:
+    """What messages call an open file. It is never opened as a path."""
+    name = getattr(stream, "name", None)
+    return name if isinstance(name, str) and name else "the open file"
+
+
+def content_of(stream: IO[Any], encoding: str | None, most: int = -1) -> bytes:
+    """The rest of an open file. It is wound back if it can be, so that it can be billed again."""
+    try:
+        place = stream.tell() if getattr(stream, "seekable", bool)() else None
+        content: str | bytes = stream.read(most)
+        if place is not None:
+            stream.seek(place)
+    except (OSError, ValueError) as error:
+        message = f"{name_of(stream)} can't be read: {error}"
+        raise data_error("no-file", message, 'open it with the mode "rb"') from None
+    return content.encode(encoding or "utf-8", "replace") if isinstance(content, str) else content
+
+
+def files_in_stream(stream: IO[Any], job: Job) -> Iterator[File]:
+    origin, most = name_of(stream), limits.DATA_FILE_BYTES
+    content = content_of(stream, job.options.encoding, most + 1)
+    if len(content) > most:
+        message = f"{origin} is larger than the limit of {most:,} bytes"
+        raise data_error("too-large", message, "split the file")
+    yield from _Unpacker(job).unpack(origin, content, 0)
 
 
 def files_in(path: Path, job: Job) -> Iterator[File]:

@@ -27,10 +27,12 @@ def frame_sheet(source: object, origin: str) -> Sheet:
         columns = source.get_columns()
     elif is_pandas(source) and hasattr(source, "index"):
         columns = _from_pandas(source)
+    elif hasattr(source, "__arrow_c_stream__"):  # An Arrow table, a DuckDB relation or the like.
+        columns = pl.DataFrame(source).get_columns()
     else:
         raise usage_error(
             f"data can't be read from a value of type {type(source).__name__}",
-            "give a path, a Polars frame or a pandas frame",
+            "give a path, an open file, or a Polars, pandas, Arrow or DuckDB table",
             code="bad-source",
         )
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)

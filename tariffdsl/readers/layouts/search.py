@@ -15,7 +15,7 @@ from tariffdsl.readers.cells.numbers import NUMBER
 from tariffdsl.readers.cells.sheet import Grid, Sheet
 from tariffdsl.readers.context import Job
 from tariffdsl.readers.formats import delimited, excel, frames
-from tariffdsl.readers.formats.files import File, files_in
+from tariffdsl.readers.formats.files import File, files_in, files_in_stream, is_open_file
 from tariffdsl.readers.headings import time_side
 from tariffdsl.readers.layouts import wide
 from tariffdsl.readers.layouts.columns import mapped_heading
@@ -34,13 +34,17 @@ Search = Callable[[Grid, Job], list[Sheet]]
 
 
 def opened(source: object, name: str, job: Job) -> Iterator[File | Sheet]:
-    """The files at a path, or a frame, which messages call `name`."""
+    """The files at a path or in an open file, or a frame, which messages call `name`."""
     if isinstance(source, str | os.PathLike):
-        for file in files_in(Path(source), job):
-            job.tell(file.origin, "format", file.format)
-            yield frames.parquet_sheet(file) if file.format == "Parquet" else file
+        files = files_in(Path(source), job)
+    elif is_open_file(source):
+        files = files_in_stream(source, job)
     else:
         yield frames.frame_sheet(source, name)
+        return
+    for file in files:
+        job.tell(file.origin, "format", file.format)
+        yield frames.parquet_sheet(file) if file.format == "Parquet" else file
 
 
 def sheets_in(file: File, searches: Sequence[Search], job: Job, table: str = "") -> list[Sheet]:
