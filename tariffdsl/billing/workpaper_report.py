@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from attrs import frozen
-
-from tariffdsl.compiler.program import Definition, Program
+from tariffdsl.billing.workpaper import Figures
+from tariffdsl.compiler.program import Definition
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import NUMBER
@@ -20,24 +19,6 @@ from tariffdsl.render.json import json_text
 from tariffdsl.render.text import aligned, bullets, full_widths, wrapped
 
 _PLACES = 10
-
-
-@frozen(eq=False)
-class Figures:
-    """`cells` holds each name's one value, or one for each row. `changed` are the inputs set."""
-
-    program: Program
-    cells: Mapping[str, Sequence[Cell]]
-    changed: frozenset[str]
-    notes: tuple[str, ...]
-
-    @property
-    def items(self) -> list[Definition]:
-        return [self.program.definitions[name] for name in self.cells]
-
-    def sources(self, item: Definition) -> tuple[str, ...]:
-        """A what-if doesn't come from the filing, so it isn't credited to it."""
-        return () if item.name in self.changed else item.sources
 
 
 def _table_of(item: Definition) -> str | None:

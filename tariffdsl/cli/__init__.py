@@ -6,12 +6,12 @@ import importlib
 import io
 import shutil
 import sys
-import textwrap
 from typing import Annotated
 
 import typer
 
 from tariffdsl.core.errors import Error, UsageError
+from tariffdsl.render.text import wrapped
 
 # Command: its module, which holds a function of the same name.
 _COMMANDS = {
@@ -55,7 +55,7 @@ def _options(
 
 
 def application(only: str | None = None) -> typer.Typer:
-    """With `only`, the other commands' modules aren't imported, which saves start-up time."""
+    """The Typer application. With `only`, it has just that command, and so starts sooner."""
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False)
     app.callback()(_options)
     for command, name in _COMMANDS.items():
@@ -70,9 +70,7 @@ def _fitted(text: str) -> str:
         return text
     width = shutil.get_terminal_size().columns
     return "\n".join(
-        textwrap.fill(
-            line, width, subsequent_indent="    ", break_on_hyphens=False, break_long_words=False
-        )
+        "\n".join(wrapped(line, width, hang=4, split_words=False))
         if line.startswith(("error", "warning", "  help:"))
         else line
         for line in text.split("\n")

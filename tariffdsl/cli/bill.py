@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tariffdsl.cli.billing import repeat_warnings, with_request
-from tariffdsl.cli.options import Library, TariffName
+from tariffdsl.cli.options import Library, TariffName, print_notes
 
 if TYPE_CHECKING:
     from tariffdsl.billing.options import BillOptions
@@ -46,8 +46,7 @@ def bill(
         output = as_html(results, bills)
     elif format == "csv":
         output = report.as_csv(bills)
-        for note in dict.fromkeys(note for each in bills for note in each.notes):
-            print(f"note: {note}", file=sys.stderr)
+        print_notes(note for each in bills for note in each.notes)
     else:
         output = report.as_text(bills, program.full_title)
     # Saved first, so that no bill goes out without the state that follows from it.

@@ -66,7 +66,7 @@ def _request(
 
 
 def repeat_warnings(program: Program) -> None:
-    """Those that may mean a wrong bill, for someone who never ran `check`."""
+    """Prints the warnings that may mean a wrong bill, for someone who never ran `check`."""
     for warning in program.warnings:
         if warning.code not in ("unused", "no-source"):
             print(warning, file=sys.stderr)

@@ -12,6 +12,7 @@ from attrs import evolve
 from tariffdsl.cli.options import Library, TariffPaths, tariff_files
 from tariffdsl.compiler.compile import compile_file, rates_through
 from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.core.words import counted
 from tariffdsl.render.diagnostics import as_annotation, as_json
 
 
@@ -25,7 +26,7 @@ def check(
     format: Annotated[Literal["text", "json", "github"], typer.Option()] = "text",
     library: Library = None,
 ) -> None:
-    """Compile tariff files and report every fault.
+    """Compile tariff files and report every error and warning.
 
     Example: tariffdsl check tariffs/ --strict --through 2027-06-30
     """
@@ -39,21 +40,17 @@ def check(
             continue
         found += [evolve(each, severity="error") if strict else each for each in program.warnings]
         found += rates_through(program, through.date()) if through else []
-    # A fault in a shared file is met once for each file that uses it.
+    # A diagnostic in a shared file is met once for each file that uses it.
     found = list(dict.fromkeys(found))
     errors = sum(each.severity == "error" for each in found)
     if format == "json":
-        print(as_json(found))
+        sys.stdout.write(as_json(found))
     else:
         for each in found:
             if format == "github":
                 print(as_annotation(each))
             else:
                 print(each, end="\n\n", file=sys.stderr)
-        counts = {"file": len(files), "error": errors, "warning": len(found) - errors}
-        print(
-            "Checked {}: {}, {}".format(
-                *(f"{n} {word}{'s' * (n != 1)}" for word, n in counts.items())
-            )
-        )
+        counts = f"{counted(errors, 'error')}, {counted(len(found) - errors, 'warning')}"
+        print(f"Checked {counted(len(files), 'file')}: {counts}")
     raise typer.Exit(bool(errors))

@@ -11,13 +11,10 @@ import typer
 
 from tariffdsl.cli.options import tariff_files
 from tariffdsl.compiler.loader import locate
-from tariffdsl.core.errors import (
-    Error,
-    tariff_error,
-    usage_error,
-)
+from tariffdsl.core.errors import Error, tariff_error, usage_error
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.resources import shipped_ids
+from tariffdsl.core.words import counted
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.syntax.source import read_source
 
@@ -56,8 +53,8 @@ def fmt(
             print(error, end="\n\n", file=sys.stderr)
             failed += 1
     counts = f"{changed} {'to reformat' if check else 'reformatted'}"
-    counts += f", {failed} with errors" * bool(failed)
-    print(f"Checked {len(files)} file{'s' * (len(files) != 1)}: {counts}")
+    counts += f", {failed} with errors" if failed else ""
+    print(f"Checked {counted(len(files), 'file')}: {counts}")
     raise typer.Exit(bool(failed or (check and changed)))
 
 

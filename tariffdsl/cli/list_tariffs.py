@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import shutil
-import textwrap
 
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.resources import shipped_ids
+from tariffdsl.render.text import wrapped
 from tariffdsl.tools import phrases
 
 _HEADINGS = {
@@ -31,9 +31,7 @@ def list_tariffs() -> None:
         for name, program in programs.items():
             if program.kind == kind:
                 lines.append(f"  {name:{column}}  {_dates(program)}".rstrip())
-                lines += textwrap.wrap(
-                    program.title, width, initial_indent=" " * 6, subsequent_indent=" " * 6
-                )
+                lines += wrapped(program.title, width, " " * 6)
         groups += ["\n".join(lines)] if lines[1:] else []
     print("\n\n".join(groups))
 

@@ -9,11 +9,8 @@ from typing import Annotated
 
 import typer
 
-from tariffdsl.core.errors import (
-    tariff_error,
-    usage_error,
-)
-from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
+from tariffdsl.core.errors import tariff_error, usage_error
+from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids, tariffs_under
 
 
 def _complete_tariff(incomplete: str) -> list[str]:
@@ -74,12 +71,7 @@ def tariff_files(
         if not folder.is_dir():
             found.append((path, list(library or ())))
             continue
-        files = sorted(
-            file
-            for file in folder.rglob(f"*{SUFFIX}")
-            if not any(part.startswith(".") for part in file.relative_to(folder).parts)
-        )
-        if not files:
+        if not (files := tariffs_under(folder)):
             message = f"there is no {SUFFIX} file under {path}"
             raise tariff_error("not-found", message, "check the path")
         found += [(str(file), [folder, *(library or ())]) for file in files]

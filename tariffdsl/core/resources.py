@@ -13,3 +13,9 @@ SUFFIX = ".tariff"
 def shipped_ids() -> list[str]:
     paths = LIBRARY.rglob(f"*{SUFFIX}")
     return sorted(path.relative_to(LIBRARY).with_suffix("").as_posix() for path in paths)
+
+
+def tariffs_under(folder: Path) -> list[Path]:
+    """The tariff files in a folder and those within it, but for hidden ones."""
+    found = (file.relative_to(folder) for file in sorted(folder.rglob(f"*{SUFFIX}")))
+    return [folder / file for file in found if not any(p.startswith(".") for p in file.parts)]

@@ -63,7 +63,7 @@ class Document:
         return next(filter(loaded.__contains__, ((f / name).resolve() for f in folders)), None)
 
     def way_to(self, span: Span | None) -> Span:
-        """Where to show a fault: at its own place, or at the import that leads to it."""
+        """Where to show a diagnostic: at its own place, or at the import that leads to it."""
         if span and self.holds(span):
             return span
         uses = [item for item in self._file.declarations if isinstance(item, tree.Use)]

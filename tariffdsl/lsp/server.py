@@ -67,17 +67,17 @@ class TariffServer(LanguageServer):
         edit = self.workspace.get_text_document(uri).version
         self.text_document_publish_diagnostics(types.PublishDiagnosticsParams(uri, found, edit))
 
-    def _diagnostic(self, uri: str, fault: Diagnostic) -> types.Diagnostic:
-        shown = self.documents[uri].way_to(fault.span)
-        message, marks = fault.message, list(fault.related)
-        if fault.span and shown != fault.span:
-            message = f"{Path(fault.span.file).name}:{fault.span.line}: {message}"
-            marks.insert(0, (fault.span, fault.message))
+    def _diagnostic(self, uri: str, diagnostic: Diagnostic) -> types.Diagnostic:
+        shown = self.documents[uri].way_to(diagnostic.span)
+        message, marks = diagnostic.message, list(diagnostic.related)
+        if diagnostic.span and shown != diagnostic.span:
+            message = f"{Path(diagnostic.span.file).name}:{diagnostic.span.line}: {message}"
+            marks.insert(0, (diagnostic.span, diagnostic.message))
         return types.Diagnostic(
             range=self.location(uri, shown).range,
-            message=message + f"\nhelp: {fault.help}" * bool(fault.help),
-            severity=_SEVERITIES[fault.severity],
-            code=fault.code,
+            message=f"{message}\nhelp: {diagnostic.help}" if diagnostic.help else message,
+            severity=_SEVERITIES[diagnostic.severity],
+            code=diagnostic.code,
             source="tariffdsl",
             related_information=[
                 types.DiagnosticRelatedInformation(self.location(uri, span), label or "here")
@@ -152,8 +152,8 @@ def _formatting(
     try:
         formatted = format_text(text)
     except TariffError as error:
-        fault = error.diagnostics[0]
-        message = f"Not formatted. Line {fault.span.line if fault.span else 1}: {fault.message}"
+        first = error.diagnostics[0]
+        message = f"Not formatted. Line {first.span.line if first.span else 1}: {first.message}"
         server.window_show_message(types.ShowMessageParams(types.MessageType.Warning, message))
         return []
     edit = types.TextEdit(server.positions(text).everything(), formatted)

@@ -47,7 +47,7 @@ _STYLE: dict[Any, Any] = {
 
 @frozen
 class Chart:
-    """`svg` is safe markup. The legend's labels are plain text, each with its colour."""
+    """A drawn chart. `svg` is safe markup, and the legend pairs plain text with colours."""
 
     title: str
     svg: str
@@ -80,7 +80,7 @@ def _number(number: float, place: int) -> str:
 
 
 def _label_days(axes: Axes, days: Mapping[int, date]) -> None:
-    """Some of the days at their places, with each year under the first of its own."""
+    """Labels the axis with as many of the days as fit, and each year under its first label."""
     places = list(days)[:: -(-len(days) // _MOST_LABELS)]
     by_month, year, labels = all(day.day == 1 for day in days.values()), None, []
     for day in (days[place] for place in places):
@@ -93,7 +93,7 @@ def _label_days(axes: Axes, days: Mapping[int, date]) -> None:
 def cost_by_bill(
     bills: Sequence[date], lines: Mapping[str, Sequence[Decimal]], currency: str
 ) -> Chart:
-    """`bills` are first days. Charges stack up and credits down; small lines share a colour."""
+    """A bar for each bill, by its first day, with charges stacked up and credits down."""
     heights = {label: np.array(amounts, float) for label, amounts in lines.items()}
     largest = sorted(heights, key=lambda label: -np.abs(heights[label]).sum())[: len(COLOURS)]
     colours = dict(zip((label for label in heights if label in largest), COLOURS, strict=False))
@@ -127,11 +127,9 @@ def cost_by_bill(
         axes.yaxis.set_major_formatter(_money(currency))
         _label_days(axes, dict(enumerate(bills)))
 
-    legend = [
-        *colours.items(),
-        *[("Other lines", GREY)] * bool(len(rest)),
-        *[("Total", INK)] * has_both,
-    ]
+    legend = [*colours.items(), ("Other lines", GREY)] if len(rest) else [*colours.items()]
+    if has_both:
+        legend.append(("Total", INK))
     title = "Cost by bill and line"
     return Chart(title, _svg(title, (_WIDE, 2.7), draw), tuple(legend))
 
@@ -153,7 +151,7 @@ def amounts_by_line(title: str, lines: Mapping[str, Decimal], currency: str) -> 
 
 
 def heat_map(title: str, days: Sequence[date], hours: Floats, unit: str) -> Chart:
-    """`hours` is 24 by the days, with NaN where there is no reading."""
+    """Use by day and hour. `hours` has 24 rows, a column a day, and NaN for no reading."""
 
     def draw(axes: Axes) -> None:
         colours = matplotlib.colormaps["YlGnBu"].with_extremes(bad="#d9dde1")
@@ -185,7 +183,7 @@ class Trace:
 def event(
     title: str, load: Trace, baselines: Sequence[Trace], ticks: Mapping[float, str], unit: str
 ) -> Chart:
-    """The last baseline is the one that the load is measured against."""
+    """The load during an event, and its baselines. It is measured against the last of them."""
     colours = [*(GREY, *COLOURS[4:])[: len(baselines) - 1], RISE]
 
     def draw(axes: Axes) -> None:
@@ -195,9 +193,8 @@ def event(
             style = "solid" if trace is baselines[-1] else "dashed"
             axes.stairs(trace.levels, trace.edges, baseline=None, color=colour, lw=2, ls=style)
         highest = max(np.nanmax(trace.levels) for trace in (load, *baselines))
-        axes.set_ylim(
-            min(0, axes.get_ylim()[0] * (np.nanmin(load.levels) < 0)), max(highest * 1.1, 1e-6)
-        )
+        lowest = min(0, axes.get_ylim()[0]) if np.nanmin(load.levels) < 0 else 0
+        axes.set_ylim(lowest, max(highest * 1.1, 1e-6))
         axes.set_xticks(list(ticks), list(ticks.values()))
         axes.set_xlim(load.edges[0], load.edges[-1])
         axes.yaxis.set_major_locator(MaxNLocator(5))
@@ -210,7 +207,7 @@ def event(
 
 
 def bill_impact(bands: Sequence[tuple[str, int, int]]) -> Chart:
-    """Each band is a label, its accounts, and the sign of their change."""
+    """A bar for each band, which is a label, its accounts, and the sign of their change."""
 
     def draw(axes: Axes) -> None:
         colours = [(GREY, RISE, FALL)[sign] for _, _, sign in bands]

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable
 
 from tariffdsl.core.errors import Diagnostic, Span
+from tariffdsl.render.json import json_text
 
 _PLACE = ("file", "line", "column", "end_line", "end_column")
 
@@ -21,7 +21,7 @@ def as_json(diagnostics: Iterable[Diagnostic]) -> str:
         | {"related": [_place(span) | {"label": label} for span, label in each.related]}
         for each in diagnostics
     ]
-    return json.dumps({"diagnostics": entries}, indent=2)
+    return json_text({"diagnostics": entries})
 
 
 def _escaped(text: str, also: str = "") -> str:

@@ -6,18 +6,17 @@ from importlib.util import find_spec
 from typing import Any
 
 from tariffdsl.core.errors import usage_error
-from tariffdsl.core.words import listed
 
 
 def require_extra() -> None:
     """Call this before importing a module that makes a page or a chart."""
-    if missing := [name for name in ("jinja2", "matplotlib") if find_spec(name) is None]:
-        message = f"HTML output needs {listed(missing)}, which this installation lacks"
+    if find_spec("matplotlib") is None:
+        message = "HTML output needs matplotlib, which this installation lacks"
         raise usage_error(message, 'pip install "tariffdsl[html]"', code="missing-extra")
 
 
 def render(template: str, **values: Any) -> str:
-    """All in ASCII, so that no encoding of standard output can spoil the page."""
+    """The template filled in. It is all ASCII, so that no encoding of the output can spoil it."""
     import jinja2
 
     environment = jinja2.Environment(

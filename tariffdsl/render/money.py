@@ -7,5 +7,5 @@ from tariffdsl.core.units import CURRENCIES
 
 def show_money(amount: Decimal, currency: str) -> str:
     if CURRENCIES[currency][0] == "$":
-        return f"{'-' * (amount < 0)}${amount.copy_abs():,f}"
+        return f"{'-' if amount < 0 else ''}${amount.copy_abs():,f}"
     return f"{amount:,f}"

@@ -9,7 +9,7 @@ from itertools import zip_longest
 
 Row = Sequence[str]
 
-WIDTH, GAP = 80, 2
+WIDTH, GAP, _LONGEST = 80, 2, 36
 # What a line must not break within: a date and its time, or a number and its unit.
 _UNITS = r"[kMG]?(?:W|VA|var)|\$/|cents|mills|min\b|h\b|[ap]m\b"
 _UNBROKEN = re.compile(rf"(?<=\d) (?=(?:to )?\d\d:\d\d|{_UNITS})|(?<=\d to) (?=\d\d:)")
@@ -54,13 +54,16 @@ def fits(widths: Sequence[int], room: int) -> bool:
     return sum(widths) + GAP * (len(widths) - 1) <= room
 
 
-def column_widths(headings: Row, rows: Sequence[Row], room: int, least: int = 36) -> list[int]:
+def column_widths(
+    headings: Row, rows: Sequence[Row], room: int, least: int = _LONGEST
+) -> list[int]:
     """Widths that fit in `room` if they can. A cell of up to `least` letters stays on one line."""
     places, needs = range(len(headings)), full_widths(rows)
     widths = full_widths([headings, *rows])
+    words = [max((len(w) for row in rows for w in row[n].split()), default=0) for n in places]
     narrowest = [
-        max([min(need, least), len(text) // 3, *map(len, text.split())])
-        for need, text in zip(needs, headings, strict=True)
+        max(min(need, least), min(word, _LONGEST), len(text) // 3, *map(len, text.split()))
+        for need, word, text in zip(needs, words, headings, strict=True)
     ]
     while not fits(widths, room) and widths != narrowest:
         widths[max(places, key=lambda place: widths[place] - narrowest[place])] -= 1

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,10 +12,10 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed
 from tariffdsl.engine.run import require_tariff
 from tariffdsl.engine.settings import given_type, sample_setting
+from tariffdsl.render.text import WIDTH, wrapped
 from tariffdsl.tools import phrases
 
 ACCOUNT = "account.toml"
-_WIDTH = 80
 
 
 def template_files(program: Program) -> dict[str, str]:
@@ -70,10 +69,7 @@ def _header(program: Program, first: list[str], names: Iterable[str]) -> str:
 
 
 def _comment(text: str, indent: str = "") -> list[str]:
-    lead = f"{indent}# "
-    return textwrap.wrap(
-        text, _WIDTH, initial_indent=lead, subsequent_indent=lead, break_on_hyphens=False
-    )
+    return [f"{indent}# {line}" for line in wrapped(text, WIDTH - len(indent) - 2)]
 
 
 def _default(program: Program, item: Definition) -> str:
@@ -92,7 +88,7 @@ def _key(name: str) -> str:
 
 
 def _data(program: Program, series: list[Definition]) -> Iterator[str]:
-    """Optional files are listed too: one that was filled in must never be passed over."""
+    """The list of data files. Optional ones are in it, so that none is filled in and not read."""
     yield ""
     yield from _comment(
         f"Give each file one row per interval, with its start as the clock shows it in "
@@ -135,7 +131,8 @@ def _settings(program: Program, settings: list[Definition]) -> Iterator[str]:
     for item in settings:
         sample = sample_setting(given_type(program, item.name))
         yield from ["", *_comment(_about(program, item, phrases.takes(item)))]
-        yield f'{"# " * bool(_default(program, item))}{_key(item.name)} = ""  # as in "{sample}"'
+        lead = "# " if _default(program, item) else ""
+        yield f'{lead}{_key(item.name)} = ""  # as in "{sample}"'
 
 
 def _history(program: Program) -> Iterator[str]:

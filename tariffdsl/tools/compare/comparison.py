@@ -23,7 +23,7 @@ _EDGES = (0, 2, 5, 10, 20)
 
 
 @frozen
-class Change:
+class Amounts:
     """An old and a new amount. Either is None where that side has no such bill."""
 
     name: str
@@ -47,8 +47,8 @@ class BillChange:
     account: str
     start: date
     through: date
-    total: Change
-    lines: Sequence[Change]
+    total: Amounts
+    lines: Sequence[Amounts]
 
 
 @frozen
@@ -160,33 +160,33 @@ class Comparison:
             )
 
     @cached_property
-    def total(self) -> Change:
+    def total(self) -> Amounts:
         old, new = self._counted.select(pl.col("old", "new").sum()).row(0)
-        return Change("total", old + self._zero, new + self._zero)
+        return Amounts("total", old + self._zero, new + self._zero)
 
-    def _in_order(self, lines: list[Change]) -> list[Change]:
+    def _in_order(self, lines: list[Amounts]) -> list[Amounts]:
         places = {name: place for place, name in enumerate(self.labels)}
         return sorted(lines, key=lambda line: (places.get(line.name, len(places)), line.name))
 
     @cached_property
-    def by_line(self) -> list[Change]:
+    def by_line(self) -> list[Amounts]:
         if self._lines is None:
             return []
         rows = _collected(_beside(*self._lines, ["id"])).iter_rows()
         return self._in_order(
-            [Change(name, a or self._zero, b or self._zero) for name, a, b in rows]
+            [Amounts(name, a or self._zero, b or self._zero) for name, a, b in rows]
         )
 
     def rows(self) -> pl.LazyFrame:
         """The change in each line of each bill. A row with no `id` is a bill with no match."""
         bills = self.bills.lazy()
-        whole = bills.select(*BILL, pl.lit(None, pl.String).alias("id"), "old", "new")
+        totals = bills.select(*BILL, pl.lit(None, pl.String).alias("id"), "old", "new")
         if self._lines is not None:
             lines = _beside(*self._lines, [*BILL, "id"]).join(bills.drop_nulls(), BILL, "semi")
-            lone = whole.filter(pl.col("old").is_null() | pl.col("new").is_null())
+            lone = totals.filter(pl.col("old").is_null() | pl.col("new").is_null())
             lines = lines.with_columns(pl.col("old", "new").fill_null(self._zero))
-            whole = pl.concat([lines, lone], how="vertical_relaxed")
-        rows = whole.with_columns(change=pl.col("new") - pl.col("old"))
+            totals = pl.concat([lines, lone], how="vertical_relaxed")
+        rows = totals.with_columns(change=pl.col("new") - pl.col("old"))
         return rows.filter(pl.col("change").ne_missing(0)) if self.checks else rows
 
     @cached_property
@@ -200,16 +200,16 @@ class Comparison:
 
     def by_bill(self, most: int | None = None) -> list[BillChange]:
         bills = self.listed if most is None else self.listed.head(most)
-        lines: dict[tuple[object, ...], list[Change]] = defaultdict(list)
+        lines: dict[tuple[object, ...], list[Amounts]] = defaultdict(list)
         rows = _collected(self.rows().join(bills.lazy(), BILL, "semi").drop_nulls("id"))
         for *bill, name, old, new, _ in rows.iter_rows():
-            lines[tuple(bill)].append(Change(name, old, new))
+            lines[tuple(bill)].append(Amounts(name, old, new))
         return [
             BillChange(
                 name,
                 first,
                 last,
-                Change("total", old, new),
+                Amounts("total", old, new),
                 self._in_order(lines[name, first, last]),
             )
             for name, first, last, old, new in bills.iter_rows()
@@ -222,11 +222,11 @@ class Comparison:
         )
         return sums.with_columns(change=pl.col("new") - pl.col("old"))
 
-    def largest(self, sign: int, count: int) -> list[Change]:
+    def largest(self, sign: int, count: int) -> list[Amounts]:
         """The accounts that go furthest up, or down."""
         moved = self.accounts.filter(pl.col("change") * sign > 0)
         rows = moved.sort("change", "account", descending=[sign > 0, False]).head(count)
-        return [Change(*row) for row in rows.select("account", "old", "new").iter_rows()]
+        return [Amounts(*row) for row in rows.select("account", "old", "new").iter_rows()]
 
     @cached_property
     def bands(self) -> list[Band]:

@@ -11,7 +11,7 @@ from attrs import frozen
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.core.errors import DataError, Diagnostic, Error, TariffError, data_error, usage_error
 from tariffdsl.core.words import counted, listed
-from tariffdsl.tools.compare.comparison import Change
+from tariffdsl.tools.compare.comparison import Amounts
 from tariffdsl.tools.compare.sides import Candidate, Fleet, Side, biller, common_currency
 
 
@@ -122,7 +122,7 @@ def _standings(
             title=titles[side.name],
             total=totals[side.name],
             extra=totals[side.name] - least,
-            percent=Change(side.name, least, totals[side.name]).percent,
+            percent=Amounts(side.name, least, totals[side.name]).percent,
             complete=not side.incomplete,
             cheapest_for=best[side.name],
         )

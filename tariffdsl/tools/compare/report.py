@@ -15,7 +15,7 @@ from tariffdsl.render.html import render
 from tariffdsl.render.json import json_text
 from tariffdsl.render.money import show_money
 from tariffdsl.render.text import WIDTH, bullets, column_widths, table_lines, wrapped
-from tariffdsl.tools.compare.comparison import Band, Change, Comparison
+from tariffdsl.tools.compare.comparison import Amounts, Band, Comparison
 from tariffdsl.tools.compare.sides import BILL, UNNAMED
 
 _LONGEST_BAR, _MOST_BILLS, _MOST_ACCOUNTS, _CSV_BATCH = 16, 20, 5, 100_000
@@ -37,16 +37,16 @@ def _signed(amount: Decimal | None, currency: str) -> str:
     return "" if amount is None else ("+" if amount > 0 else "") + show_money(amount, currency)
 
 
-def _percent(change: Change) -> str:
+def _percent(change: Amounts) -> str:
     return f"{change.percent:+,f}%" if change.change and change.percent is not None else ""
 
 
-def _row(label: str, change: Change, currency: str) -> list[str]:
+def _row(label: str, change: Amounts, currency: str) -> list[str]:
     sides = ("no bill" if s is None else show_money(s, currency) for s in (change.old, change.new))
     return [label, *sides, _signed(change.change, currency), _percent(change)]
 
 
-def _by_line(title: str, lines: Sequence[Change], total: Change, found: Comparison) -> Section:
+def _by_line(title: str, lines: Sequence[Amounts], total: Amounts, found: Comparison) -> Section:
     rows = [_row(found.labels.get(line.name, line.name), line, found.currency) for line in lines]
     sums = ("Total of all lines" if found.checks and rows else "Total", total, found.currency)
     return Section(title, _HEADINGS, [*rows, _row(*sums)])
@@ -142,12 +142,12 @@ def as_text(found: Comparison) -> str:
     return "".join(f"{line.rstrip()}\n" for line in lines)
 
 
-def _amounts(change: Change) -> dict[str, object]:
+def _amounts(change: Amounts) -> dict[str, object]:
     return {key: getattr(change, key) for key in ("old", "new", "change", "percent")}
 
 
 def as_json(found: Comparison) -> str:
-    def lines(changes: Sequence[Change]) -> list[dict[str, object]]:
+    def lines(changes: Sequence[Amounts]) -> list[dict[str, object]]:
         return [{"id": c.name, "label": found.labels.get(c.name), **_amounts(c)} for c in changes]
 
     document: dict[str, object] = {

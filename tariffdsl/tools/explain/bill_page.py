@@ -50,7 +50,7 @@ def _cost_chart(program: Program, bills: Sequence[Bill]) -> Chart | None:
 
 
 def _per_hour(unit: Unit) -> Unit:
-    """kW for kWh, and therm/h for therm."""
+    """The unit of the hourly rate of use: kW for kWh, and therm/h for therm."""
     name = str(unit)
     return parse_unit(name[:-1]) if name.endswith(("Wh", "varh", "VAh")) else unit / HOURS
 
@@ -104,7 +104,7 @@ def _event_charts(tracer: Tracer) -> Iterator[Chart]:
         return
     events, (name, load) = context.axis(EVENT), found.load
     billed = context.axis(BILL).holding(events.starts) >= context.timeline.earlier
-    margin, unit = clock.HOUR * (load.grain.span != "event hour"), load.type.unit
+    margin, unit = 0 if load.grain.span == "event hour" else clock.HOUR, load.type.unit
     for start, end in zip(
         events.starts[billed].tolist(), events.ends[billed].tolist(), strict=True
     ):

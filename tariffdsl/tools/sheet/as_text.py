@@ -2,46 +2,39 @@
 
 from __future__ import annotations
 
-import io
+import re
 from collections.abc import Iterator
 
-import rich.table
-from rich.console import Console, RenderableType
-from rich.padding import Padding
-from rich.text import Text
+from typer import style
 
+from tariffdsl.render.text import column_widths, table_lines, wrapped
 from tariffdsl.tools.sheet.contents import Sheet, Table
 from tariffdsl.tools.sheet.period_picture import Grid, Runs, colour, letter
 
+_STYLE = re.compile(r"\x1b\[[\d;]*m")
 _LABEL_WIDTH = 11
 _NARROWEST, _WIDEST = 68, 110
 
 
 def as_text(sheet: Sheet, width: int, coloured: bool = False) -> str:
-    output = io.StringIO()
-    console = Console(
-        file=output,
-        width=min(max(width, _NARROWEST), _WIDEST),
-        force_terminal=coloured,
-        color_system="256" if coloured else None,
-    )
-    for part in _parts(sheet, console.width):
-        console.print(part)
-    return "".join(line.rstrip() + "\n" for line in output.getvalue().splitlines())
+    lines = _lines(sheet, min(max(width, _NARROWEST), _WIDEST))
+    return "".join((line if coloured else _STYLE.sub("", line)).rstrip() + "\n" for line in lines)
 
 
-def _parts(sheet: Sheet, width: int) -> Iterator[RenderableType]:
-    yield Text(sheet.title, "bold")
-    yield from [Text(sheet.description)] * bool(sheet.description)
-    yield ""
-    yield from (Text(f"{label:9}{text}") for label, text in sheet.details.items())
-    yield from (Text(f"\n{notice}", "bold") for notice in sheet.notices)
+def _lines(sheet: Sheet, width: int) -> Iterator[str]:
+    yield from (style(line, bold=True) for line in wrapped(sheet.title, width))
+    yield from (*wrapped(sheet.description, width), "")
+    for label, text in sheet.details.items():
+        yield from wrapped(text, width, f"{label:9}")
+    for notice in sheet.notices:
+        yield from ("", *(style(line, bold=True) for line in wrapped(notice, width)))
     for title, tables in sheet.sections.items():
-        yield Text(f"\n{title}\n{'=' * len(title)}", "bold")
+        yield style(f"\n{title}\n{'=' * len(title)}", bold=True)
         for place, table in enumerate(tables):
-            yield from [""] * bool(place)
-            yield from [Text(table.caption)] * bool(table.caption)
-            yield Padding.indent(_table(table, width - 2), 2)
+            if place:
+                yield ""
+            yield from wrapped(table.caption, width)
+            yield from (f"  {line}" for line in _table(table, width - 2))
             for grid in table.grids:
                 yield from _grid(grid)
             days = (runs for grid in table.grids for _, runs in grid.rows)
@@ -49,40 +42,36 @@ def _parts(sheet: Sheet, width: int) -> Iterator[RenderableType]:
                 yield "\n  An hour with two letters is shared by those periods."
 
 
-def _table(table: Table, width: int) -> rich.table.Table:
-    """Names stay whole if there is room, and a column with nothing in it is left out."""
-    laid = rich.table.Table(box=None, pad_edge=False, header_style="italic")
+def _table(table: Table, width: int) -> Iterator[str]:
+    """The table without its empty columns. A period's row starts with its letter in the picture."""
     kept = [n for n in range(len(table.headings)) if any(row[n] for row in table.rows)]
-    longest = {n: max(len(word) for row in table.rows for word in row[n].split(" ")) for n in kept}
-    has_room = sum(longest.values()) + 2 * len(kept) + bool(table.grids) <= width
-    if table.grids:
-        laid.add_column(width=1)
-    for place in kept:
-        is_figure = table.figures and place == kept[-1]
-        laid.add_column(
-            table.headings[place],
-            justify="right" if is_figure else "left",
-            overflow="fold",
-            min_width=longest[place] if has_room else None,
-        )
-    for number, row in enumerate(table.rows):
-        key = [_mark(number, letter(number))] * bool(table.grids)
-        laid.add_row(*key, *(Text(row[place]) for place in kept))
-    return laid
+    headings, *rows = ([row[n] for n in kept] for row in (table.headings, *table.rows))
+    numeric = [table.figures and n == kept[-1] for n in kept]
+    room = width - 3 if table.grids else width
+    widths = column_widths(headings, rows, room, least=0)
+    if not table.grids:
+        yield from table_lines(headings, rows, numeric, room, widths)
+        return
+    keyed = [[letter(number), *row] for number, row in enumerate(rows)]
+    marks = {letter(number): _mark(number, letter(number)) for number in range(len(rows))}
+    for line in table_lines(["", *headings], keyed, [False, *numeric], width, [1, *widths]):
+        yield marks.get(line[:1], " ") + line[1:]
 
 
-def _mark(period: int, text: str) -> Text:
-    return Text.assemble((text, f"black on {colour(period)}"))
+def _mark(period: int, text: str) -> str:
+    """The text on the period's colour, as near as a terminal of 256 colours has it."""
+    red, green, blue = (max(level - 35, 0) // 40 for level in bytes.fromhex(colour(period)[1:]))
+    return style(text, fg="black", bg=16 + 36 * red + 6 * green + blue)
 
 
-def _grid(grid: Grid) -> Iterator[Text]:
-    yield Text(f"\n  {grid.title}", "italic")
-    yield Text(" " * (2 + _LABEL_WIDTH) + "".join(f"{hour:<6}" for hour in range(0, 25, 3)))
+def _grid(grid: Grid) -> Iterator[str]:
+    yield style(f"\n  {grid.title}", italic=True)
+    yield " " * (2 + _LABEL_WIDTH) + "".join(f"{hour:<6}" for hour in range(0, 25, 3))
     for label, runs in grid.rows:
-        yield Text.assemble(f"  {label:{_LABEL_WIDTH}}", *_hours(runs))
+        yield f"  {label:{_LABEL_WIDTH}}" + "".join(_hours(runs))
 
 
-def _hours(runs: Runs) -> Iterator[Text]:
+def _hours(runs: Runs) -> Iterator[str]:
     minutes = [period for period, length in runs for _ in range(length)]
     for start in range(0, len(minutes), 60):
         first = minutes[start]

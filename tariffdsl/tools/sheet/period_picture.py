@@ -42,14 +42,14 @@ def colour(period: int) -> str:
 
 @frozen
 class Grid:
-    """One kind of day. A row is a month, a season's part of one, or a holiday."""
+    """The periods of one kind of day. A row is a month, part of one, or a holiday."""
 
     title: str
     rows: tuple[tuple[str, Runs], ...]
 
 
 def grids(program: Program, periods: Definition, year: int) -> list[Grid]:
-    """Days of the week share a grid if they are alike all year."""
+    """The pictures of a year. Days of the week share one if they are alike all year."""
     runs = _runs_by_day(program, periods, year)
     rules = _day_rules(program, periods)
     holidays = sorted(
@@ -119,7 +119,7 @@ def _stretch(days: list[date]) -> str:
     month = MONTH_NAMES[first.month - 1]
     if first.day == 1 == (last + timedelta(1)).day:
         return month
-    return f"{month} {first.day}" + f"-{last.day}" * (last > first)
+    return f"{month} {first.day}-{last.day}" if last > first else f"{month} {first.day}"
 
 
 def _weekdays(days: list[int]) -> str:
