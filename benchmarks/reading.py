@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from tariffdsl.readers import read_data
+from tariffdsl.readers.dataset import read_data
 from tests.readers.meter_files import WANTED, ZONE, espi_channel, feed
 
 YEAR = 35_040

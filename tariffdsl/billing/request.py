@@ -9,7 +9,6 @@ from typing import Any
 
 from attrs import evolve
 
-from tariffdsl import readers
 from tariffdsl.billing.options import BillOptions, Setting, as_day, as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
@@ -59,8 +58,10 @@ def read_events(
             raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
     if not tables:
         return None, ()
+    from tariffdsl.readers.table import read_table  # Polars is slow to load.
+
     columns = typed.wanted_columns(program)
-    return readers.read_table(
+    return read_table(
         tables[names[0]], name=names[0], columns=columns, zone=program.zone, options=options
     )
 
@@ -101,7 +102,9 @@ def _read_data(
 ) -> Dataset:
     if not sources:
         return Dataset()
-    return readers.read_data(
+    from tariffdsl.readers.dataset import read_data  # Polars is slow to load.
+
+    return read_data(
         sources, zone=program.zone, wanted=typed.wanted_inputs(program, given), options=options
     )
 

@@ -19,7 +19,7 @@ from tariffdsl.fleet.reading import side_tables
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import read_channels, read_own_events
-from tariffdsl.readers.context import Job as Reading
+from tariffdsl.readers.context import ReadContext
 
 
 @frozen(eq=False)
@@ -69,7 +69,9 @@ def _nameless(rows: Sequence[Rows]) -> Exception:
 
 
 def _data(terms: Terms, rows: Sequence[Rows], patterns: Patterns) -> Dataset:
-    own = read_channels(rows, Reading(terms.program.zone, terms.wanted, terms.options), patterns)
+    own = read_channels(
+        rows, ReadContext(terms.program.zone, terms.wanted, terms.options), patterns
+    )
     shared = terms.shared
     for name in sorted(own.channels.keys() & shared.channels.keys()):
         raise data_error(

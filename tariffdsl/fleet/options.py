@@ -29,7 +29,7 @@ from tariffdsl.fleet.reading import side_tables
 from tariffdsl.fleet.reading.sources import Role, Source, is_path, sources_in
 from tariffdsl.fleet.workers import PARTITION_ROWS
 from tariffdsl.readers import dataset
-from tariffdsl.readers.context import Job as Reading
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
 
@@ -153,7 +153,7 @@ def terms_of(program: Program, order: BatchOptions, sources: Sequence[Source]) -
 
 def _shared_data(program: Program, options: ReadOptions, sources: Sequence[Source]) -> Dataset:
     # No input need be here, since the accounts may have their own.
-    job = Reading(program.zone, wanted_inputs(program, program.inputs), options)
+    job = ReadContext(program.zone, wanted_inputs(program, program.inputs), options)
     data = [source for source in sources if source.role == "data"]
     own = [source for source in data if source.account is not None]
     for source in own:  # So that a --column which fits no file at all is refused.

@@ -20,7 +20,7 @@ LISTED_ROWS = 10
 
 
 @define
-class Job:
+class ReadContext:
     """`facts` says how each file was read, by file and topic, for `inspect` to show."""
 
     zone: str
@@ -29,7 +29,7 @@ class Job:
     notes: list[DataNote] = field(factory=list)
     facts: dict[str, dict[str, str]] = field(factory=dict)
     columns: dict[str, dict[str, str]] = field(factory=dict)
-    faults: list[Diagnostic] = field(factory=list)
+    diagnostics: list[Diagnostic] = field(factory=list)
     mapped: set[str] = field(factory=set)
     accounts: set[str] = field(factory=set)
     yes_or_no: set[str] = field(factory=set)
@@ -57,8 +57,8 @@ class Job:
         try:
             yield
         except DataError as error:
-            self.faults += error.diagnostics
+            self.diagnostics += error.diagnostics
 
-    def raise_faults(self) -> None:
-        if self.faults:
-            raise DataError(*dict.fromkeys(self.faults))
+    def raise_collected(self) -> None:
+        if self.diagnostics:
+            raise DataError(*dict.fromkeys(self.diagnostics))

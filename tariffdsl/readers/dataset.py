@@ -15,7 +15,7 @@ from tariffdsl.readers.cells.spelling import key_of, metered_amount
 from tariffdsl.readers.channels.gaps import fill_gaps
 from tariffdsl.readers.channels.joining import build_channel
 from tariffdsl.readers.channels.meter_sums import sum_meters
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.files import File, is_open_file, name_of
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts import meter
@@ -35,11 +35,11 @@ def read_data(
 
     A fault of a whole file raises DataError. A fault of one reading becomes a channel's flaw.
     """
-    return run(sources, Job(zone, wanted, options or ReadOptions()))
+    return run(sources, ReadContext(zone, wanted, options or ReadOptions()))
 
 
-def run(given: object, job: Job) -> Dataset:
-    """`read_data`, for a caller that wants to see the job's facts afterwards."""
+def run(given: object, context: ReadContext) -> Dataset:
+    """`read_data`, for a caller that wants to see the context's facts afterwards."""
     listing = list(given) if isinstance(given, list | tuple) else [given]
     by_name: dict[str, list[Readings]] = {}
     unused = []
@@ -47,47 +47,47 @@ def run(given: object, job: Job) -> Dataset:
         parts: list[Readings] = []
         name = "the frame" if len(listing) == 1 else f"frame {number}"
         name = name_of(source) if is_open_file(source) else name
-        with job.collecting():
-            for item in sources.opened(source, name, job):
-                with job.collecting():
-                    parts += _readings_in(item, job)
+        with context.collecting():
+            for item in sources.opened(source, name, context):
+                with context.collecting():
+                    parts += _readings_in(item, context)
         if not parts:
             unused.append(os.fspath(source) if isinstance(source, str | os.PathLike) else name)
         for part in parts:
             if part.starts.size:
                 by_name.setdefault(part.name, []).append(part)
-    job.raise_faults()
-    _check_all_used(unused, set(by_name), job)
-    return dataset_of(by_name, job)
+    context.raise_collected()
+    _check_all_used(unused, set(by_name), context)
+    return dataset_of(by_name, context)
 
 
-def dataset_of(by_name: Mapping[str, list[Readings]], job: Job) -> Dataset:
+def dataset_of(by_name: Mapping[str, list[Readings]], context: ReadContext) -> Dataset:
     """Each input's readings as one channel. Raises DataError with the faults of them all."""
     channels = {}
     for name, parts in by_name.items():
-        with job.collecting():
-            channels[name] = _channel(parts, job)
-    job.raise_faults()
-    return Dataset(channels, tuple(dict.fromkeys(job.notes)), frozenset(job.accounts))
+        with context.collecting():
+            channels[name] = _channel(parts, context)
+    context.raise_collected()
+    return Dataset(channels, tuple(dict.fromkeys(context.notes)), frozenset(context.accounts))
 
 
-def _readings_in(item: File | Sheet, job: Job) -> list[Readings]:
+def _readings_in(item: File | Sheet, context: ReadContext) -> list[Readings]:
     if isinstance(item, Sheet):
-        return meter.readings_in(item, job)
+        return meter.readings_in(item, context)
     if item.format == "Green Button":
         from tariffdsl.readers.formats import greenbutton
 
-        return greenbutton.readings_in(item, job)
-    sheets = sources.meter_sheets(item, job)
-    return [part for sheet in sheets for part in meter.readings_in(sheet, job)]
+        return greenbutton.readings_in(item, context)
+    sheets = sources.meter_sheets(item, context)
+    return [part for sheet in sheets for part in meter.readings_in(sheet, context)]
 
 
-def _check_all_used(unused: list[str], found: set[str], job: Job) -> None:
-    wanted = job.wanted or {}
-    for heading, target in job.options.columns:
+def _check_all_used(unused: list[str], found: set[str], context: ReadContext) -> None:
+    wanted = context.wanted or {}
+    for heading, target in context.options.columns:
         named = [name for name in wanted if parse_heading(target).names(name)]
-        if named and key_of(heading) not in job.mapped and job.columns:
-            known = [text for columns in job.columns.values() for text in columns]
+        if named and key_of(heading) not in context.mapped and context.columns:
+            known = [text for columns in context.columns.values() for text in columns]
             raise data_error(
                 "unknown-column",
                 f"--column names {quoted(heading)} for {named[0]}, and the data has no such column",
@@ -95,18 +95,20 @@ def _check_all_used(unused: list[str], found: set[str], job: Job) -> None:
             )
     needed = [name for name, one in wanted.items() if one.metered and not one.optional]
     for origin in unused:
-        texts = [t for name, seen in job.columns.items() if name.startswith(origin) for t in seen]
+        texts = [
+            t for name, seen in context.columns.items() if name.startswith(origin) for t in seen
+        ]
         has = f"its columns are {listed(map(quoted, texts))}" if texts else "it has no rows"
-        if not found and texts and (needed or job.wanted is None):
+        if not found and texts and (needed or context.wanted is None):
             raise data_error(
                 "no-readings",
                 f"{origin} has no readings of {listed(needed or NEVER_NEGATIVE, 'or')}; {has}",
                 f'say which holds what, as --column "{texts[-1]}={(needed or ["load"])[0]}"',
             )
-        job.notes.append(DataNote(f"Nothing in {origin} was used: {has}."))
+        context.notes.append(DataNote(f"Nothing in {origin} was used: {has}."))
 
 
-def _channel(parts: list[Readings], job: Job) -> Channel:
+def _channel(parts: list[Readings], context: ReadContext) -> Channel:
     first = parts[0]
     # Prices, factors and ratios are the same for every meter, so they don't add up.
     adds_up = first.unit.is_money or (
@@ -123,22 +125,22 @@ def _channel(parts: list[Readings], job: Job) -> Channel:
             f"{first.name} is summed across meters, and {meters[''][0].origin} names none",
             "give that file a `meter` column too",
         )
-    channels = {name: build_channel(readings, job) for name, readings in meters.items()}
-    if job.options.fill_gaps and first.metered and not first.dated:
-        channels = {name: fill_gaps(channel, name, job) for name, channel in channels.items()}
+    channels = {name: build_channel(readings, context) for name, readings in meters.items()}
+    if context.options.fill_gaps and first.metered and not first.dated:
+        channels = {name: fill_gaps(channel, name, context) for name, channel in channels.items()}
     if first.metered:
         for channel in channels.values():
-            _note_if_running_total(channel, job)
+            _note_if_running_total(channel, context)
     if len(channels) == 1:
         return channels[""]
     if len({channel.dated for channel in channels.values()}) > 1:
-        build_channel(parts, job)  # Refuses them, as for one meter.
+        build_channel(parts, context)  # Refuses them, as for one meter.
     text = f"{first.name} is the sum of {len(channels):,} meters: {listed(channels, most=6)}."
-    job.notes.append(DataNote(text, first.name))
-    return sum_meters(channels, job.zone)
+    context.notes.append(DataNote(text, first.name))
+    return sum_meters(channels, context.zone)
 
 
-def _note_if_running_total(channel: Channel, job: Job) -> None:
+def _note_if_running_total(channel: Channel, context: ReadContext) -> None:
     """A dial's readings never fall, and are far larger than the steps between them."""
     values = channel.values[0]
     if len(values) < 6 or not values[0] <= values[1] <= values[2] < values[-1]:
@@ -151,4 +153,4 @@ def _note_if_running_total(channel: Channel, job: Job) -> None:
             "It was read as each interval's own use; if it is a running total, give the "
             "differences."
         )
-        job.notes.append(DataNote(text, channel.name))
+        context.notes.append(DataNote(text, channel.name))

@@ -20,7 +20,7 @@ from tariffdsl.core.words import listed
 from tariffdsl.readers import dataset
 from tariffdsl.readers.cells.spelling import metered_amount
 from tariffdsl.readers.channels.gaps import gaps_in
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import ReadOptions, parse_zone, unknown_zone
 
 _NO_ZONE = (
@@ -34,7 +34,7 @@ class Inspection:
     """Without `zone_known`, local times were read as if the clock never changed."""
 
     data: Dataset
-    job: Job
+    context: ReadContext
     zone_known: bool
 
 
@@ -42,10 +42,10 @@ def inspect_files(files: Sequence[Path], zone: str | None, options: ReadOptions)
     if zone is not None and not isinstance(parse_zone(zone), str) and parse_zone(zone) != 0:
         raise UsageError(unknown_zone("--zone", zone))
     named = parse_zone(zone or options.data_zone or "")
-    job = Job(named if isinstance(named, str) else "UTC", None, options)
-    data = dataset.run(list(files), job)
+    context = ReadContext(named if isinstance(named, str) else "UTC", None, options)
+    data = dataset.run(list(files), context)
     return Inspection(
-        data, job, zone is not None or isinstance(named, str) or not job.leant_on_zone
+        data, context, zone is not None or isinstance(named, str) or not context.leant_on_zone
     )
 
 
@@ -59,16 +59,16 @@ def decimal_text(number: Fraction) -> str:
 
 def report(found: Inspection) -> dict[str, Any]:
     """The JSON form. Its field names are public."""
-    job = found.job
+    context = found.context
     files = []
-    for origin, facts in job.facts.items():
+    for origin, facts in context.facts.items():
         said = {topic.replace(" ", "_"): fact for topic, fact in facts.items()}
         if not found.zone_known and said.get("zone", "").startswith("local"):
             said["zone"] = "not known"
-        files.append({"file": origin, **said, "columns": job.columns.get(origin, {})})
+        files.append({"file": origin, **said, "columns": context.columns.get(origin, {})})
     return {
         "files": files,
-        "zone": job.zone if found.zone_known else None,
+        "zone": context.zone if found.zone_known else None,
         "channels": [_channel(channel, found) for channel in found.data.channels.values()],
         "notes": [*([] if found.zone_known else [_NO_ZONE]), *(n.text for n in found.data.notes)],
     }
@@ -78,7 +78,7 @@ def _channel(channel: Channel, found: Inspection) -> dict[str, Any]:
     def time(instant: int) -> str | None:
         if instant >= FOREVER:
             return None
-        moment = clock.local(found.job.zone, instant)
+        moment = clock.local(found.context.zone, instant)
         return (moment if found.zone_known else moment.replace(tzinfo=None)).isoformat()
 
     sound = slice(None) if channel.present is None else channel.present[0]
@@ -91,7 +91,7 @@ def _channel(channel: Channel, found: Inspection) -> dict[str, Any]:
         total = (values * lengths).sum() * channel.scale / HOUR
     elif channel.unit.is_amount and not channel.dated:
         total = values.sum() * channel.scale
-    if len(values) and channel.name not in found.job.yes_or_no:
+    if len(values) and channel.name not in found.context.yes_or_no:
         per_hour = amount is not None and not is_power
         heights = (
             values * (_common_multiple(lengths) // lengths.astype(object)) if per_hour else values

@@ -35,7 +35,7 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
             "can't hold them",
             'write each file by itself, or leave a column out with --column "HEADING=ignore"',
         )
-    zone = found.job.zone
+    zone = found.context.zone
     columns = {"from" if dated else "start": _times(starts, zone)}
     step = int(ends[0] - starts[0])
     evident = len(starts) > 1 and HOUR % step == 0 and (ends - starts == step).all()
@@ -43,8 +43,8 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
         columns["end"] = _times(ends, zone)
     for channel in channels:
         heading = f"{channel.name} ({channel.unit})" if channel.unit.atoms else channel.name
-        columns[heading] = _cells(channel, starts, channel.name in found.job.yes_or_no)
-    if estimated := found.job.estimated_starts:
+        columns[heading] = _cells(channel, starts, channel.name in found.context.yes_or_no)
+    if estimated := found.context.estimated_starts:
         rows_estimated = set((np.searchsorted(starts, estimated, "right") - 1).tolist())
         columns["estimated"] = ["yes" if n in rows_estimated else "no" for n in range(len(starts))]
     try:

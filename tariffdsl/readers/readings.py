@@ -14,7 +14,7 @@ from tariffdsl.readers.cells.numbers import Integers
 from tariffdsl.readers.cells.sheet import Bools
 
 
-class Fault(IntEnum):
+class FlawKind(IntEnum):
     NONE = 0
     BLANK = 1
     UNREADABLE = 2
@@ -26,7 +26,7 @@ class Fault(IntEnum):
 
 @frozen(eq=False)
 class Readings:
-    """In the file's order. `faults` holds a `Fault` for each, and is None if all are sound.
+    """In the file's order. `flaw_kinds` holds a `FlawKind` for each, and is None if all are sound.
 
     `cells` are the readings as written and `rows` their places, for messages, which call one
     place a `row_word` and say that a cell must be `expected`.
@@ -41,7 +41,7 @@ class Readings:
     origin: str
     rows: Ints
     cells: pl.Series
-    faults: Ints | None = None
+    flaw_kinds: Ints | None = None
     estimated: Bools | None = None
     meter: str = ""
     dated: bool = False
@@ -57,6 +57,6 @@ class Readings:
             values=self.values[places],
             rows=self.rows[places],
             cells=self.cells.gather(places),
-            faults=None if self.faults is None else self.faults[places],
+            flaw_kinds=None if self.flaw_kinds is None else self.flaw_kinds[places],
             estimated=None if self.estimated is None else self.estimated[places],
         )

@@ -17,7 +17,7 @@ from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.readers.cells.numbers import BLANK
 from tariffdsl.readers.cells.sheet import Grid, Sheet, as_text, matches
 from tariffdsl.readers.cells.spelling import key_of
-from tariffdsl.readers.context import LISTED_ROWS, Job
+from tariffdsl.readers.context import LISTED_ROWS, ReadContext
 from tariffdsl.readers.formats.files import File
 from tariffdsl.readers.headings import Heading, find_zone, stated_zone, time_side
 from tariffdsl.readers.layouts import search as sources
@@ -45,32 +45,38 @@ def read_table(
     options: ReadOptions | None = None,
 ) -> tuple[Table, tuple[DataNote, ...]]:
     """Read a path or a frame. Any fault raises DataError, since every row matters."""
-    job = Job(zone, columns, options or ReadOptions())
+    context = ReadContext(zone, columns, options or ReadOptions())
     sheets = []
-    for item in sources.opened(source, f"the {name} frame", job):
-        sheets += [item] if isinstance(item, Sheet) else _sheets(item, name, columns, job)
+    for item in sources.opened(source, f"the {name} frame", context):
+        sheets += [item] if isinstance(item, Sheet) else _sheets(item, name, columns, context)
     rows: list[Row] = []
     for sheet in sheets:
-        with job.collecting():
-            rows += RowReader(sheet, name, columns, job).rows()
-    job.raise_faults()
+        with context.collecting():
+            rows += RowReader(sheet, name, columns, context).rows()
+    context.raise_collected()
     origin = listed(dict.fromkeys(sheet.origin for sheet in sheets), most=3)
-    return Table(tuple(without_copies(rows, origin, job)), origin), tuple(dict.fromkeys(job.notes))
+    return Table(tuple(without_copies(rows, origin, context)), origin), tuple(
+        dict.fromkeys(context.notes)
+    )
 
 
-def _sheets(file: File, name: str, columns: Mapping[str, Wanted], job: Job) -> list[Sheet]:
+def _sheets(
+    file: File, name: str, columns: Mapping[str, Wanted], context: ReadContext
+) -> list[Sheet]:
     def with_at_least(count: int) -> sources.Search:
         def header(cells: Cells) -> list[int] | None:
-            headings = [mapped_heading(text, place, job)[0] for place, text in enumerate(cells)]
+            headings = [mapped_heading(text, place, context)[0] for place, text in enumerate(cells)]
             return [] if len({_column_of(h, columns) for h in headings} - {None}) >= count else None
 
-        def search(grid: Grid, job: Job) -> list[Sheet]:
-            return find_sheets(grid, header, job)
+        def search(grid: Grid, context: ReadContext) -> list[Sheet]:
+            return find_sheets(grid, header, context)
 
         return search
 
     searches = [with_at_least(count) for count in range(min(len(columns), 3), 0, -1)]
-    if file.format != "Green Button" and (found := sources.sheets_in(file, searches, job, name)):
+    if file.format != "Green Button" and (
+        found := sources.sheets_in(file, searches, context, name)
+    ):
         return found
     raise sources.no_table(file, f"the columns of {name}: {listed(columns)}")
 
@@ -85,16 +91,16 @@ def _column_of(heading: Heading, columns: Mapping[str, Wanted]) -> str | None:
     return next((name for name in timed if key_of(name) == core), None)
 
 
-def without_copies(rows: list[Row], origin: str, job: Job) -> list[Row]:
+def without_copies(rows: list[Row], origin: str, context: ReadContext) -> list[Row]:
     """Two rows alike in every cell, a time among them, are one event written twice."""
-    timed = [name for name, wanted in (job.wanted or {}).items() if wanted.kind == "time"]
+    timed = [name for name, wanted in (context.wanted or {}).items() if wanted.kind == "time"]
     seen: dict[object, Row] = {}
     for row in rows:
         is_event = any(row.cells.get(name) is not None for name in timed)
         first = seen.setdefault(tuple(row.cells.items()) if is_event else id(row), row)
         if first is not row:
             text = f"Row {row.number} of {origin} repeats row {first.number}, and counts once."
-            job.notes.append(DataNote(text))
+            context.notes.append(DataNote(text))
     return list(seen.values())
 
 
@@ -103,7 +109,7 @@ class RowReader:
     sheet: Sheet
     name: str
     wanted: Mapping[str, Wanted]
-    job: Job
+    context: ReadContext
 
     def rows(self) -> list[Row]:
         found, on_shared_date = self.columns()
@@ -111,16 +117,18 @@ class RowReader:
             return []
         kinds = {name: self.wanted[name].kind for name in found}
         timed = [name for name in found if kinds[name] in ("date", "time")]
-        order, typed = self.job.options.date_order, self.sheet.style.typed
+        order, typed = self.context.options.date_order, self.sheet.style.typed
         stamps = read_stamps([found[name][1] for name in timed], order, self.sheet.origin, typed)
         by_name = dict(zip(timed, stamps, strict=True))
         if {"start", "end"} <= by_name.keys() and "end" in on_shared_date:
             ends = by_name["end"].walls  # 00:00 under the day's own date is its close.
             ends += DAY * ((ends % DAY == 0) & (ends <= by_name["start"].walls))
-        mark = mark_of(self.sheet, [found[n][1] for n in found if kinds[n] == "number"], self.job)
+        mark = mark_of(
+            self.sheet, [found[n][1] for n in found if kinds[n] == "number"], self.context
+        )
         cells = {}
         for name, column in found.items():
-            with self.job.collecting():
+            with self.context.collecting():
                 if name in by_name:
                     cells[name] = self.times(name, column, by_name[name])
                 else:
@@ -135,7 +143,7 @@ class RowReader:
         origin = self.sheet.origin
         named: dict[str | None, list[Found]] = {}
         for place, cells in enumerate(self.sheet.columns):
-            heading, mapped = mapped_heading(self.sheet.headings[place], place, self.job)
+            heading, mapped = mapped_heading(self.sheet.headings[place], place, self.context)
             if not (mapped and heading.key == "ignore"):
                 named.setdefault(_column_of(heading, self.wanted), []).append((heading, cells))
         unknown = named.pop(None, [])
@@ -178,7 +186,7 @@ class RowReader:
                     f"The column {quoted(heading.text)}" if heading.text else "An unnamed column"
                 )
                 text = f"{label} in {origin} is not one of {self.name}, and was not used.{hint}"
-                self.job.notes.append(DataNote(text))
+                self.context.notes.append(DataNote(text))
         if missing := [name for name in absent if not self.wanted[name].optional]:
             raise data_error(
                 "missing-column",
@@ -194,17 +202,17 @@ class RowReader:
         for place in sorted(faults)[:LISTED_ROWS]:
             where = f"{self.sheet.origin}, row {self.sheet.rows[place]}, column {name}"
             fault, help = faults[place]
-            self.job.faults.append(Diagnostic("bad-cell", f"{where}: {fault}", help))
+            self.context.diagnostics.append(Diagnostic("bad-cell", f"{where}: {fault}", help))
         if (more := len(faults) - LISTED_ROWS) > 0:
             message = f"{self.sheet.origin} has {more:,} more bad cells in column {name}"
-            self.job.faults.append(Diagnostic("bad-cell", message))
+            self.context.diagnostics.append(Diagnostic("bad-cell", message))
 
     def times(self, name: str, column: Found, stamps: Stamps) -> list[Cell]:
         heading, texts = column[0], as_text(column[1])
         blank = matches(texts.fill_null("-"), BLANK)
         faults: dict[int, tuple[str, str]] = {}
         is_time = self.wanted[name].kind == "time"
-        zone = self.job.zone
+        zone = self.context.zone
         if stated := stated_zone(heading):
             if (named := find_zone(stated)) is None:
                 message = f"{quoted(heading.text)} in {self.sheet.origin} names no single zone"
@@ -212,8 +220,8 @@ class RowReader:
             zone, stamps = (
                 (named, stamps) if isinstance(named, str) else (zone, at_offset(stamps, named))
             )
-        elif is_time and self.job.options.data_zone and not stamps.are_fixed:
-            self.job.notes.append(data_zone_note(self.sheet.origin, self.job))
+        elif is_time and self.context.options.data_zone and not stamps.are_fixed:
+            self.context.notes.append(data_zone_note(self.sheet.origin, self.context))
         if is_time:
             for place, reason in doubtful_times(zone, stamps).items():
                 faults[place] = (
@@ -232,7 +240,7 @@ class RowReader:
             values: list[Cell] = instants.tolist()
         else:
             walls = (
-                clock.to_wall(self.job.zone, instants)
+                clock.to_wall(self.context.zone, instants)
                 if getattr(column[1].dtype, "time_zone", None)
                 else stamps.walls
             )
@@ -241,7 +249,7 @@ class RowReader:
 
     def values(self, name: str, column: Found, mark: str) -> list[Cell]:
         wanted = self.wanted[name]
-        numbers = read_cells(name, wanted, *column, self.sheet, mark, self.job)
+        numbers = read_cells(name, wanted, *column, self.sheet, mark, self.context)
         texts = as_text(column[1])
         bad = [] if numbers.bad is None else np.flatnonzero(numbers.bad).tolist()
         blank = [] if numbers.blank is None else np.flatnonzero(numbers.blank).tolist()

@@ -4,7 +4,8 @@ import pytest
 from readers.meter_files import WANTED, ZONE
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers import ReadOptions, read_data
+from tariffdsl.readers.dataset import read_data
+from tariffdsl.readers.options import ReadOptions
 
 
 @pytest.fixture

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from tariffdsl.core.errors import DataError, UsageError
-from tariffdsl.readers import ReadOptions
 from tariffdsl.readers.account import Account, read_account
+from tariffdsl.readers.options import ReadOptions
 
 TEXT = """\
 name = "North plant"

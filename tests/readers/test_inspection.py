@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from tariffdsl.cli.inspect import inspect
 from tariffdsl.core.errors import DataError, UsageError
-from tariffdsl.readers import ReadOptions
+from tariffdsl.readers.options import ReadOptions
 
 GAPPED = hourly("Usage (kW)", 1, 8, "x", 0, 2).replace("2025-07-17 03:00,0\n", "")
 

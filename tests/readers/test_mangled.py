@@ -14,8 +14,10 @@ from readers.meter_files import WANTED, ZONE, espi_channel, feed, hourly
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers import ReadOptions, inspection, read_table
+from tariffdsl.readers import inspection
 from tariffdsl.readers.account import read_account
+from tariffdsl.readers.options import ReadOptions
+from tariffdsl.readers.table import read_table
 
 ROUNDS = int(os.environ.get("MANGLED_ROUNDS", "40"))
 _HOURS = ",".join(f"HE{hour}" for hour in range(1, 25))

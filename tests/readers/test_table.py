@@ -9,7 +9,8 @@ from readers.meter_files import ZONE, at
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError
 from tariffdsl.core.units import KW
-from tariffdsl.readers import ReadOptions, read_table
+from tariffdsl.readers.options import ReadOptions
+from tariffdsl.readers.table import read_table
 
 COLUMNS = {
     "start": Wanted("time"),

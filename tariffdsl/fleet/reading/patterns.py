@@ -16,7 +16,7 @@ from tariffdsl.core.units import Unit
 from tariffdsl.fleet.reading.plain_text import PlainText
 from tariffdsl.readers.cells.numbers import read_rounded
 from tariffdsl.readers.cells.sheet import Sheet
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts import meter
 from tariffdsl.readers.readings import Readings
@@ -64,36 +64,38 @@ class Patterns:
     _plain: PlainText = field(factory=PlainText)
     _known: deque[_Pattern] = field(factory=lambda: deque(maxlen=4))
 
-    def readings_in(self, sheet: Sheet, job: Job) -> list[Readings]:
+    def readings_in(self, sheet: Sheet, context: ReadContext) -> list[Readings]:
         """As `meter.readings_in`."""
-        sheet = self._plain.typed(sheet, job)
+        sheet = self._plain.typed(sheet, context)
         for pattern in self._known:
             if found := pattern.readings_in(sheet):
                 return found
-        said = len(job.notes), len(job.faults)
-        found = meter.readings_in(sheet, job)
-        if said == (len(job.notes), len(job.faults)) and (new := _pattern(sheet, found, job)):
+        said = len(context.notes), len(context.diagnostics)
+        found = meter.readings_in(sheet, context)
+        if said == (len(context.notes), len(context.diagnostics)) and (
+            new := _pattern(sheet, found, context)
+        ):
             self._known.appendleft(new)
         return found
 
 
-def _pattern(sheet: Sheet, parts: list[Readings], job: Job) -> _Pattern | None:
+def _pattern(sheet: Sheet, parts: list[Readings], context: ReadContext) -> _Pattern | None:
     """Only of an unbroken run of metered readings, with no other columns."""
     if (
-        job.options.columns
+        context.options.columns
         or "start" not in sheet.headings
         or len(parts) + 1 != len(sheet.headings)
     ):
         return None
     times = sheet.columns[sheet.headings.index("start")]
-    if not regular_timeline([TimeColumn(parse_heading("start"), "start", times, "stamp")], job):
+    if not regular_timeline([TimeColumn(parse_heading("start"), "start", times, "stamp")], context):
         return None
     places = {id(cells): place for place, cells in enumerate(sheet.columns)}
     found = []
     for part in parts:
         place = places.get(id(part.cells))
         unit = None if place is None else parse_heading(sheet.headings[place]).unit
-        if place is None or unit is None or not part.metered or part.faults is not None:
+        if place is None or unit is None or not part.metered or part.flaw_kinds is not None:
             return None
         found.append((place, unit, part))
     return _Pattern(sheet.headings, times.dtype, _ticks(times), found)

@@ -13,7 +13,7 @@ from attrs import define, evolve, field
 
 from tariffdsl.core.errors import DataError
 from tariffdsl.readers.cells.sheet import Sheet
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts.columns import input_named
 from tariffdsl.readers.times.fast_path import regular_timeline
@@ -31,41 +31,41 @@ class PlainText:
 
     _seen: deque[tuple[pl.Series, pl.Series | None]] = field(factory=lambda: deque(maxlen=4))
 
-    def typed(self, sheet: Sheet, job: Job) -> Sheet:
-        if sheet.headings.count("start") != 1 or job.options.columns or job.wanted is None:
+    def typed(self, sheet: Sheet, context: ReadContext) -> Sheet:
+        if sheet.headings.count("start") != 1 or context.options.columns or context.wanted is None:
             return sheet
         columns = list(sheet.columns)
         at = sheet.headings.index("start")
         if columns[at].dtype != pl.String:
             return sheet
         others = {p: parse_heading(text) for p, text in enumerate(sheet.headings) if p != at}
-        names = {place: input_named(heading, job) for place, heading in others.items()}
-        if not all(names.values()) or (times := self._times(columns[at], job)) is None:
+        names = {place: input_named(heading, context) for place, heading in others.items()}
+        if not all(names.values()) or (times := self._times(columns[at], context)) is None:
             return sheet
         columns[at] = times
         texts = [place for place in others if columns[place].dtype == pl.String]
         # Any comma has a say in what the file's decimal mark is.
-        if not (job.options.decimal or sheet.style.separator == ";") and not any(
+        if not (context.options.decimal or sheet.style.separator == ";") and not any(
             columns[place].str.contains(",", literal=True).any() for place in texts
         ):
             for place in texts:
-                if job.wanted[names[place] or ""].metered and others[place].unit:
+                if context.wanted[names[place] or ""].metered and others[place].unit:
                     columns[place] = _as_floats(columns[place])
         return evolve(sheet, columns=tuple(columns))
 
-    def _times(self, texts: pl.Series, job: Job) -> pl.Series | None:
+    def _times(self, texts: pl.Series, context: ReadContext) -> pl.Series | None:
         for seen, times in self._seen:
             if len(seen) == len(texts) and seen[0] == texts[0] and seen.equals(texts):
                 return times
-        self._seen.appendleft((texts, times := _regular_times(texts, job)))
+        self._seen.appendleft((texts, times := _regular_times(texts, context)))
         return times
 
 
-def _regular_times(texts: pl.Series, job: Job) -> pl.Series | None:
+def _regular_times(texts: pl.Series, context: ReadContext) -> pl.Series | None:
     if not _ISO.match(texts[0] or ""):
         return None
     try:
-        (stamps,) = read_stamps([texts], job.options.date_order, "")
+        (stamps,) = read_stamps([texts], context.options.date_order, "")
     except DataError:
         return None
     if stamps.bad is not None or not (stamps.offsets is None or stamps.are_fixed):
@@ -73,7 +73,7 @@ def _regular_times(texts: pl.Series, job: Job) -> pl.Series | None:
     seconds = stamps.walls if stamps.offsets is None else stamps.walls - stamps.offsets
     times = pl.Series(seconds * 1000).cast(pl.Datetime("ms", "UTC" if stamps.are_fixed else None))
     column = TimeColumn(parse_heading("start"), "start", times, "stamp")
-    return times if regular_timeline([column], job) else None
+    return times if regular_timeline([column], context) else None
 
 
 def _as_floats(texts: pl.Series) -> pl.Series:

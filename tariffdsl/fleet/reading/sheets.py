@@ -17,7 +17,7 @@ from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.cells.sheet import Sheet
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.dataset import dataset_of
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
@@ -66,22 +66,22 @@ def by_heading(options: ReadOptions, headings: Sequence[str]) -> ReadOptions:
     return evolve(options, columns=[(texts.get(key, key), to) for key, to in options.columns])
 
 
-def read_channels(rows: Sequence[Rows], job: Job, patterns: Patterns) -> Dataset:
-    options, by_name = job.options, dict[str, list[Readings]]()
+def read_channels(rows: Sequence[Rows], context: ReadContext, patterns: Patterns) -> Dataset:
+    options, by_name = context.options, dict[str, list[Readings]]()
     for source, sheet in sheets_of(rows):
-        job.options = by_heading(options, source.headings)
+        context.options = by_heading(options, source.headings)
         parts: list[Readings] = []
-        with job.collecting():
-            parts = patterns.readings_in(sheet, job)
+        with context.collecting():
+            parts = patterns.readings_in(sheet, context)
         if not parts:
             columns = ", ".join(f"`{text}`" for text in sheet.headings)
             text = f"Nothing in {source.given} was used: its columns are {columns}."
-            job.notes.append(DataNote(text))
+            context.notes.append(DataNote(text))
         for part in parts:
             if part.starts.size:
                 by_name.setdefault(part.name, []).append(part)
-    job.raise_faults()
-    return dataset_of(by_name, job)
+    context.raise_collected()
+    return dataset_of(by_name, context)
 
 
 def read_own_events(
@@ -89,14 +89,14 @@ def read_own_events(
 ) -> tuple[Table, tuple[DataNote, ...]]:
     assert program.events
     columns = wanted_columns(program)
-    job = Job(program.zone, columns, by_heading(options, rows[0].source.headings))
+    context = ReadContext(program.zone, columns, by_heading(options, rows[0].source.headings))
     sheets, events = sheets_of(rows), list[Row]()
     for _, sheet in sheets:
-        with job.collecting():
-            events += RowReader(sheet, program.events.name, columns, job).rows()
-    job.raise_faults()
+        with context.collecting():
+            events += RowReader(sheet, program.events.name, columns, context).rows()
+    context.raise_collected()
     # Numbered among its own, an account's events can be another's too, and share its calendar.
     origin = f"this account's rows of {rows[0].source.given}"
     events = [evolve(event, number=number) for number, event in enumerate(events, 1)]
-    table = Table(tuple(without_copies(events, origin, job)), origin)
-    return table, tuple(dict.fromkeys(job.notes))
+    table = Table(tuple(without_copies(events, origin, context)), origin)
+    return table, tuple(dict.fromkeys(context.notes))

@@ -17,7 +17,7 @@ from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
 from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.store import scan, writing
 from tariffdsl.readers.cells.sheet import Style
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.frames import frame_sheet
 from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
@@ -127,7 +127,7 @@ def _source(role: Role, given: str, origin: str, path: Path, options: ReadOption
         else:
             headings, separator = delimited.header_of(path, options.encoding)
             style = Style(separator)
-    job = Job("UTC", None, options)
+    job = ReadContext("UTC", None, options)
     found = [
         (not mapped, place)
         for place, text in enumerate(headings)

@@ -15,7 +15,7 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted
 from tariffdsl.readers.cells.numbers import integers
 from tariffdsl.readers.channels.reading_errors import BLANK_CODE
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import Length, parse_length
 
 
@@ -27,13 +27,13 @@ def gaps_in(channel: Channel) -> list[tuple[int, int]]:
     )
 
 
-def fill_gaps(channel: Channel, meter: str, job: Job) -> Channel:
+def fill_gaps(channel: Channel, meter: str, context: ReadContext) -> Channel:
     """Estimate missing and blank readings that lie between two sound ones. Other faults stay."""
     starts, ends, values = channel.starts, channel.ends, channel.values[0]
     present = np.ones(len(starts), bool) if channel.present is None else channel.present[0]
     sound = np.flatnonzero(present)
     faulty = np.array([f.start for f in channel.flaws if f.diagnostic.code != BLANK_CODE], np.int64)
-    longest = parse_length(job.options.longest_gap or "") or Length(HOUR)
+    longest = parse_length(context.options.longest_gap or "") or Length(HOUR)
     most = longest.seconds + longest.months * 31 * DAY
     most += HOUR if most >= DAY else 0  # A day may have 25 hours.
     keep = np.ones(len(starts), bool)
@@ -51,22 +51,22 @@ def fill_gaps(channel: Channel, meter: str, job: Job) -> Channel:
                 f"{limits.FILLED_READINGS:,} readings",
                 "give a shorter --longest-gap",
             )
-        spans = list(pairwise(_edges(start, end, step, job.zone)))
-        linear = job.options.fill_gaps == "linear"
+        spans = list(pairwise(_edges(start, end, step, context.zone)))
+        linear = context.options.fill_gaps == "linear"
         added += [(*s, _between(channel, before, after, *s) if linear else 0) for s in spans]
         keep[before + 1 : after] = False
         how = "along a straight line between its neighbours" if linear else "as zero"
         name = f"{channel.name} of meter {meter}" if meter else channel.name
         text = (
-            f"The gap in {name} from {clock.show_time(job.zone, start)} to "
-            f"{clock.show_time(job.zone, end)} ({counted(len(spans), 'reading')}) was estimated "
-            f"{how}."
+            f"The gap in {name} from {clock.show_time(context.zone, start)} to "
+            f"{clock.show_time(context.zone, end)} ({counted(len(spans), 'reading')}) was "
+            f"estimated {how}."
         )
-        job.notes.append(DataNote(text, channel.name, start, end, estimated=True))
+        context.notes.append(DataNote(text, channel.name, start, end, estimated=True))
     if not added:
         return channel
     new_starts, new_ends, estimates = map(list, zip(*added, strict=True))
-    job.estimated_starts += new_starts
+    context.estimated_starts += new_starts
     unfilled = set(starts[keep & ~present].tolist())
     starts = np.concatenate([starts[keep], new_starts])
     order = np.argsort(starts)

@@ -18,11 +18,11 @@ from tariffdsl.readers.cells.numbers import Integers, times
 from tariffdsl.readers.cells.sheet import Bools
 from tariffdsl.readers.cells.spelling import metered_amount
 from tariffdsl.readers.channels.reading_errors import Sources
-from tariffdsl.readers.context import Job
-from tariffdsl.readers.readings import Fault, Readings
+from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.readings import FlawKind, Readings
 
 
-def build_channel(parts: Sequence[Readings], job: Job) -> Channel:
+def build_channel(parts: Sequence[Readings], context: ReadContext) -> Channel:
     """Sort the readings, count a repeated one once, and mark those that can't be used."""
     first = parts[0]
     origin = listed(dict.fromkeys(part.origin for part in parts), most=3)
@@ -36,33 +36,37 @@ def build_channel(parts: Sequence[Readings], job: Job) -> Channel:
     starts, ends = _joined([p.starts for p in parts]), _joined([p.ends for p in parts])
     values = _joined(columns)
     signed = first.name not in NEVER_NEGATIVE
-    sound = all(part.faults is None and part.estimated is None for part in parts)
+    sound = all(part.flaw_kinds is None and part.estimated is None for part in parts)
     if sound and (starts[1:] >= ends[:-1]).all() and (signed or values.min(initial=0) >= 0):
         return Channel(
             first.name, unit, starts, ends, values[None, :], scale, None, first.dated, (), origin
         )
 
-    faults = _joined(
-        [np.zeros(len(p.starts), int) if p.faults is None else p.faults for p in parts]
+    flaw_kinds = _joined(
+        [np.zeros(len(p.starts), int) if p.flaw_kinds is None else p.flaw_kinds for p in parts]
     )
     if not signed:
-        faults = np.where((faults == Fault.NONE) & (values < 0), Fault.NEGATIVE, faults)
-    sources = Sources(parts, job.zone)
-    order = np.lexsort((faults, ends, starts))
-    order = _without_repeats(order, starts, ends, values, faults, sources, job)
-    starts, ends, values, faults = starts[order], ends[order], values[order], faults[order]
+        flaw_kinds = np.where(
+            (flaw_kinds == FlawKind.NONE) & (values < 0), FlawKind.NEGATIVE, flaw_kinds
+        )
+    sources = Sources(parts, context.zone)
+    order = np.lexsort((flaw_kinds, ends, starts))
+    order = _without_repeats(order, starts, ends, values, flaw_kinds, sources, context)
+    starts, ends, values, flaw_kinds = starts[order], ends[order], values[order], flaw_kinds[order]
     if first.dated:
         ends = np.append(starts, FOREVER)[np.searchsorted(starts, starts, "right")]
-    _note_estimates(parts, order, starts, job)
+    _note_estimates(parts, order, starts, context)
 
     # Readings that overlap become one unusable interval, since neither can be trusted.
     reach = np.maximum.accumulate(ends)
     heads = np.flatnonzero(np.concatenate([[True], starts[1:] >= reach[:-1]]))
     tails = np.append(heads[1:], len(starts)) - 1
     same = (starts[heads] == starts[tails]) & (ends[heads] == reach[tails])
-    kinds = np.where(heads == tails, faults[heads], np.where(same, Fault.CONFLICT, Fault.OVERLAP))
+    kinds = np.where(
+        heads == tails, flaw_kinds[heads], np.where(same, FlawKind.CONFLICT, FlawKind.OVERLAP)
+    )
     starts, ends = starts[heads], reach[tails]
-    present = kinds == Fault.NONE
+    present = kinds == FlawKind.NONE
     return Channel(
         first.name,
         unit,
@@ -117,44 +121,48 @@ def _without_repeats(
     starts: Ints,
     ends: Ints,
     values: Integers,
-    faults: Ints,
+    flaw_kinds: Ints,
     sources: Sources,
-    job: Job,
+    context: ReadContext,
 ) -> Ints:
     """Leave out a reading that copies the one before, and a blank where another has a value."""
     this, before = order[1:], order[:-1]
     again = (starts[this] == starts[before]) & (ends[this] == ends[before])
-    copies: Bools = again & (values[this] == values[before]) & (faults[this] == faults[before])
-    counted_once = this[copies & (faults[this] == Fault.NONE)]
+    copies: Bools = (
+        again & (values[this] == values[before]) & (flaw_kinds[this] == flaw_kinds[before])
+    )
+    counted_once = this[copies & (flaw_kinds[this] == FlawKind.NONE)]
     if counted_once.size:
         name, first = sources.parts[0].name, int(counted_once[0])
-        job.notes.append(
+        context.notes.append(
             DataNote(
                 f"{counted(len(counted_once), 'reading')} of {name} given twice, identically, "
-                f"counted once; the first is at {clock.show_time(job.zone, starts[first])} "
+                f"counted once; the first is at {clock.show_time(context.zone, starts[first])} "
                 f"({sources.place(first)}).",
                 name,
                 int(starts[first]),
                 int(ends[counted_once].max()),
             )
         )
-    dropped = copies | (again & (faults[this] == Fault.BLANK))
+    dropped = copies | (again & (flaw_kinds[this] == FlawKind.BLANK))
     return np.delete(order, np.flatnonzero(dropped) + 1)
 
 
-def _note_estimates(parts: Sequence[Readings], order: Ints, starts: Ints, job: Job) -> None:
+def _note_estimates(
+    parts: Sequence[Readings], order: Ints, starts: Ints, context: ReadContext
+) -> None:
     """One note for each month, so that a bill counts only its own."""
     flags = [np.zeros(len(p.starts), bool) if p.estimated is None else p.estimated for p in parts]
     flagged = starts[_joined(flags)[order]]
-    job.estimated_starts += flagged.tolist()
-    days = clock.to_wall(job.zone, flagged) // DAY
+    context.estimated_starts += flagged.tolist()
+    days = clock.to_wall(context.zone, flagged) // DAY
     months = days.astype("datetime64[D]").astype("datetime64[M]")
     for group in np.split(flagged, np.flatnonzero(np.diff(months).astype(int)) + 1):
         if group.size:
-            first, last = (clock.show_time(job.zone, group[end]) for end in (0, -1))
+            first, last = (clock.show_time(context.zone, group[end]) for end in (0, -1))
             when = f"at {first}" if first == last else f"from {first} to {last}"
             text = (
                 f"The data marks {counted(len(group), 'reading')} of {parts[0].name} as "
                 f"estimated, {when}."
             )
-            job.notes.append(DataNote(text, parts[0].name, int(group[0]), int(group[-1]) + 1))
+            context.notes.append(DataNote(text, parts[0].name, int(group[0]), int(group[-1]) + 1))

@@ -11,7 +11,7 @@ from tariffdsl.core.clock import Ints, show_time
 from tariffdsl.core.data import FOREVER, Flaw
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.readings import Fault, Readings
+from tariffdsl.readers.readings import FlawKind, Readings
 
 BLANK_CODE = "blank-reading"
 _SHOWN = 4
@@ -57,7 +57,7 @@ class Sources:
         joined = (kinds[1:] == kinds[:-1]) & (starts[1:] == ends[:-1])
         firsts = np.flatnonzero(np.concatenate([[True], ~joined]))
         lasts = np.append(firsts[1:], len(kinds)) - 1
-        flawed = kinds[firsts] != Fault.NONE
+        flawed = kinds[firsts] != FlawKind.NONE
         for first, last in zip(firsts[flawed].tolist(), lasts[flawed].tolist(), strict=True):
             start, end = int(starts[first]), int(ends[last])
             when = f"at {show_time(self.zone, start)}"
@@ -66,14 +66,14 @@ class Sources:
                 when = f"from {show_time(self.zone, start)} {until}"
             rivals = order[heads[first] : tails[first] + 1][:_SHOWN].tolist()
             final = int(order[tails[last]])
-            yield Flaw(start, end, self.describe(Fault(kinds[first]), when, rivals, final))
+            yield Flaw(start, end, self.describe(FlawKind(kinds[first]), when, rivals, final))
 
-    def describe(self, fault: Fault, when: str, rivals: list[int], final: int) -> Diagnostic:
+    def describe(self, fault: FlawKind, when: str, rivals: list[int], final: int) -> Diagnostic:
         part, _ = self.find(rivals[0])
         name = f"{part.name} of meter {part.meter}" if part.meter else part.name
-        if fault in (Fault.CONFLICT, Fault.OVERLAP):
+        if fault in (FlawKind.CONFLICT, FlawKind.OVERLAP):
             readings = listed(f"{self.cell(rival)} ({self.place(rival)})" for rival in rivals)
-            if fault == Fault.CONFLICT:
+            if fault == FlawKind.CONFLICT:
                 return Diagnostic(
                     "conflicting-readings",
                     f"{name} has different readings {when}: {readings}",
@@ -86,24 +86,24 @@ class Sources:
             )
         cell, place = self.cell(rivals[0]), self.place(rivals[0], final)
         code, what, help = {
-            Fault.BLANK: (
+            FlawKind.BLANK: (
                 BLANK_CODE,
                 f"is blank {when}",
                 "give the reading, or estimate it with --fill-gaps"
                 if part.metered and not part.dated
                 else "give the value: a blank never repeats the one above it",
             ),
-            Fault.UNREADABLE: (
+            FlawKind.UNREADABLE: (
                 "bad-reading",
                 f"is not {part.expected} {when}: {cell}",
                 f"write {part.expected} there",
             ),
-            Fault.NEGATIVE: (
+            FlawKind.NEGATIVE: (
                 "negative-reading",
                 f"is negative {when}: {cell}",
                 "load and export are both positive, each in a column of its own",
             ),
-            Fault.MISALIGNED: (
+            FlawKind.MISALIGNED: (
                 "misaligned-reading",
                 f"is misaligned with the other intervals {when}",
                 "correct the time; if the interval's length changes, split the file there or "

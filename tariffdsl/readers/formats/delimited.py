@@ -13,25 +13,27 @@ import polars as pl
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.sheet import Grid, Style, check_size, trimmed
 from tariffdsl.readers.cells.text import decode, plain, straight_quotes
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.files import File
 
 SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 """The comma is last, as it also turns up in numbers and dates."""
 
 
-def grids_of(file: File, job: Job) -> Iterator[Grid]:
+def grids_of(file: File, context: ReadContext) -> Iterator[Grid]:
     """The file split by each separator that it may have, the likeliest first."""
-    text, encoding = decode(file.content, file.origin, job.options.encoding)
-    job.tell(file.origin, "encoding", encoding)
+    text, encoding = decode(file.content, file.origin, context.options.encoding)
+    context.tell(file.origin, "encoding", encoding)
     if not text.isascii():
         text = straight_quotes(plain(text))
     if not text.strip():
         raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")
-    for separator in _separators(text, job.options.decimal):
+    for separator in _separators(text, context.options.decimal):
         split = _split_quoted if '"' in text else _split_plain
         columns = split(text, separator, file.origin)
-        job.tell(file.origin, "separator", SEPARATORS[separator] if len(columns) > 1 else "none")
+        context.tell(
+            file.origin, "separator", SEPARATORS[separator] if len(columns) > 1 else "none"
+        )
         cells = pl.DataFrame({str(place): trimmed(cells) for place, cells in enumerate(columns)})
         yield Grid(file.origin, cells, Style(separator))
 

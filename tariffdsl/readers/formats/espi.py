@@ -10,7 +10,7 @@ from defusedxml.ElementTree import XMLParser
 
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.text import decode
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.files import File
 
 _KINDS = {"UsagePoint", "MeterReading", "ReadingType", "IntervalBlock", "LocalTimeParameters"}
@@ -78,10 +78,10 @@ class _Collector:
         """The parser calls this at the end of the feed."""
 
 
-def entries_in(file: File, job: Job) -> list[Entry]:
+def entries_in(file: File, context: ReadContext) -> list[Entry]:
     # The declared encoding is set aside, as a file that was saved again may no longer be in it.
-    text, encoding = decode(file.content, file.origin, job.options.encoding)
-    job.tell(file.origin, "encoding", encoding)
+    text, encoding = decode(file.content, file.origin, context.options.encoding)
+    context.tell(file.origin, "encoding", encoding)
     collector = _Collector()
     parser = XMLParser(target=collector, forbid_dtd=True)
     try:

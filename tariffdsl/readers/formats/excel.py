@@ -14,8 +14,8 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Grid, Style, as_text, check_size
 from tariffdsl.readers.cells.spelling import key_of
-from tariffdsl.readers.context import Job
-from tariffdsl.readers.formats.files import ARCHIVE_FAULTS, File
+from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.formats.files import ARCHIVE_ERRORS, File
 
 if TYPE_CHECKING:
     from fastexcel import ExcelReader
@@ -26,7 +26,7 @@ logging.getLogger("calamine").addHandler(logging.NullHandler())
 _PERCENT_FORMAT = rb'numFmtId="(9|10)"'
 
 
-def grids_of(file: File, job: Job, table: str = "") -> list[Grid]:
+def grids_of(file: File, context: ReadContext, table: str = "") -> list[Grid]:
     """The sheet that is named after `table` or by the options, or else every visible one."""
     try:
         import fastexcel
@@ -40,14 +40,14 @@ def grids_of(file: File, job: Job, table: str = "") -> list[Grid]:
         content, percents = _look_inside(file)
         style = Style(typed=True, percents=percents)
         book = fastexcel.read_excel(content)
-        chosen = _chosen(book.sheet_names, file.origin, job.options.sheet, table)
+        chosen = _chosen(book.sheet_names, file.origin, context.options.sheet, table)
         grids = []
         for name in [chosen] if chosen else book.sheet_names:
             cells = _cells(book, name, hidden_too=bool(chosen))
             if cells is not None:
                 named = f"{file.origin} (sheet {name})" if len(book.sheet_names) > 1 else None
                 grids.append(Grid(named or file.origin, cells, style))
-    except (fastexcel.FastExcelError, KeyError, *ARCHIVE_FAULTS) as error:
+    except (fastexcel.FastExcelError, KeyError, *ARCHIVE_ERRORS) as error:
         raise data_error(
             "bad-workbook",
             f"{file.origin} can't be read as a workbook: {str(error).partition(chr(10))[0]}",

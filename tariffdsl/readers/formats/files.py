@@ -18,11 +18,11 @@ from tariffdsl.core import limits
 from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.readers.cells.text import marked_encoding, read_bytes
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 
 Format = Literal["text", "Excel", "Parquet", "Green Button"]
 
-ARCHIVE_FAULTS = (
+ARCHIVE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
     lzma.LZMAError,
@@ -50,7 +50,7 @@ class File:
 
 
 def is_open_file(source: object) -> TypeGuard[IO[Any]]:
-    return not hasattr(source, "columns") and callable(getattr(source, "read", None))
+    return not hasattr(type(source), "columns") and callable(getattr(source, "read", None))
 
 
 def name_of(stream: IO[Any]) -> str:
@@ -72,22 +72,22 @@ def content_of(stream: IO[Any], encoding: str | None, most: int = -1) -> bytes:
     return content.encode(encoding or "utf-8", "replace") if isinstance(content, str) else content
 
 
-def files_in_stream(stream: IO[Any], job: Job) -> Iterator[File]:
+def files_in_stream(stream: IO[Any], context: ReadContext) -> Iterator[File]:
     origin, most = name_of(stream), limits.DATA_FILE_BYTES
-    content = content_of(stream, job.options.encoding, most + 1)
+    content = content_of(stream, context.options.encoding, most + 1)
     if len(content) > most:
         message = f"{origin} is larger than the limit of {most:,} bytes"
         raise data_error("too-large", message, "split the file")
-    yield from _Unpacker(job).unpack(origin, content, 0)
+    yield from _Unpacker(context).unpack(origin, content, 0)
 
 
-def files_in(path: Path, job: Job) -> Iterator[File]:
-    yield from _Unpacker(job).unpack(str(path), read_bytes(path, limits.DATA_FILE_BYTES), 0)
+def files_in(path: Path, context: ReadContext) -> Iterator[File]:
+    yield from _Unpacker(context).unpack(str(path), read_bytes(path, limits.DATA_FILE_BYTES), 0)
 
 
 @define
 class _Unpacker:
-    job: Job
+    context: ReadContext
     size: int = 0
     count: int = 0
 
@@ -106,7 +106,7 @@ class _Unpacker:
                 yield from self.unzip(origin, content, depth)
             else:
                 yield from self.unpack(origin, self.gunzip(origin, content), depth + 1)
-        except ARCHIVE_FAULTS as error:
+        except ARCHIVE_ERRORS as error:
             raise data_error(
                 "bad-archive",
                 f"{origin} can't be unpacked: {error}",
@@ -135,7 +135,7 @@ class _Unpacker:
                 if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
                     continue
                 if name.suffix.lower() not in _DATA_SUFFIXES or name.stem.lower() == "readme":
-                    self.job.notes.append(DataNote(f"{name} in {origin} was not read."))
+                    self.context.notes.append(DataNote(f"{name} in {origin} was not read."))
                     continue
                 found = True
                 with archive.open(member) as stream:

@@ -15,10 +15,10 @@ from tariffdsl.core.units import KWH, parse_unit
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.cells.numbers import read_numbers, rescaled
 from tariffdsl.readers.cells.spelling import agrees, reading_unit
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.espi import Entry, entries_in
 from tariffdsl.readers.formats.files import File
-from tariffdsl.readers.readings import Fault, Readings
+from tariffdsl.readers.readings import FlawKind, Readings
 from tariffdsl.readers.times.stamps import Stamps
 
 # The codes are those of the ESPI schema.
@@ -45,27 +45,27 @@ class _Series:
         return f"flow direction {self.code('flowDirection') or 0}"
 
 
-def readings_in(file: File, job: Job) -> list[Readings]:
+def readings_in(file: File, context: ReadContext) -> list[Readings]:
     found, passed_over = [], []
-    all_series = _series(entries_in(file, job), file.origin)
+    all_series = _series(entries_in(file, context), file.origin)
     electric = any(_is_electric(series) for series in all_series)
     for series in all_series:
-        name = job.target(series.label) or _FLOWS.get(series.code("flowDirection"))
+        name = context.target(series.label) or _FLOWS.get(series.code("flowDirection"))
         unit = _UNITS.get(series.code("uom"))
         default = Wanted("number", KWH if electric else parse_unit(unit or "kWh"), metered=True)
-        wanted = default if job.wanted is None else job.wanted.get(name or "")
+        wanted = default if context.wanted is None else context.wanted.get(name or "")
         title = f"{series.label}, " + (unit or f"unit code {series.code('uom') or 'missing'}")
         if series.code("accumulationBehaviour") in _REGISTERS:
             title, name = f"{title}, running totals", None
         usable = name and name != "ignore" and unit and wanted and agrees(parse_unit(unit), wanted)
         if usable and name and (unit != "Wh" or _is_electric(series) or not electric):
-            found.append(_readings(name, series, file.origin, job))
-            job.tell_column(file.origin, title, name)
+            found.append(_readings(name, series, file.origin, context))
+            context.tell_column(file.origin, title, name)
         else:
             passed_over.append(title)
-            job.tell_column(file.origin, title, "not used")
-    job.tell(file.origin, "zone", "each time is an instant in UTC")
-    if not found and (job.wanted is None or not {"1", "19"} & _flows(all_series)):
+            context.tell_column(file.origin, title, "not used")
+    context.tell(file.origin, "zone", "each time is an instant in UTC")
+    if not found and (context.wanted is None or not {"1", "19"} & _flows(all_series)):
         raise data_error(
             "no-readings",
             f"{file.origin} holds no energy delivered or received, only "
@@ -74,7 +74,7 @@ def readings_in(file: File, job: Job) -> list[Readings]:
             '=load"',
         )
     several = len({part.meter for part in found}) > 1
-    return _finest([part if several else evolve(part, meter="") for part in found], job)
+    return _finest([part if several else evolve(part, meter="") for part in found], context)
 
 
 def _flows(all_series: list[_Series]) -> set[str]:
@@ -135,7 +135,7 @@ def _meaning(kind: Entry) -> tuple[str, ...]:
     return tuple(kind.fields.get(name, "") for name in names)
 
 
-def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
+def _readings(name: str, series: _Series, origin: str, context: ReadContext) -> Readings:
     numbers, starts, lengths, cells, qualities = zip(
         *(reading for block in series.blocks for reading in block.readings), strict=True
     )
@@ -163,10 +163,10 @@ def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
     ratio = exact.scale * Fraction(10) ** int(power) * unit.size / READING_SCALE
     values, rounded = rescaled(exact.values, ratio)
     if rounded:
-        job.tell(origin, f"{name} rounded", f"once, to six decimals of {reading_unit(unit)}")
-    faults = np.where(seconds.to_numpy() == 0, Fault.MISALIGNED, Fault.NONE)
-    for fault, marked in [(Fault.BLANK, exact.blank), (Fault.UNREADABLE, exact.bad)]:
-        faults = faults if marked is None else np.where(marked, fault, faults)
+        context.tell(origin, f"{name} rounded", f"once, to six decimals of {reading_unit(unit)}")
+    flaw_kinds = np.where(seconds.to_numpy() == 0, FlawKind.MISALIGNED, FlawKind.NONE)
+    for fault, marked in [(FlawKind.BLANK, exact.blank), (FlawKind.UNREADABLE, exact.bad)]:
+        flaw_kinds = flaw_kinds if marked is None else np.where(marked, fault, flaw_kinds)
     usual = series.code("defaultQuality")
     estimated = np.array([bool(_ESTIMATED & set((own or usual).split())) for own in qualities])
     return Readings(
@@ -179,7 +179,7 @@ def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
         origin,
         np.array(numbers),
         written,
-        faults if faults.any() else None,
+        flaw_kinds if flaw_kinds.any() else None,
         estimated if estimated.any() else None,
         series.point,
         metered=True,
@@ -187,7 +187,7 @@ def _readings(name: str, series: _Series, origin: str, job: Job) -> Readings:
     )
 
 
-def _finest(parts: list[Readings], job: Job) -> list[Readings]:
+def _finest(parts: list[Readings], context: ReadContext) -> list[Readings]:
     """A feed may give the same energy by the hour and again by the day. The finer is kept."""
     kept: list[tuple[float, Readings]] = []
     lengths = [float(np.median(part.ends - part.starts)) for part in parts]
@@ -201,7 +201,7 @@ def _finest(parts: list[Readings], job: Job) -> list[Readings]:
                 f"{part.origin} gives {part.name} at more than one interval; the finer was used "
                 f"in place of {counted(int((~clear).sum()), 'longer reading')}."
             )
-            job.notes.append(DataNote(text, part.name))
+            context.notes.append(DataNote(text, part.name))
         if clear.any():
             kept.append((length, part if clear.all() else part.take(np.flatnonzero(clear))))
     return [part for _, part in kept]

@@ -12,14 +12,14 @@ from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, matches
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.layouts.columns import Columns
 from tariffdsl.readers.layouts.groups import Group
 from tariffdsl.readers.times.intervals import Timeline
 
 
 def refuse_if_told_apart(
-    sheet: Sheet, columns: Columns, group: Group, timeline: Timeline, job: Job
+    sheet: Sheet, columns: Columns, group: Group, timeline: Timeline, context: ReadContext
 ) -> None:
     """Where most times come more than once, an unread column may name a meter or a minute."""
     starts = timeline.starts
@@ -31,7 +31,7 @@ def refuse_if_told_apart(
         return
     rows = order if timeline.places is None else timeline.places[order]
     rows = rows if group.places is None else group.places[rows]
-    uses = job.columns.get(sheet.origin, {})
+    uses = context.columns.get(sheet.origin, {})
     read = {id(column.cells) for column in columns.values}
     unread = [
         (heading, as_text(cells))
@@ -40,22 +40,24 @@ def refuse_if_told_apart(
     ]
     for heading, cells in sorted(unread, key=lambda column: column[1].n_unique()):
         differ = cells.gather(rows[again]).ne_missing(cells.gather(rows[again + 1])).to_numpy()
-        if 2 * differ.sum() > len(again) and (job.target(heading) or "").lower() != "ignore":
+        if 2 * differ.sum() > len(again) and (context.target(heading) or "").lower() != "ignore":
             first = again[differ][0]
             raise data_error(
                 "ambiguous-rows",
                 f"{sheet.origin} has more than one row for most times, told apart only by the "
                 f"column {quoted(heading)}: rows {sheet.rows[rows[first]]} and "
                 f"{sheet.rows[rows[first + 1]]} are both for "
-                f"{show_time(job.zone, starts[order[first]])}",
+                f"{show_time(context.zone, starts[order[first]])}",
                 f'say what it holds, as --column "{heading}=meter" (or =direction or =ignore)'
                 "; if it is part of the time, put the whole time in one column",
             )
 
 
-def refuse_other_duration(durations: pl.Series, timeline: Timeline, origin: str, job: Job) -> None:
+def refuse_other_duration(
+    durations: pl.Series, timeline: Timeline, origin: str, context: ReadContext
+) -> None:
     """A `duration` column rarely has a unit, so it can only confirm the rows' spacing."""
-    if job.options.interval or timeline.dated or not len(timeline.starts):
+    if context.options.interval or timeline.dated or not len(timeline.starts):
         return
     stated = as_text(durations)[0] or ""
     length = int(timeline.ends[0] - timeline.starts[0])
@@ -70,7 +72,7 @@ def refuse_other_duration(durations: pl.Series, timeline: Timeline, origin: str,
         )
 
 
-def note_multiplier(multipliers: pl.Series, origin: str, job: Job) -> None:
+def note_multiplier(multipliers: pl.Series, origin: str, context: ReadContext) -> None:
     if not matches(as_text(multipliers).drop_nulls(), r"^1([.,]0*)?$").all():
         text = f"{origin} has a meter multiplier, which was not applied to its readings."
-        job.notes.append(DataNote(text))
+        context.notes.append(DataNote(text))

@@ -16,7 +16,7 @@ from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.readers.cells.numbers import NUMBER, unit_in_cells
 from tariffdsl.readers.cells.sheet import Sheet, sample
 from tariffdsl.readers.cells.spelling import agrees, metered_amount, words_of
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading, parse_heading, side_in, time_side
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.times.labels import TimeColumn, time_columns
@@ -52,17 +52,17 @@ class Columns:
     others: list[tuple[Heading, pl.Series]] = field(factory=list)
 
 
-def input_named(heading: Heading, job: Job) -> str | None:
-    names = NEVER_NEGATIVE if job.wanted is None else job.wanted
+def input_named(heading: Heading, context: ReadContext) -> str | None:
+    names = NEVER_NEGATIVE if context.wanted is None else context.wanted
     return next((name for name in names if heading.names(name)), None)
 
 
-def mapped_heading(text: str, place: int, job: Job) -> tuple[Heading, bool]:
+def mapped_heading(text: str, place: int, context: ReadContext) -> tuple[Heading, bool]:
     """A heading, or what `--column` puts in its place."""
     heading = parse_heading(text) if text else Heading(f"column {place + 1}", ())
-    if not job.options.columns:
+    if not context.options.columns:
         return heading, False
-    target = job.target(heading.text, " ".join(heading.words) or heading.text, str(place + 1))
+    target = context.target(heading.text, " ".join(heading.words) or heading.text, str(place + 1))
     if target is None:
         return heading, False
     mapped = parse_heading(target)
@@ -78,16 +78,16 @@ def mapped_heading(text: str, place: int, job: Job) -> tuple[Heading, bool]:
     )
 
 
-def sort_columns(sheet: Sheet, job: Job) -> Columns:
+def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
     columns = Columns()
     for place, (text, cells) in enumerate(zip(sheet.headings, sheet.columns, strict=True)):
-        heading, mapped = mapped_heading(text, place, job)
+        heading, mapped = mapped_heading(text, place, context)
         if text:
-            job.tell_column(sheet.origin, text, "not used")
+            context.tell_column(sheet.origin, text, "not used")
         if mapped and heading.key == "ignore":
             continue
         side = time_side(heading)
-        if name := input_named(heading, job):
+        if name := input_named(heading, context):
             claim = Claim.OPTION if mapped else Claim.NAME
             columns.values.append(ValueColumn(heading, cells, name, claim))
         elif side and (times := time_columns(heading, side, cells)):
@@ -103,7 +103,7 @@ def sort_columns(sheet: Sheet, job: Job) -> Columns:
     contents = {column.content for column in columns.times}
     if not contents & {"stamp", "date"} or contents == {"date"}:
         _find_unnamed_times(columns, only_clocks=contents == {"date"})
-    _claim_others(columns, job)
+    _claim_others(columns, context)
     return columns
 
 
@@ -131,7 +131,7 @@ def _holds_numbers(cells: pl.Series) -> bool:
     return 2 * numeric >= max(len(texts), 1) or unit_in_cells(cells) is not None
 
 
-def _claim_others(columns: Columns, job: Job) -> None:
+def _claim_others(columns: Columns, context: ReadContext) -> None:
     for heading, cells in columns.others:
         name, claim = heading.flow, Claim.USUAL_NAME
         if not name and heading.is_unnamed and _holds_numbers(cells):
@@ -140,7 +140,7 @@ def _claim_others(columns: Columns, job: Job) -> None:
             name, claim = "load", Claim.DEMAND
         if name:
             columns.values.append(ValueColumn(heading, cells, name, claim))
-        elif job.wanted is None and _kind_of(heading, cells):
+        elif context.wanted is None and _kind_of(heading, cells):
             columns.values.append(ValueColumn(heading, cells, "_".join(heading.words), Claim.NAME))
 
 
@@ -155,20 +155,22 @@ def _kind_of(heading: Heading, cells: pl.Series) -> Wanted | None:
     return Wanted("yes/no") if texts and all(text.lower() in YES_NO for text in texts) else None
 
 
-def wanted_for(column: ValueColumn, job: Job) -> Wanted | None:
-    if job.wanted is not None:
-        return job.wanted.get(column.name)
+def wanted_for(column: ValueColumn, context: ReadContext) -> Wanted | None:
+    if context.wanted is not None:
+        return context.wanted.get(column.name)
     if column.name in NEVER_NEGATIVE:
         amount = column.heading.unit and metered_amount(column.heading.unit)
         return Wanted("number", amount or KWH, metered=True)
     return _kind_of(column.heading, column.cells)
 
 
-def best_columns(candidates: list[ValueColumn], origin: str, job: Job) -> list[ValueColumn]:
+def best_columns(
+    candidates: list[ValueColumn], origin: str, context: ReadContext
+) -> list[ValueColumn]:
     """One column for each wanted input: the best named, and energy before power."""
     by_name: dict[str, list[tuple[tuple[bool, int, bool], ValueColumn]]] = {}
     for column in candidates:
-        if wanted := wanted_for(column, job):
+        if wanted := wanted_for(column, context):
             unit = column.heading.unit
             unfit = unit is not None and not agrees(unit, wanted)
             if unfit and column.claim >= Claim.UNNAMED:
@@ -199,14 +201,14 @@ def renamed(column: ValueColumn, name: str) -> ValueColumn:
     return evolve(column, name=name, claim=min(column.claim, Claim.USUAL_NAME))
 
 
-def note_misspellings(columns: Columns, origin: str, job: Job) -> None:
+def note_misspellings(columns: Columns, origin: str, context: ReadContext) -> None:
     taken = {id(column.cells) for column in columns.values}
-    missing = set(job.wanted or ()) - {column.name for column in columns.values}
+    missing = set(context.wanted or ()) - {column.name for column in columns.values}
     for heading, cells in columns.others:
         is_solar = "export" in missing and _SOLAR.intersection(heading.words)
         match = nearest("_".join(heading.words), missing) or ("export" if is_solar else None)
         if id(cells) not in taken and match:
-            job.notes.append(
+            context.notes.append(
                 DataNote(
                     f"The column {quoted(heading.text)} in {origin} was not used. If it is "
                     f'{match}, correct its heading or give --column "{heading.text}={match}".'

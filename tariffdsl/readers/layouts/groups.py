@@ -16,7 +16,7 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
 from tariffdsl.readers.cells.spelling import agrees, find_unit, key_of
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts.columns import (
     Columns,
@@ -39,10 +39,10 @@ class Group:
     values: list[ValueColumn]
 
 
-def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
+def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[Group]:
     values = columns.values
-    if target := job.options.columns and job.target(PurePath(sheet.origin).name):
-        values = _directed(values, input_named(parse_heading(target), job) or target)
+    if target := context.options.columns and context.target(PurePath(sheet.origin).name):
+        values = _directed(values, input_named(parse_heading(target), context) or target)
     keys = {
         role: distinct(as_text(columns.roles[role]))
         for role in ("meter", "direction", "type", "unit")
@@ -51,10 +51,10 @@ def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
     if "type" in keys:
         # Most such columns say "Electric usage" throughout, which tells nothing apart.
         kinds = keys.pop("type")
-        if any(_flow(kind, job, codes=False) not in (None, "load") for kind in kinds[0]):
+        if any(_flow(kind, context, codes=False) not in (None, "load") for kind in kinds[0]):
             keys.setdefault("direction", kinds)
     if not keys:
-        if chosen := best_columns(values, sheet.origin, job):
+        if chosen := best_columns(values, sheet.origin, context):
             yield Group("", None, chosen)
         return
     frame = pl.DataFrame({role: codes for role, (_, codes) in keys.items()}).with_row_index("row")
@@ -74,29 +74,31 @@ def groups_in(sheet: Sheet, columns: Columns, job: Job) -> Iterator[Group]:
             raise data_error("no-meter", f"{where} names no meter", "name the meter on every row")
         candidates = values
         if "direction" in said:
-            candidates = _directed(candidates, _direction(said["direction"], where, job))
+            candidates = _directed(candidates, _direction(said["direction"], where, context))
         if "unit" in said:
-            candidates = [_in_unit(column, said["unit"], where, job) for column in candidates]
-        chosen = best_columns(candidates, sheet.origin, job)
+            candidates = [_in_unit(column, said["unit"], where, context) for column in candidates]
+        chosen = best_columns(candidates, sheet.origin, context)
         found.append(Group(said.get("meter", ""), np.array(rows), chosen))
     if "unit" in keys:
-        found = _best_units(found, sheet, job)
+        found = _best_units(found, sheet, context)
     yield from _merged(found, columns.roles.get("unit"))
 
 
-def _flow(text: str, job: Job, codes: bool = True) -> str | None:
+def _flow(text: str, context: ReadContext, codes: bool = True) -> str | None:
     """The input that a direction names, "" for one that is none, or None if it isn't known."""
-    if target := job.target(text):
+    if target := context.target(text):
         return (
-            "" if key_of(target) == "ignore" else input_named(parse_heading(target), job) or target
+            ""
+            if key_of(target) == "ignore"
+            else input_named(parse_heading(target), context) or target
         )
     heading = parse_heading(text)
-    known = input_named(heading, job) or heading.flow
+    known = input_named(heading, context) or heading.flow
     return known or (_FLOW_CODES.get(heading.key) if codes or heading.key == "net" else None)
 
 
-def _direction(text: str, where: str, job: Job) -> str:
-    if (flow := _flow(text, job)) is None:
+def _direction(text: str, where: str, context: ReadContext) -> str:
+    if (flow := _flow(text, context)) is None:
         raise data_error(
             "unknown-direction",
             f"{where}: {quoted(text) if text else 'a blank'} is not a known direction of flow",
@@ -113,10 +115,10 @@ def _directed(values: list[ValueColumn], name: str) -> list[ValueColumn]:
     ]
 
 
-def _in_unit(column: ValueColumn, text: str, where: str, job: Job) -> ValueColumn:
+def _in_unit(column: ValueColumn, text: str, where: str, context: ReadContext) -> ValueColumn:
     """A column with the unit that its rows give it."""
-    wanted, heading, unit = wanted_for(column, job), column.heading, find_unit(text)
-    if not text or not wanted or not (wanted.metered or (wanted.unit.dimension and job.wanted)):
+    wanted, heading, unit = wanted_for(column, context), column.heading, find_unit(text)
+    if not text or not wanted or not (wanted.metered or (wanted.unit.dimension and context.wanted)):
         return column
     if heading.unit is None:
         remark = "" if unit else text
@@ -130,12 +132,12 @@ def _in_unit(column: ValueColumn, text: str, where: str, job: Job) -> ValueColum
     return column
 
 
-def _best_units(groups: list[Group], sheet: Sheet, job: Job) -> list[Group]:
+def _best_units(groups: list[Group], sheet: Sheet, context: ReadContext) -> list[Group]:
     """Rows of kW, kvarh or therms among an input's rows of kWh are other readings."""
 
     def rank(column: ValueColumn) -> int:
         unit = column.heading.unit
-        wanted = job.wanted.get(column.name) if job.wanted else None
+        wanted = context.wanted.get(column.name) if context.wanted else None
         if unit is None:
             return 2
         fits = agrees(unit, wanted or Wanted("number", find_unit("kWh") or unit, metered=True))
@@ -154,7 +156,7 @@ def _best_units(groups: list[Group], sheet: Sheet, job: Job) -> list[Group]:
             if column not in values and group.places is not None:
                 rows, unit = counted(len(group.places), "row"), quoted(column.heading.unit_text)
                 text = f"{column.name} leaves out {rows} of {sheet.origin} in {unit}."
-                job.notes.append(DataNote(text, column.name))
+                context.notes.append(DataNote(text, column.name))
     return kept
 
 

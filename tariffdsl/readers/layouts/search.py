@@ -13,7 +13,7 @@ from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.numbers import NUMBER
 from tariffdsl.readers.cells.sheet import Grid, Sheet
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats import delimited, excel, frames
 from tariffdsl.readers.formats.files import File, files_in, files_in_stream, is_open_file
 from tariffdsl.readers.headings import time_side
@@ -29,30 +29,32 @@ from tariffdsl.readers.layouts.tables import (
 )
 from tariffdsl.readers.times.stamps import DATE
 
-Search = Callable[[Grid, Job], list[Sheet]]
+Search = Callable[[Grid, ReadContext], list[Sheet]]
 """One way to find the tables in a grid."""
 
 
-def opened(source: object, name: str, job: Job) -> Iterator[File | Sheet]:
+def opened(source: object, name: str, context: ReadContext) -> Iterator[File | Sheet]:
     """The files at a path or in an open file, or a frame, which messages call `name`."""
     if isinstance(source, str | os.PathLike):
-        files = files_in(Path(source), job)
+        files = files_in(Path(source), context)
     elif is_open_file(source):
-        files = files_in_stream(source, job)
+        files = files_in_stream(source, context)
     else:
         yield frames.frame_sheet(source, name)
         return
     for file in files:
-        job.tell(file.origin, "format", file.format)
+        context.tell(file.origin, "format", file.format)
         yield frames.parquet_sheet(file) if file.format == "Parquet" else file
 
 
-def sheets_in(file: File, searches: Sequence[Search], job: Job, table: str = "") -> list[Sheet]:
+def sheets_in(
+    file: File, searches: Sequence[Search], context: ReadContext, table: str = ""
+) -> list[Sheet]:
     """What the first search to find anything finds, under any separator or on any one sheet."""
     if file.format == "Excel":
-        grids = excel.grids_of(file, job, table)
+        grids = excel.grids_of(file, context, table)
         for search in searches:
-            found = [(grid, sheets) for grid in grids if (sheets := search(grid, job))]
+            found = [(grid, sheets) for grid in grids if (sheets := search(grid, context))]
             if len(found) > 1:
                 names = [grid.origin[len(file.origin) + 8 : -1] for grid, _ in found]
                 raise data_error(
@@ -61,18 +63,18 @@ def sheets_in(file: File, searches: Sequence[Search], job: Job, table: str = "")
                     f'choose one, as --sheet "{names[0]}"',
                 )
             if found:
-                job.facts[found[0][0].origin] = job.facts.pop(file.origin)
+                context.facts[found[0][0].origin] = context.facts.pop(file.origin)
                 return found[0][1]
         return []
     for search in searches:
-        for grid in delimited.grids_of(file, job):
-            if sheets := search(grid, job):
+        for grid in delimited.grids_of(file, context):
+            if sheets := search(grid, context):
                 return sheets
     return []
 
 
-def meter_sheets(file: File, job: Job) -> list[Sheet]:
-    if sheets := sheets_in(file, [_by_time_heading, _by_first_date, _bare_column], job):
+def meter_sheets(file: File, context: ReadContext) -> list[Sheet]:
+    if sheets := sheets_in(file, [_by_time_heading, _by_first_date, _bare_column], context):
         return sheets
     raise no_table(file, "a time column and a column of readings, as `start,load (kWh)`")
 
@@ -85,19 +87,19 @@ def no_table(file: File, header: str) -> DataError:
     )
 
 
-def _by_time_heading(grid: Grid, job: Job) -> list[Sheet]:
+def _by_time_heading(grid: Grid, context: ReadContext) -> list[Sheet]:
     def time_columns(cells: Cells) -> list[int] | None:
         slots = wide.slots_of(cells)
         if sum(map(bool, cells)) < 2 or (not slots and any(re.match(NUMBER, c) for c in cells)):
             return None
-        headings = [mapped_heading(text, place, job)[0] for place, text in enumerate(cells)]
+        headings = [mapped_heading(text, place, context)[0] for place, text in enumerate(cells)]
         return [place for place, heading in enumerate(headings) if time_side(heading)] or None
 
-    sheets = find_sheets(grid, time_columns, job)
+    sheets = find_sheets(grid, time_columns, context)
     # "Period,Monthly" above a table with other headings is a title, not a header.
     if any(not len(sheet.rows) or _has_times(sheet) for sheet in sheets):
         return sheets
-    return _by_first_date(grid, job) or sheets
+    return _by_first_date(grid, context) or sheets
 
 
 def _has_times(sheet: Sheet) -> bool:
@@ -108,7 +110,7 @@ def _has_times(sheet: Sheet) -> bool:
     )
 
 
-def _by_first_date(grid: Grid, job: Job) -> list[Sheet]:
+def _by_first_date(grid: Grid, context: ReadContext) -> list[Sheet]:
     """A table whose time heading is unknown or missing begins where dates and numbers do."""
     filled = filled_rows(grid)
     for at, place in enumerate(filled[:TITLE_ROWS]):
@@ -119,12 +121,12 @@ def _by_first_date(grid: Grid, job: Job) -> list[Sheet]:
             if sum(map(bool, above)) >= max(sum(map(bool, cells)) - 1, 1) and not any(
                 re.match(DATE, cell) for cell in above
             ):
-                return find_sheets(grid, lambda row: dates if row == above else None, job)  # noqa: B023
+                return find_sheets(grid, lambda row: dates if row == above else None, context)  # noqa: B023
             return [_headless(grid, filled[at:].tolist())]
     return []
 
 
-def _bare_column(grid: Grid, job: Job) -> list[Sheet]:
+def _bare_column(grid: Grid, context: ReadContext) -> list[Sheet]:
     """Numbers with no times, perhaps under a heading."""
     filled = filled_rows(grid).tolist()
     numeric = (
@@ -135,7 +137,7 @@ def _bare_column(grid: Grid, job: Job) -> list[Sheet]:
     if (first := next(numeric, None)) is None:
         return []
     places = filled[first : -1 if is_total(row_of(grid, filled[-1])) else None]
-    for at in np.flatnonzero(np.diff(places) > 1)[:1] if job.options.data_start else ():
+    for at in np.flatnonzero(np.diff(places) > 1)[:1] if context.options.data_start else ():
         raise data_error(
             "blank-row",
             f"{grid.origin}, row {places[at] + 2} is empty, and with no times it may be either "

@@ -16,7 +16,7 @@ from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.numbers import NUMBER
 from tariffdsl.readers.cells.sheet import Bools, Grid, Sheet, matches
 from tariffdsl.readers.cells.spelling import find_unit, key_of
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import find_zone
 from tariffdsl.readers.times.stamps import DATE, STAMP
 
@@ -54,9 +54,9 @@ def is_total(cells: Cells) -> bool:
     return bool(_TOTAL.match(next(filter(None, cells), "")))
 
 
-def find_sheets(grid: Grid, header_test: HeaderTest, job: Job) -> list[Sheet]:
+def find_sheets(grid: Grid, header_test: HeaderTest, context: ReadContext) -> list[Sheet]:
     """One sheet for each different header, with all the rows that lie under it."""
-    blocks = list(_Finder(grid, header_test, job).blocks())
+    blocks = list(_Finder(grid, header_test, context).blocks())
     alike: dict[Cells, list[_Block]] = {}
     for block in [block for block in blocks if block.rows] or blocks[-1:]:
         alike.setdefault(tuple(map(key_of, block.header)), []).append(block)
@@ -69,7 +69,7 @@ class _Finder:
 
     grid: Grid
     header_test: HeaderTest
-    job: Job
+    context: ReadContext
     filled: Ints = field(init=False)
     odd: dict[tuple[int, ...], Ints] = field(factory=dict)
 
@@ -162,7 +162,7 @@ class _Finder:
         prose = labelled or (worded and not any(re.match(NUMBER, cell) for cell in cells))
         if not prose and not all(re.match(NUMBER, cell) for cell in cells):
             return False
-        self.job.notes.append(
+        self.context.notes.append(
             DataNote(
                 f"Row {self.filled[at] + 1} of {self.grid.origin}, below the table, has no time "
                 f"and was not read: {quoted(self.line(at))}."

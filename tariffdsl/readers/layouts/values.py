@@ -31,7 +31,7 @@ from tariffdsl.readers.cells.spelling import (
     reading_unit,
     words_of,
 )
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading, flow_of
 from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
 from tariffdsl.readers.times.stamps import read_stamps
@@ -52,19 +52,27 @@ def expected(wanted: Wanted) -> str:
 
 
 def read_cells(
-    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, sheet: Sheet, mark: str, job: Job
+    name: str,
+    wanted: Wanted,
+    heading: Heading,
+    cells: pl.Series,
+    sheet: Sheet,
+    mark: str,
+    context: ReadContext,
 ) -> Numbers:
     if wanted.kind == "number":
-        return _numbers(name, wanted, heading, cells, sheet, mark, job)
+        return _numbers(name, wanted, heading, cells, sheet, mark, context)
     texts = as_text(cells)
     blank = matches(texts.fill_null("-"), BLANK)
     if wanted.kind in ("date", "time"):
-        (stamps,) = read_stamps([cells], job.options.date_order, sheet.origin, sheet.style.typed)
+        (stamps,) = read_stamps(
+            [cells], context.options.date_order, sheet.origin, sheet.style.typed
+        )
         bad = np.zeros(len(cells), bool) if stamps.bad is None else stamps.bad.copy()
         values = stamps.walls // DAY
         if wanted.kind == "time":
-            values = to_instants(job.zone, stamps)
-            bad[list(doubtful_times(job.zone, stamps))] = True
+            values = to_instants(context.zone, stamps)
+            bad[list(doubtful_times(context.zone, stamps))] = True
     else:
         words, codes = distinct(texts)
         choices = {key_of(choice): place for place, choice in enumerate(wanted.choices)}
@@ -78,7 +86,13 @@ def read_cells(
 
 
 def _numbers(
-    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, sheet: Sheet, mark: str, job: Job
+    name: str,
+    wanted: Wanted,
+    heading: Heading,
+    cells: pl.Series,
+    sheet: Sheet,
+    mark: str,
+    context: ReadContext,
 ) -> Numbers:
     place = f"the column {quoted(heading.text)} in {sheet.origin}"
     if heading.unit and re.search(_MULTIPLE, heading.remark):
@@ -88,7 +102,7 @@ def _numbers(
             f'give its unit in one word, as --column "{heading.text}={name} ({wanted.unit})"',
         )
     in_cells = None if heading.unit else unit_in_cells(cells)
-    unit = heading.unit or in_cells or _unstated_unit(name, wanted, heading, cells, place, job)
+    unit = heading.unit or in_cells or _unstated_unit(name, wanted, heading, cells, place, context)
     if not agrees(unit, wanted):
         raise data_error(
             "wrong-unit",
@@ -118,11 +132,11 @@ def _numbers(
 
 
 def _unstated_unit(
-    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, place: str, job: Job
+    name: str, wanted: Wanted, heading: Heading, cells: pl.Series, place: str, context: ReadContext
 ) -> Unit:
     unknown = "" if flow_of(words_of(heading.remark)) else heading.remark
-    if wanted.metered and job.options.unit and not unknown:
-        return find_unit(job.options.unit) or NUMBER
+    if wanted.metered and context.options.unit and not unknown:
+        return find_unit(context.options.unit) or NUMBER
     if not wanted.unit.dimension and not re.search(r"(?i)%|cent|basis|bps", unknown):
         return NUMBER
     if as_text(cells).null_count() == len(cells):

@@ -11,7 +11,7 @@ import polars as pl
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 
 _CLOCK = r"[0-9]{1,2}(?::[0-9]{2}){1,2}(?: ?[ap]m)?|[0-9]{1,2} ?[ap]m"
@@ -33,7 +33,7 @@ def slots_of(headings: Sequence[str]) -> dict[int, re.Match[str]]:
     return slots if len(slots) >= _FEWEST else {}
 
 
-def one_row_each(sheet: Sheet, job: Job) -> Sheet:
+def one_row_each(sheet: Sheet, context: ReadContext) -> Sheet:
     """The same readings with a row for each, or the sheet itself if it has that already."""
     slots = slots_of(sheet.headings)
     if not slots:
@@ -46,7 +46,7 @@ def one_row_each(sheet: Sheet, job: Job) -> Sheet:
             + ", ".join(sorted(map(quoted, units))),
             "keep one kind of reading in the file",
         )
-    job.tell(sheet.origin, "layout", f"one row per day, with {len(slots)} intervals")
+    context.tell(sheet.origin, "layout", f"one row per day, with {len(slots)} intervals")
     unit = units.pop() or _unit_in_title(sheet.titles[0])
     word = (next(iter(slots.values()))["word"] or "").lower()
     side = " ending" if re.search("^he|ending", word) else " beginning" if "b" in word else ""

@@ -15,7 +15,7 @@ from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.numbers import BLANK
 from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, matches
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.times.stamps import NO_OFFSET, Stamps
 
 _BLOCK = 512 * DAY
@@ -140,7 +140,7 @@ class Settler:
     zone: str
     sheet: Sheet
     values: Sequence[pl.Series]
-    job: Job
+    context: ReadContext
     instants: Ints = field(init=False)
     dropped: list[int] = field(factory=list)
     once: dict[int, int] = field(factory=dict)
@@ -154,7 +154,7 @@ class Settler:
 
     def note(self, change: Change, text: str) -> None:
         start, end = change.instant - 3600, change.instant + 3600
-        self.job.notes.append(DataNote(text, start=start, end=end))
+        self.context.notes.append(DataNote(text, start=start, end=end))
 
     def cells(self, row: int) -> tuple[str, ...]:
         return tuple(str(column[int(row)]) for column in self.values)

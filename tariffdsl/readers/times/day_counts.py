@@ -12,7 +12,7 @@ from tariffdsl.core.clock import DAY, HOUR, Ints
 from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.sheet import Sheet
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.times.clock_changes import blank_rows, changes_among, show_wall
 from tariffdsl.readers.times.labels import Labels
@@ -28,12 +28,12 @@ _STEPS = {
 
 
 def from_counts(
-    labels: Labels, counts: Ints, sheet: Sheet, values: Sequence[pl.Series], job: Job
+    labels: Labels, counts: Ints, sheet: Sheet, values: Sequence[pl.Series], context: ReadContext
 ) -> tuple[Labels, Length, Ints]:
     """Ordinary labels, their length, and which rows they are for."""
-    step = _step(counts, sheet, job)
+    step = _step(counts, sheet, context)
     per_day = DAY // step
-    by_end = _counts_from_one(labels, counts, per_day, sheet, job)
+    by_end = _counts_from_one(labels, counts, per_day, sheet, context)
     days = labels.first.walls
     given = labels.first.offsets
     offsets = np.full(len(days), NO_OFFSET) if given is None else given.copy()
@@ -52,7 +52,7 @@ def from_counts(
             # The day's intervals are numbered straight through, whatever the clock does.
             offsets[rows], allowed[rows] = change.before, total
             if change.repeats:
-                job.notes.append(
+                context.notes.append(
                     DataNote(
                         f"{sheet.origin} numbers {show_wall(change.low)[:10]} up to {total}, "
                         "which was read as counting on from midnight through the clock change.",
@@ -76,8 +76,8 @@ def from_counts(
     return Labels(stamps, "end" if by_end else "start", labels.zone), Length(step), kept
 
 
-def _step(counts: Ints, sheet: Sheet, job: Job) -> int:
-    given = parse_length(job.options.interval or "")
+def _step(counts: Ints, sheet: Sheet, context: ReadContext) -> int:
+    given = parse_length(context.options.interval or "")
     if given and 0 < given.seconds <= HOUR:
         return given.seconds
     highest = int(counts.max())
@@ -92,9 +92,11 @@ def _step(counts: Ints, sheet: Sheet, job: Job) -> int:
     return _STEPS[highest]
 
 
-def _counts_from_one(labels: Labels, counts: Ints, per_day: int, sheet: Sheet, job: Job) -> bool:
+def _counts_from_one(
+    labels: Labels, counts: Ints, per_day: int, sheet: Sheet, context: ReadContext
+) -> bool:
     has_zero, has_last = counts.min() == 0, counts.max() >= per_day
-    if job.options.labels or labels.side == "end":
+    if context.options.labels or labels.side == "end":
         return labels.side == "end"
     if has_zero or (labels.side == "start" and not has_last):
         return False

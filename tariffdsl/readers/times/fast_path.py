@@ -9,29 +9,29 @@ import polars as pl
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import HOUR, Ints
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.times.intervals import Timeline
 from tariffdsl.readers.times.labels import TimeColumn
 from tariffdsl.readers.times.stamps import TICKS, Stamps
 
 
-def regular_timeline(times: list[TimeColumn], job: Job) -> Timeline | None:
+def regular_timeline(times: list[TimeColumn], context: ReadContext) -> Timeline | None:
     """The intervals, if the times are exactly those of an unbroken run of readings."""
-    options = job.options
+    options = context.options
     if len(times) != 1 or options.data_zone or options.labels or options.interval:
         return None
     heading, cells = times[0].heading, times[0].cells
     kind = cells.dtype
     if heading.text != "start" or times[0].side != "start" or not isinstance(kind, pl.Datetime):
         return None
-    if len(cells) < 2 or cells.has_nulls() or job.wanted is None:
+    if len(cells) < 2 or cells.has_nulls() or context.wanted is None:
         return None
     ticks, per_second = cells.to_numpy().view(np.int64), TICKS[kind.time_unit]
     first, second, last = (int(ticks[place]) // per_second for place in (0, 1, -1))
     step = second - first
     if step <= 0 or HOUR % step or abs(last - first - step * len(ticks)) > 2 * HOUR:
         return None
-    run = _run(first, step, len(ticks), None if kind.time_zone else job.zone, per_second)
+    run = _run(first, step, len(ticks), None if kind.time_zone else context.zone, per_second)
     if run is None or not np.array_equal(ticks, run[1]):
         return None
     return Timeline(run[0][:-1], run[0][1:])

@@ -13,7 +13,7 @@ from tariffdsl.core.clock import DAY, HOUR, Ints
 from tariffdsl.core.data import FOREVER
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.readers.cells.sheet import Bools, Sheet
-from tariffdsl.readers.context import LISTED_ROWS, Job
+from tariffdsl.readers.context import LISTED_ROWS, ReadContext
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.times import clock_changes as changes
 from tariffdsl.readers.times.clock_changes import show_wall, to_instants
@@ -38,18 +38,20 @@ class Timeline:
     dated: bool = False
 
 
-def timeline_of(labels: Labels, sheet: Sheet, values: Sequence[pl.Series], job: Job) -> Timeline:
+def timeline_of(
+    labels: Labels, sheet: Sheet, values: Sequence[pl.Series], context: ReadContext
+) -> Timeline:
     """`values` are the columns to be read, whose blanks and copies help at clock changes."""
     if labels.dated:
         return _dated(labels, sheet)
     if labels.last is not None:
-        return _between(labels, labels.last, sheet, values, job)
-    length = parse_length(job.options.interval or "")
+        return _between(labels, labels.last, sheet, values, context)
+    length = parse_length(context.options.interval or "")
     kept = None
     if labels.counts is not None:
-        labels, length, kept = from_counts(labels, labels.counts, sheet, values, job)
+        labels, length, kept = from_counts(labels, labels.counts, sheet, values, context)
         sheet, values = sheet.take(kept), [column.gather(kept) for column in values]
-    timeline = _from_one_label(labels, length, sheet, values, job)
+    timeline = _from_one_label(labels, length, sheet, values, context)
     if kept is None:
         return timeline
     return evolve(timeline, places=kept if timeline.places is None else kept[timeline.places])
@@ -74,7 +76,11 @@ def _dated(labels: Labels, sheet: Sheet) -> Timeline:
 
 
 def _from_one_label(
-    labels: Labels, length: Length | None, sheet: Sheet, values: Sequence[pl.Series], job: Job
+    labels: Labels,
+    length: Length | None,
+    sheet: Sheet,
+    values: Sequence[pl.Series],
+    context: ReadContext,
 ) -> Timeline:
     stamps, zone, by_end = labels.first, labels.zone, labels.side == "end"
     if labels.side != "start":
@@ -82,7 +88,7 @@ def _from_one_label(
         by_end = by_end or stamps.has_24 or late_midnights
         by_end = by_end or bool(stamps.walls[0] - labels.first.walls[0] in (1, 60))
     if by_end and stamps.are_dates:
-        stamps = _after_end_dates(stamps, sheet, job)
+        stamps = _after_end_dates(stamps, sheet, context)
     if labels.among is not None:
         others = to_instants(zone, labels.among)
         length, _ = find_length(labels.among, others, zone, length, sheet.origin)
@@ -90,7 +96,7 @@ def _from_one_label(
     length, regular = find_length(stamps, instants, zone, length, sheet.origin)
     if labels.side == "either" and not by_end:
         _refuse_if_like_ends(labels, instants, length, sheet.origin)
-    job.tell(sheet.origin, "times mark", f"the {'end' if by_end else 'start'} of each interval")
+    context.tell(sheet.origin, "times mark", f"the {'end' if by_end else 'start'} of each interval")
     if length.months or length.seconds > HOUR:
         return _by_calendar(stamps, instants, zone, length, by_end)
     step = length.seconds
@@ -101,7 +107,7 @@ def _from_one_label(
     if by_end:
         stamps = _by_starting_clock(stamps, zone, values)
         stamps = evolve(stamps, walls=stamps.walls - step)
-    settler = changes.Settler(stamps, zone, sheet, values, job)
+    settler = changes.Settler(stamps, zone, sheet, values, context)
     settler.settle()
     starts = settler.instants
     return _settled(settler, starts + step, off_grid(starts, step))
@@ -129,9 +135,9 @@ def _midnights_moved(ends: Stamps) -> tuple[Stamps, bool]:
     return evolve(ends, walls=walls), True
 
 
-def _after_end_dates(ends: Stamps, sheet: Sheet, job: Job) -> Stamps:
-    included = job.options.end_dates == "included"
-    if not job.options.end_dates:
+def _after_end_dates(ends: Stamps, sheet: Sheet, context: ReadContext) -> Stamps:
+    included = context.options.end_dates == "included"
+    if not context.options.end_dates:
         included = _are_firsts(ends.walls + DAY)
         if not included and not _are_firsts(ends.walls):
             raise _unclear_end_dates(sheet)
@@ -226,12 +232,12 @@ def _by_calendar(
 
 
 def _between(
-    labels: Labels, last: Stamps, sheet: Sheet, values: Sequence[pl.Series], job: Job
+    labels: Labels, last: Stamps, sheet: Sheet, values: Sequence[pl.Series], context: ReadContext
 ) -> Timeline:
     first, zone = labels.first, labels.zone
-    job.tell(sheet.origin, "times mark", "the start and the end of each interval")
+    context.tell(sheet.origin, "times mark", "the start and the end of each interval")
     if first.are_dates and last.are_dates and not labels.ends_lack_dates:
-        written = last.walls + DAY * _includes_end_dates(labels, last, sheet, job)
+        written = last.walls + DAY * _includes_end_dates(labels, last, sheet, context)
     else:
         short = ((last.walls + 60) % 300 == 0) & (first.walls % 300 == 0)
         written = last.walls + np.where(last.walls % 60 == 59, 1, 60 * short)
@@ -246,7 +252,7 @@ def _between(
     if step > HOUR or first.are_fixed:
         timeline = Timeline(to_instants(zone, first), ends)
     else:
-        settler = changes.Settler(first, zone, sheet, values, job)
+        settler = changes.Settler(first, zone, sheet, values, context)
         settler.settle()
         for change in changes.changes_among(zone, first):
             for row in changes.local_rows(first, change.low - HOUR, change.high).tolist():
@@ -257,16 +263,16 @@ def _between(
                 elif ends[row] <= start:
                     ends[row] = max(named)
         timeline = _settled(settler, ends)
-    _refuse_backwards(timeline, sheet, job.zone)
+    _refuse_backwards(timeline, sheet, context.zone)
     return timeline
 
 
-def _includes_end_dates(labels: Labels, last: Stamps, sheet: Sheet, job: Job) -> bool:
+def _includes_end_dates(labels: Labels, last: Stamps, sheet: Sheet, context: ReadContext) -> bool:
     """Whether a read from Jan 5 to Feb 4 covers Feb 4, as the start of the next one shows."""
     starts, ends = labels.first.walls, last.walls
     excluded, included = np.isin(ends, starts).sum(), np.isin(ends + DAY, starts).sum()
-    if job.options.end_dates:
-        answer = job.options.end_dates == "included"
+    if context.options.end_dates:
+        answer = context.options.end_dates == "included"
     elif labels.ends_through or (starts == ends).any():
         answer = True
     elif excluded != included:
@@ -275,7 +281,7 @@ def _includes_end_dates(labels: Labels, last: Stamps, sheet: Sheet, job: Job) ->
         answer = not _are_firsts(ends)
     else:
         raise _unclear_end_dates(sheet)
-    job.tell(sheet.origin, "end dates", "included" if answer else "excluded")
+    context.tell(sheet.origin, "end dates", "included" if answer else "excluded")
     return answer
 
 

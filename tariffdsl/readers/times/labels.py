@@ -15,7 +15,7 @@ from tariffdsl.core.clock import DAY, Ints
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, matches, sample
-from tariffdsl.readers.context import LISTED_ROWS, Job
+from tariffdsl.readers.context import LISTED_ROWS, ReadContext
 from tariffdsl.readers.headings import Heading, Side, find_zone, stated_zone
 from tariffdsl.readers.options import parse_length, parse_zone
 from tariffdsl.readers.times.clock_changes import to_instants
@@ -107,7 +107,7 @@ def _content(heading: Heading, cells: pl.Series) -> Content | None:
 
 
 def read_labels(
-    sheet: Sheet, columns: list[TimeColumn], zones: pl.Series | None, job: Job
+    sheet: Sheet, columns: list[TimeColumn], zones: pl.Series | None, context: ReadContext
 ) -> Labels:
     days = _best(sheet, columns, ("start", "either"), ("stamp", "date"))
     end_days = _best(sheet, columns, ("end",), ("stamp", "date"))
@@ -135,7 +135,7 @@ def read_labels(
         cells.append(end_days.cells)
     if zones is not None:
         cells = [with_zones(column, zones) for column in cells]
-    order = job.options.date_order or _order_in(days.heading)
+    order = context.options.date_order or _order_in(days.heading)
     stamps = read_stamps(cells, order, sheet.origin, sheet.style.typed)
     refuse_unreadable(sheet, list(zip(cells, stamps, strict=True)))
 
@@ -144,11 +144,11 @@ def read_labels(
     dated = len(cells) == 1 and bool(_DATED_WORDS & set(days.heading.words))
     if side == "either" and re.search(r"(?i)\b(interval|hour)[ -]ending", sheet.titles[0]):
         side = "end"
-    if job.options.labels and len(cells) == 1 and not dated:
-        side = "end" if job.options.labels == "end" else "start"
+    if context.options.labels and len(cells) == 1 and not dated:
+        side = "end" if context.options.labels == "end" else "start"
     for column in used:
-        job.tell_column(sheet.origin, column.heading.text, "time")
-    zone, stamps = in_zone(sheet, [one.heading for one in used], zones, stamps, dated, job)
+        context.tell_column(sheet.origin, column.heading.text, "time")
+    zone, stamps = in_zone(sheet, [one.heading for one in used], zones, stamps, dated, context)
     return Labels(
         stamps[0],
         side,
@@ -219,17 +219,17 @@ def _order_in(heading: Heading) -> str | None:
     return "month-first" if re.search(r"(?i)\bmm?[-/.]dd?[-/.]yy", heading.text) else None
 
 
-def counted_from_start(sheet: Sheet, job: Job) -> Labels:
+def counted_from_start(sheet: Sheet, context: ReadContext) -> Labels:
     """The times of a bare column, from the options."""
-    options = job.options
+    options = context.options
     length = parse_length(options.interval or "")
     if not options.data_start or not length:
         raise no_times(sheet)
     moment = datetime.fromisoformat(options.data_start)
-    zone = parse_zone(options.data_zone) if options.data_zone else job.zone
+    zone = parse_zone(options.data_zone) if options.data_zone else context.zone
     if (offset := moment.utcoffset()) is not None:
         zone = int(offset.total_seconds())
-    job.leant_on_zone |= offset is None and not options.data_zone
+    context.leant_on_zone |= offset is None and not options.data_zone
     steps = np.arange(len(sheet.rows))
     wall = clock.wall_seconds(moment)
     walls = shifted(np.full(len(steps), wall), steps * length.months) + steps * length.seconds
@@ -239,7 +239,7 @@ def counted_from_start(sheet: Sheet, job: Job) -> Labels:
     elif 0 < length.seconds < DAY:  # Readings follow each other, whatever the clock does.
         stamps = at_offset(stamps, wall - int(to_instants(zone or "", stamps.take(steps[:1]))[0]))
     refuse_unreadable(sheet, [(sheet.columns[0], stamps.within_limits())])
-    return Labels(stamps, "start", zone if isinstance(zone, str) else job.zone)
+    return Labels(stamps, "start", zone if isinstance(zone, str) else context.zone)
 
 
 def shifted(walls: Ints, months: Ints | int) -> Ints:

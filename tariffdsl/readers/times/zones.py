@@ -13,7 +13,7 @@ from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text
-from tariffdsl.readers.context import Job
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import (
     ABBREVIATIONS,
     Heading,
@@ -40,16 +40,16 @@ def in_zone(
     zones: pl.Series | None,
     stamps: list[Stamps],
     dated: bool,
-    job: Job,
+    context: ReadContext,
 ) -> tuple[str, list[Stamps]]:
     """The zone of times with no offset. A fixed one is written into them."""
     if all(column.are_fixed for column in stamps):
-        job.tell(sheet.origin, "zone", "each time has its own offset")
-        return job.zone, stamps
+        context.tell(sheet.origin, "zone", "each time has its own offset")
+        return context.zone, stamps
     stated = next(filter(None, map(stated_zone, headings)), None)
     stated = stated or _zone_in_column(zones) or _zone_in_title(sheet.titles[0])
-    if job.options.data_zone and not dated:
-        zone, source = parse_zone(job.options.data_zone), "--data-zone"
+    if context.options.data_zone and not dated:
+        zone, source = parse_zone(context.options.data_zone), "--data-zone"
     elif stated:
         zone, source = find_zone(stated), "the file"
         if zone is None:
@@ -59,31 +59,31 @@ def in_zone(
                 "give --data-zone, as America/Denver or UTC-07:00",
             )
     else:
-        job.leant_on_zone = True
-        job.tell(sheet.origin, "zone", f"local time in {job.zone}")
-        if job.options.data_zone and not stamps[0].are_dates:
-            job.notes.append(data_zone_note(sheet.origin, job))
-        return job.zone, stamps
+        context.leant_on_zone = True
+        context.tell(sheet.origin, "zone", f"local time in {context.zone}")
+        if context.options.data_zone and not stamps[0].are_dates:
+            context.notes.append(data_zone_note(sheet.origin, context))
+        return context.zone, stamps
     assert zone is not None
     name = zone if isinstance(zone, str) else show_offset(zone)
-    job.tell(sheet.origin, "zone", f"{name}, from {source}")
+    context.tell(sheet.origin, "zone", f"{name}, from {source}")
     if isinstance(zone, str):
         return zone, stamps
     fixed = [at_offset(column, zone) for column in stamps]
     by_letters = source == "the file" and (stated or "").upper() in ABBREVIATIONS
-    if by_letters and (clock.offsets(job.zone, fixed[0].walls - zone) != zone).any():
-        job.notes.append(
+    if by_letters and (clock.offsets(context.zone, fixed[0].walls - zone) != zone).any():
+        context.notes.append(
             DataNote(
                 f"{sheet.origin} says {(stated or '').upper()}, so all its times were read "
                 f"as {name}. If they follow daylight saving, name their zone with --data-zone."
             )
         )
-    return job.zone, fixed
+    return context.zone, fixed
 
 
-def data_zone_note(origin: str, job: Job) -> DataNote:
+def data_zone_note(origin: str, context: ReadContext) -> DataNote:
     return DataNote(
-        f"--data-zone is for interval readings; times in {origin} were read in {job.zone}."
+        f"--data-zone is for interval readings; times in {origin} were read in {context.zone}."
     )
 
 
