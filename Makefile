@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint laws bench clean
 
 demo: .venv/.basic
 	$(BIN)/tariffdsl demo
@@ -18,6 +18,9 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+laws: .venv/.dev
+	PYTHONPATH=tests $(BIN)/python -m laws $(ARGS)
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run
 
@@ -32,7 +35,10 @@ $(BIN)/pip:
 	$(BIN)/python -m compileall -q tariffdsl
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.dev .venv/.laws: .venv/.dev
+	PYTHONPATH=tests $(BIN)/python -m laws $(ARGS)
+
+bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	$(BIN)/python -m compileall -q tariffdsl
 	touch $@

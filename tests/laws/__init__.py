@@ -1,0 +1,1 @@
+"""The language's laws, tested on generated tariffs. README.md says how."""

@@ -1,0 +1,333 @@
+"""The Hypothesis strategy: a well-typed tariff, and an account to bill with it."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from random import Random
+
+import numpy as np
+from hypothesis import strategies as st
+
+from laws.account import ONE_DAY, STEPS, Account, Readings, edges, midnight
+from laws.declarations import Writer
+from laws.forms import ACCOUNT_CONSTRUCTS, CONSTRUCTS
+from laws.model import Declaration, Tariff, name
+
+# Each zone with the months in which its clock changes, or any for one that doesn't.
+ZONES = {
+    "America/Denver": (3, 11),
+    "Australia/Lord_Howe": (4, 10),
+    "Asia/Kathmandu": (1, 7, 12),
+    "America/Santiago": (4, 9),
+    "America/Havana": (3, 11),
+    "America/St_Johns": (3, 11),
+    "Pacific/Chatham": (4, 9),
+    "Europe/London": (3, 10, 12),
+    "UTC": (1, 2, 6, 12),
+}
+CYCLES = ("months", "part months", "reads", "short reads")
+READINGS = (
+    *[("15 min",), ("30 min",), ("hour",), ("hour",), ("day",), ("bill",)],
+    *[("hour", "15 min"), ("15 min", "30 min"), ("30 min", "hour"), ("day", "hour")],
+    ("bill", "day"),
+)
+BY_EVENT = {"by event", "flat by event"}
+MOST_DRAFTS = 25
+RIDER = """shared "Rider"
+  source "Made up"
+parameter share: number default 100%
+parameter applies: yes/no default yes
+input load: kWh
+charge rider "Rider" = load * share priced at 0.02 $/kWh
+  when applies
+charge rider_hours "Hours" = count(hours) * $0.01
+"""
+
+
+@dataclass(frozen=True)
+class Case:
+    """`case_named` makes it again from its `label`.
+
+    `seed` settles what a trial does with it, in a way that lasts while the case is reduced.
+    """
+
+    label: str
+    tariff: Tariff
+    account: Account
+    seed: int
+
+    def shuffled(self, items, key=str):
+        def rank(item):
+            return hashlib.sha256(f"{self.seed} {key(item)}".encode()).digest()
+
+        return sorted(items, key=rank)
+
+    def pick(self, items, key=str):
+        return next(iter(self.shuffled(items, key)), None)
+
+
+def cases(themes=()):
+    """Hypothesis draws the setting, and a seed from which the formulas grow.
+
+    That is far cheaper than a draw for each choice. The seed's parts are under 100, since
+    Hypothesis favours larger numbers that it finds in the source, and a seeded run would then
+    change whenever the engine did.
+    """
+    setting = [st.integers(0, len(choices) - 1) for choices in (ZONES, CYCLES, READINGS)]
+    numbers = st.tuples(*setting, *[st.integers(0, 99)] * 4)
+    return numbers.map(lambda drawn: case_named("-".join(map(str, drawn)), themes))
+
+
+def case_named(label, themes=()):
+    """Each case leans to a theme: one of those given, or any one construct."""
+    zone, cycle, steps, *_ = map(int, label.split("-"))
+    zone, cycle, steps = list(ZONES)[zone], CYCLES[cycle], READINGS[steps]
+    random = Random(f"{label} {themes}")
+    theme = random.choice(themes if themes and random.random() < 0.7 else CONSTRUCTS)
+    wanted = set(theme.split(" + "))
+    months = 2 if random.random() < 0.04 or "every 2 months" in wanted else 1
+    account = _account(random, zone, _reads(random, zone, cycle, months), "reads" in cycle, steps)
+    drafts = []
+    for _ in range(MOST_DRAFTS):
+        tariff = _tariff(random, zone, account, cycle, months, wanted)
+        drafts.append((len(wanted - tariff.constructs() - ACCOUNT_CONSTRUCTS), tariff))
+        if not drafts[-1][0]:
+            break
+    _, tariff = min(drafts, key=lambda draft: draft[0])
+    return Case(label, tariff, account, random.getrandbits(32))
+
+
+# ---- The account
+
+
+def _month(number):
+    return date(2025 + (number - 1) // 12, (number - 1) % 12 + 1, 1)
+
+
+def _reads(random, zone, cycle, months):
+    count, month = random.choice([2, 2, 3]), random.choice(ZONES[zone]) - random.randint(0, 1)
+    if "months" in cycle:
+        month -= (month - 1) % months
+        reads = [_month(month + bill * months) for bill in range(count + 1)]
+        if cycle == "part months":
+            reads[0] += timedelta(random.choice([0, 12, 24]))
+            reads[-1] -= timedelta(random.choice([9, 20]))
+        return tuple(reads)
+    reads = [_month(month) + timedelta(random.choice([0, 3, 15, 27]))]
+    for _ in range(count):
+        lengths = [28, 30, 31, 33] if cycle == "reads" else [2, 5, 9, 16]
+        reads.append(reads[-1] + timedelta(random.choice(lengths) * months))
+    return tuple(reads)
+
+
+def _account(random, zone, reads, by_reads, steps):
+    numbers = np.random.default_rng(random.getrandbits(32))
+    first = reads[0] - timedelta(random.choice([0, 0, 10]))
+    end = reads[-1] + timedelta(random.choice([0, 2, 2]))
+    parts = zip(steps, [first, reads[1]], [reads[1], end][-len(steps) :], strict=False)
+    cuts = np.unique(np.concatenate([edges(zone, a, b, step, reads) for step, a, b in parts]))
+
+    def energy(watts):
+        # Each day and each three weeks have a level of their own, so that runs and peaks differ.
+        days = (cuts[:-1] - cuts[0]) // 86400
+        level = numbers.uniform(0.4, 1.6, 400)[days] * numbers.uniform(0.5, 1.5, 20)[days // 21]
+        power = watts * level * numbers.uniform(0.5, 1.5, len(days))
+        return Readings(cuts[:-1], cuts[1:], (power * np.diff(cuts) / 36000).astype(int) * 10)
+
+    hours = edges(zone, first, end, "hour")
+    prices = numbers.integers(-20, 300, len(hours) - 1)
+    readings = {"load": energy(9000), "market": Readings(hours[:-1], hours[1:], prices, "$/MWh")}
+    if random.random() < 0.5:
+        readings["export"] = energy(4000)
+    fill_gaps = None
+    if "day" not in steps and "bill" not in steps and random.random() < 0.25:
+        fill_gaps, load = random.choice(["zero", "linear"]), readings["load"]
+        near = np.searchsorted(load.starts, midnight(zone, random.choice(reads[1:])))
+        gap = np.clip(near + random.choice([-100, -1, 0, 1, 30]), 1, len(load.starts) - 2)
+        readings["load"] = load.only(np.arange(len(load.starts)) != gap)
+
+    def later():
+        return reads[0] + timedelta(random.randrange(1, (reads[-1] - reads[0]).days))
+
+    dated = {
+        "factor": ((first, 0.9), (later(), 1.2)),
+        "nominated (kW)": ((later(), 11),),
+        "enrolled": ((later(), True),),
+        "allowance (kWh)": tuple((day, 100 + day.month) for day in reads[: random.choice([1, -1])]),
+    }
+    settings = {"voltage": "primary", "contract": "7 kW", "cap": "12 kW"}
+    return Account(
+        reads,
+        by_reads,
+        readings,
+        steps,
+        dated={heading: rows for heading, rows in dated.items() if random.random() < 0.6},
+        events=_events(random, zone, reads, end),
+        settings={"service_start": str(reads[0])}
+        | {word: value for word, value in settings.items() if random.random() < 0.5},
+        fill_gaps=fill_gaps,
+        as_of=later() if random.random() < 0.05 else None,
+    )
+
+
+def _events(random, zone, reads, end):
+    days = [reads[0] + timedelta(n) for n in range((reads[-1] - reads[0]).days)]
+    days = random.sample(days[len(days) // 5 :], min(3, len(days) // 2))
+    events = []
+    for day in sorted({*days[: random.randint(0, 3)], random.choice(reads[1:]) - ONE_DAY}):
+        hours = edges(zone, day, min(day + 2 * ONE_DAY, end), "hour").tolist()
+        start = random.choice([16, 22] if day + ONE_DAY in reads else [7, 16, 22])
+        stop = min(start + random.choice([1, 4, 4]), len(hours) - 1)
+        events.append((hours[start], hours[stop], random.random() < 0.2))
+    return tuple(events)
+
+
+# ---- The tariff
+
+
+def _grains(random, account, wanted):
+    """What the data can give. Now and then a tariff asks for more, and should be refused."""
+    coarsest = max(map(STEPS.index, account.steps)) - (random.random() < 0.03)
+    grains = {"fixed", "dated", "metered", "bill"}
+    for step, more in enumerate([["15 min"], ["half hour"], ["hour", "clock"], ["day"]]):
+        grains.update(more if coarsest <= step else ())
+    if "hour" in grains and (random.random() < 0.3 or wanted & BY_EVENT):
+        grains |= {"event", "event hour"}
+    return grains
+
+
+def _proration(writer):
+    construct, clause = writer.random.choice(
+        [
+            ("prorated by days", "prorated by days"),
+            ("prorated over", "prorated over 30 days"),
+            ("not prorated", "not prorated"),
+        ]
+    )
+    return writer.text(clause, construct=construct)
+
+
+def _tariff(random, zone, account, cycle, months, wanted):
+    first, end = account.reads[0], account.reads[-1]
+    days = [first + timedelta(n) for n in range((end - first).days)]
+    writer = Writer(random, days, _grains(random, account, wanted), wanted)
+    heading = [_proration(writer)] if writer.chance(0.9) else []
+    if months == 2:
+        heading.append(writer.text("billed every 2 months", construct="every 2 months"))
+    elif cycle == "reads" and writer.chance(0.5, "whole bill"):
+        heading.append(writer.text("whole from 27 to 33 days", construct="whole bill"))
+    if writer.chance(0.05):
+        heading.append(writer.assumption())
+    writer.load()
+    lines = []
+    for _ in range(random.choice([1, 1, 1, 2, 2, 3])):
+        lines.append(_line(writer, lines))
+    if writer.chance(0.1, "amendment", "replace", "withdraw"):
+        lines[-1:] = _amended(writer, lines[-1])
+    extras = []
+    if writer.chance(0.2, "note", "incomplete", "require"):
+        extras.append(_check(writer))
+    if writer.chance(0.07, "use", "use as", "parameter"):
+        extras.append(_use(writer))
+    return Tariff(zone, tuple(heading), (*writer.declarations, *lines, *extras)).pruned()
+
+
+def _shape(writer, earlier):
+    """The unit of a line's quantity, or `fee` for a monthly or daily sum, or `tax` on others."""
+    weights = {"kWh": 8, "kW": 4, "money": 3, "fee": 1.5, "tax": len(earlier)}
+    for form in writer.wanted_forms:
+        weights |= dict.fromkeys(weights.keys() & form.units.split(), 20)
+    return writer.random.choices(list(weights), weights.values())[0]
+
+
+def _line(writer, earlier):
+    """The head's parts are its `by`, its quantity and perhaps its price."""
+    random, word, depth = writer.random, writer.fresh("line"), writer.random.choice([0, 1, 2, 2, 3])
+    shape = _shape(writer, earlier)
+    grains = ["bill", "bill", "bill", "bill", "event", "event"]
+    if shape != "kW":
+        grains += ["metered", "metered", "day", "hour", "15 min", "event hour"]
+    if writer.wanted & BY_EVENT:
+        grains = ["event"]
+    grain = writer.grain_among(grains, shape) or "bill"
+    if shape == "tax":
+        others = [name(line.names[0]) for line in earlier]
+        parts = [writer.text(" + ".join("{}" for _ in others), *others, construct="line of lines")]
+        formula = writer.words("<{} priced at 3%|max($900 - ({}), $0)>")
+    elif shape == "fee":
+        per = random.choice(["month", "day"])
+        parts, formula = [writer.text(f"31 $/{per}", construct=f"per {per}")], "{}"
+    elif shape == "money":
+        parts, formula = [writer.formula(shape, grain, "bill", depth)], "{}"
+    else:
+        unit = "price" if shape == "kWh" else "demand_price"
+        parts = [writer.formula(shape, grain, "bill", depth), writer.beside(unit, grain, "", 1)]
+        formula = "{} priced at {}"
+        if shape == "kW" and grain == "bill" and writer.chance(0.4):
+            per = random.choice(["month", "day"])
+            parts[1] = writer.text(f"({{}}) / 1 {per}", parts[1], construct=f"per {per}")
+
+    by = writer.text("")
+    if "event" in grain and (shape == "kW" or writer.chance(0.5, "by event")):
+        by = writer.text(" by event", construct="by event")
+        if shape == "kW" and writer.chance(0.15, "flat by event"):
+            flat = writer.formula("kW", "fixed", "", 0)
+            parts[0] = writer.text("{}{}", writer.in_events(), flat, construct="flat by event")
+    elif grain in ("metered", "15 min", "hour") and "clock" in writer.grains and writer.chance(0.2):
+        by = writer.text(" by {}", writer.time_of_use(), construct="by periods")
+    elif shape in ("kW", "fee") and "hour" in writer.grains and writer.chance(0.2):
+        if shape == "kW":
+            fine = writer.formula("kW", writer.grain_among(["15 min", "hour"], "kW"), "", depth)
+            parts[0] = writer.text("highest({})", fine)
+        by = writer.text(" by {}", writer.time_of_use(), construct="by periods")
+    elif writer.chance(0.07):
+        by = writer.text(" by {}", writer.seasons(), construct="by seasons")
+    clauses = []
+    if writer.chance(0.25, "when"):
+        condition = writer.beside("flag", grain, "bill" if grain == "bill" else "", 1)
+        clauses.append(writer.text("when {}", condition, construct="when"))
+    if shape == "fee" and writer.chance(0.3):
+        clauses.append(_proration(writer))
+    if writer.chance(0.1):
+        clauses.append(writer.assumption())
+    sign = "credit" if writer.chance(0.15) else "charge"
+    construct = "priced at" if "priced" in formula else "sum of money"
+    construct = "credit" if sign == "credit" else construct
+    head = writer.text(f'{sign} {word} "Line"{{}} = {formula}', by, *parts, construct=construct)
+    return Declaration("line", (word,), head, clauses=tuple(clauses))
+
+
+def _amended(writer, line):
+    line = replace(line, home="amendment")
+    way = writer.random.choice(["amendment", "replace", "withdraw"])
+    if way == "withdraw":
+        head, old = writer.text("withdraw old_fee", construct=way), 'charge old_fee "Old" = $9'
+        return [line, Declaration("withdrawal", (), head, home="amendment", replaces=old)]
+    old = f'charge {line.names[0]} "Old" = $9' if way == "replace" else ""
+    mark = writer.text('source "Amended"', construct=way)
+    return [replace(line, replaces=old, clauses=(*line.clauses, mark))]
+
+
+def _check(writer):
+    kind = writer.random.choice(["note", "incomplete", "require"])
+    grain = writer.grain_among(["bill", "bill", "day", "hour", "event"], "flag")
+    if kind == "require":
+        template = writer.words('require {} < <14|30|9000|9000> kW "Over the limit"')
+        formula = writer.formula("kW", grain, "bill", 1)
+        formula = writer.text("{}", formula, unit="kW", pinned=True)
+        template = template.replace("{}", "({})")
+    else:
+        template, formula = f'{kind} "Remark" when {{}}', writer.formula("flag", grain, "bill", 1)
+    return Declaration("check", (), writer.text(template, formula, construct=kind))
+
+
+def _use(writer):
+    head = writer.text("use rider", construct="use")
+    if writer.chance(0.5):
+        head = writer.text("use rider as extra", construct="use as")
+    given = [
+        writer.text(f"{word} = {{}}", writer.formula(unit, "dated", "", 0), construct="parameter")
+        for word, unit in [("share", "number"), ("applies", "flag")]
+        if writer.chance(0.5)
+    ]
+    return Declaration("use", (), head, clauses=tuple(given), files=(("rider.tariff", RIDER),))

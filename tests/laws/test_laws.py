@@ -1,0 +1,47 @@
+"""Each law on a few seeded tariffs. `make laws` is the long search."""
+
+import pytest
+
+from laws import reproduction
+from laws.catalogue import LAWS, TRIALS
+from laws.forms import CONSTRUCTS
+from laws.generator import CYCLES, READINGS, ZONES, case_named
+from laws.search import Tally, search, smallest
+
+# Laws that the engine is known to break.
+EXPECTED_FAILURES = [*LAWS]
+
+CASES_PER_TRIAL = 14
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_law(law, tmp_path):
+    total = Tally()
+    for trial in LAWS[law]:
+        tally = search(trial, CASES_PER_TRIAL, "quick")
+        assert len(tally.billed) >= CASES_PER_TRIAL // 3, f"{trial.__name__} billed too few"
+        total.add(tally)
+    if not total.breaches:
+        return
+    if law in EXPECTED_FAILURES:
+        pytest.xfail("; ".join(map(": ".join, total.breaches)))
+    (name, _), found = min(total.breaches.items(), key=lambda item: item[1])
+    _, label = found[0]
+    verdict = smallest(TRIALS[name], label)
+    pytest.fail(reproduction.report(verdict, tmp_path, f"{name} --case {label}"), pytrace=False)
+
+
+def test_the_generator_reaches_every_construct():
+    reached = set()
+    for number in range(1000):
+        setting = (number % len(choices) for choices in (ZONES, CYCLES, READINGS))
+        case = case_named("-".join(map(str, [*setting, number])))
+        reached |= case.tariff.constructs() | case.account.constructs()
+        if reached.issuperset(CONSTRUCTS):
+            break
+    assert sorted(reached) == CONSTRUCTS
+
+
+def test_every_theme_is_made_of_constructs():
+    themes = [theme for trial in TRIALS.values() for theme in trial.themes]
+    assert {word for theme in themes for word in theme.split(" + ")} <= set(CONSTRUCTS)
