@@ -161,7 +161,7 @@ def _shared_data(program: Program, options: ReadOptions, sources: Sequence[Sourc
         for place, text in enumerate(source.headings):
             mapped_heading(text, place, job)
             job.tell_column(source.origin, text, "")
-    shared = dataset.run([source.whole() for source in data if source.account is None], job)
+    shared = dataset.run([source.for_readers() for source in data if source.account is None], job)
     for origin in job.columns.keys() - {source.origin for source in own}:
         headings = (mapped_heading(text, at, job)[0] for at, text in enumerate(job.columns[origin]))
         if any(heading.role == "account" for heading in headings):

@@ -86,7 +86,8 @@ def pieces_of(sources: Sequence[Source], rows: int, encoding: str | None) -> lis
                 most = rows * _PIECE_PARTITIONS
                 spans = [(at, min(most, total - at)) for at in range(0, total, most)]
             else:
-                spans = delimited.stretches(source.path, rows * _CSV_BYTES_PER_ROW)
+                with source.open() as file:
+                    spans = delimited.stretches(file, source.stamp[0], rows * _CSV_BYTES_PER_ROW)
         for start, length in spans:
             pieces.append(Piece(len(pieces), source, start, length, encoding))
     return pieces

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from itertools import pairwise
-from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import polars as pl
@@ -23,14 +23,13 @@ SPILL = "\0spill"
 _HEADER_BYTES = 2**16
 
 
-def header_of(path: Path, encoding: str | None) -> tuple[tuple[str, ...], str]:
+def header_of(file: BinaryIO, encoding: str | None) -> tuple[tuple[str, ...], str]:
     """The headings in the first line, and their separator. There are none if it isn't text."""
-    with path.open("rb") as file:
-        opening = file.read(_HEADER_BYTES)
+    opening = file.read(_HEADER_BYTES)
     if wide := _wide_encoding(opening):
         opening, encoding = opening.decode(wide, "ignore").encode(), "utf-8"
     try:
-        text = decode(re.split(rb"[\r\n]", opening)[0], str(path), encoding)[0]
+        text = decode(re.split(rb"[\r\n]", opening)[0], "the header", encoding)[0]
         line = straight_quotes(plain(text))
         separator = max(SEPARATORS, key=re.sub(r'"[^"]*"', "", line).count)
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
@@ -44,15 +43,13 @@ def _wide_encoding(opening: bytes) -> str | None:
     return None if marked == "utf-8-sig" else marked
 
 
-def stretches(path: Path, most: int) -> list[tuple[int, int]]:
+def stretches(file: BinaryIO, size: int, most: int) -> list[tuple[int, int]]:
     """The start and length of each, in bytes."""
-    size, edges = path.stat().st_size, [0]
-    with path.open("rb") as file:
-        splits = not _wide_encoding(file.read(_HEADER_BYTES))
-        while splits and edges[-1] + most < size:
-            file.seek(edges[-1] + most)
-            file.readline()
-            edges.append(file.tell())
+    splits, edges = not _wide_encoding(file.read(_HEADER_BYTES)), [0]
+    while splits and edges[-1] + most < size:
+        file.seek(edges[-1] + most)
+        file.readline()
+        edges.append(file.tell())
     return [(start, end - start) for start, end in pairwise([*edges, size]) if end > start]
 
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal, TypeGuard
+from typing import Any, BinaryIO, Literal, TypeGuard
 
 import polars as pl
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
+from tariffdsl.billing.options import Tabular
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
@@ -18,39 +20,57 @@ from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.store import scan, writing
 from tariffdsl.readers.cells.sheet import Style
 from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.formats.files import content_of, is_open_file, name_of
 from tariffdsl.readers.formats.frames import frame_sheet
 from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
 
-Role = Literal["data", "accounts", "reads", "table", "state"]
+Role = Literal["data", "accounts", "reads", "table", "state", "ledger"]
 
 _SUFFIXES = (".parquet", ".pq", ".csv", ".tsv", ".txt")
 
 
 @frozen
 class Source:
-    """One file, or a frame saved as one. `given` is the option's value: the file, or its folder.
+    """One file or frame. `given` is the option's value: the file, or its folder.
 
-    `account` is the place of its account column. With none, it is for every account.
+    `account` is the place of its account column. With none, it is for every account. `frame` says
+    that it came as a frame or an open file, which is either saved at `path` or `held` in memory.
     """
 
     role: Role
     given: str
     origin: str
     path: Path
-    stamp: Stamp
-    headings: tuple[str, ...]
-    style: Style
-    account: int | None
+    stamp: Stamp = (0, 0)
+    headings: tuple[str, ...] = ()
+    style: Style = field(factory=Style)
+    account: int | None = None
     frame: bool = False
+    held: pl.DataFrame | bytes | None = field(default=None, eq=False)
 
     @property
     def is_parquet(self) -> bool:
         return self.style.typed
 
-    def whole(self) -> object:
-        """As the readers take it."""
-        return scan(self.path) if self.frame else self.origin
+    def open(self) -> BinaryIO:
+        return io.BytesIO(self.held) if isinstance(self.held, bytes) else self.path.open("rb")
+
+    def scan(self) -> pl.LazyFrame:
+        if isinstance(self.held, pl.DataFrame):
+            return self.held.lazy()
+        return scan(self.path) if self.held is None else pl.scan_parquet(self.held)
+
+    def for_readers(self) -> Tabular:
+        """All of it, in a form that `read_data` takes."""
+        if not self.frame:
+            return self.origin
+        if self.is_parquet:
+            return self.scan()
+        with self.open() as file:
+            copy = io.BytesIO(file.read())
+        copy.name = self.origin
+        return copy
 
 
 @contextmanager
@@ -70,22 +90,42 @@ def is_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(given, str | os.PathLike)
 
 
-def sources_in(given: Any, role: Role, name: str, work: Path, options: ReadOptions) -> list[Source]:
-    """`name` is what messages call a frame, which is saved in `work` for the workers to read."""
-    if not is_path(given):
-        path = _saved(given, name, work)
-        return [evolve(_source(role, name, name, path, options), frame=True)]
-    files = _files(Path(given))
-    return [_source(role, os.fspath(given), str(file), file, options) for file in files]
+def sources_in(
+    given: Any, role: Role, name: str, work: Path | None, options: ReadOptions
+) -> list[Source]:
+    """`name` is what messages call a frame.
+
+    A frame or an open file is saved in `work`, for the workers to read. With no `work`, it is held.
+    """
+    if is_path(given):
+        files = _files(Path(given))
+        return [
+            _described(Source(role, os.fspath(given), str(file), file.absolute()), options)
+            for file in files
+        ]
+    path = Path(work or "", f"{name}.data").absolute()
+    held: pl.DataFrame | pl.LazyFrame | bytes
+    if is_open_file(given):
+        name, held = name_of(given), content_of(given, options.encoding)
+    elif isinstance(given, pl.DataFrame | pl.LazyFrame):
+        held = given
+    else:
+        held = pl.DataFrame(frame_sheet(given, name).columns)
+    source = Source(role, name, name, path, frame=True)
+    if work is None:
+        source = evolve(source, held=held.collect() if isinstance(held, pl.LazyFrame) else held)
+    else:
+        _save(held, path)
+    return [_described(source, options)]
 
 
-def _saved(frame: Any, name: str, work: Path) -> Path:
-    path = work / f"{name}.parquet"
-    if not isinstance(frame, pl.DataFrame | pl.LazyFrame):
-        frame = pl.DataFrame(frame_sheet(frame, name).columns)
+def _save(held: pl.DataFrame | pl.LazyFrame | bytes, path: Path) -> None:
     with writing(path):
-        frame.lazy().sink_parquet(path, compression="lz4", statistics=False, row_group_size=2**18)
-    return path
+        if isinstance(held, bytes):
+            path.write_bytes(held)
+        else:
+            rows = held.lazy()
+            rows.sink_parquet(path, compression="lz4", statistics=False, row_group_size=2**18)
 
 
 def _files(path: Path) -> list[Path]:
@@ -117,15 +157,21 @@ def _raise(error: OSError) -> None:
     raise error
 
 
-def _source(role: Role, given: str, origin: str, path: Path, options: ReadOptions) -> Source:
+def _described(source: Source, options: ReadOptions) -> Source:
+    """The source with its size, its headings and the place of its account column filled in."""
+    origin, held = source.origin, source.held
     with reading(origin):
-        stamp = stamp_of(path)
-        with path.open("rb") as file:
-            is_parquet = file.read(4) == b"PAR1"
-        if is_parquet:
-            headings, style = tuple(scan(path).collect_schema()), Style(typed=True)
+        if isinstance(held, pl.DataFrame):
+            stamp, is_parquet = (int(held.estimated_size()), 0), True
         else:
-            headings, separator = delimited.header_of(path, options.encoding)
+            stamp = stamp_of(source.path) if held is None else (len(held), 0)
+            with source.open() as file:
+                is_parquet = file.read(4) == b"PAR1"
+        if is_parquet:
+            headings, style = tuple(source.scan().collect_schema()), Style(typed=True)
+        else:
+            with source.open() as file:
+                headings, separator = delimited.header_of(file, options.encoding)
             style = Style(separator)
     job = ReadContext("UTC", None, options)
     found = [
@@ -141,7 +187,7 @@ def _source(role: Role, given: str, origin: str, path: Path, options: ReadOption
         repair = f'say which to leave out, as --column "{texts[-1]}=ignore"'
         raise data_error("ambiguous-columns", message, repair)
     account = best[0] if best else None
-    return Source(role, given, origin, path.absolute(), stamp, headings, style, account)
+    return evolve(source, stamp=stamp, headings=headings, style=style, account=account)
 
 
 def digest(_: None, source: Source) -> str:
@@ -153,6 +199,6 @@ def require_unchanged(sources: list[Source]) -> None:
     """Checked after each read, so that no finished work rests on content that wasn't hashed."""
     for source in sources:
         with reading(source.origin):
-            if stamp_of(source.path) != source.stamp:
+            if source.held is None and stamp_of(source.path) != source.stamp:
                 message = f"{source.origin} changed during the run"
                 raise data_error("changed", message, "run again once it is complete")

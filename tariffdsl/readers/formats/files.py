@@ -50,7 +50,7 @@ class File:
 
 
 def is_open_file(source: object) -> TypeGuard[IO[Any]]:
-    return not hasattr(type(source), "columns") and callable(getattr(source, "read", None))
+    return callable(getattr(source, "read", None))
 
 
 def name_of(stream: IO[Any]) -> str:
