@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint laws bench clean
+.PHONY: demo test lint laws docs bench clean
 
 demo: .venv/.basic
 	$(BIN)/tariffdsl demo
@@ -10,7 +10,7 @@ test: lint
 	$(BIN)/tariffdsl check --strict tariffs
 	$(BIN)/tariffdsl fmt --check tariffs
 	$(BIN)/tariffdsl test tariffs
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --cov
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -21,11 +21,14 @@ lint: .venv/.dev
 laws: .venv/.dev
 	PYTHONPATH=tests $(BIN)/python -m laws $(ARGS)
 
+docs: .venv/.dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
+
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.run
 
 clean:
-	rm -rf .venv build dist
+	rm -rf .venv build dist site
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -2,7 +2,8 @@
 
 A `tariff` block is compiled and its examples run. One with no heading continues the one before it,
 and one with a file name is saved for the commands that follow. In a `console` block each command
-must print the lines under it, where `...` stands for any. `python` blocks are executed.
+must print the lines under it, where `...` stands for any. `python` blocks are executed,
+and a `csv` block with a file name is saved.
 """
 
 import re
@@ -15,8 +16,8 @@ from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(tariff|console|python) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(tariff|console|python|csv) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 WITH_SAMPLES = [page for page in PAGES if BLOCK.search(page.read_text(encoding="utf-8"))]
 
 
@@ -33,6 +34,8 @@ def test_the_samples_work(page, tmp_path, monkeypatch, command, capsys):
             source = text if re.match(r"(tariff|shared|workpaper) ", text) else f"{source}\n{text}"
             Path(file or "sample.tariff").write_text(source, encoding="utf-8")
             check_tariff(file or "sample.tariff", source)
+        elif kind == "csv":
+            Path(file or "sample.csv").write_text(text, encoding="utf-8")
         elif kind == "python":
             exec(text, names)
             capsys.readouterr()

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tariffdsl.cli.billing import repeat_warnings, with_request
-from tariffdsl.cli.options import Library, TariffName, print_notes
+from tariffdsl.cli.options import FORMAT, Library, TariffName, print_notes
 
 if TYPE_CHECKING:
     from tariffdsl.billing.options import BillOptions
@@ -22,7 +22,7 @@ def bill(
     state_out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save what later bills need from this run.")
     ] = None,
-    format: Annotated[Literal["text", "json", "csv", "html"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "json", "csv", "html"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Bill one account's meter data under a tariff.

@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 import typer
 from attrs import evolve
 
-from tariffdsl.cli.options import Library, TariffPaths, tariff_files
+from tariffdsl.cli.options import FORMAT, Library, TariffPaths, tariff_files
 from tariffdsl.compiler.compile import compile_file, rates_through
 from tariffdsl.core.errors import Diagnostic, TariffError
 from tariffdsl.core.words import counted
@@ -23,7 +23,7 @@ def check(
         datetime | None,
         typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Fail if the rates end sooner."),
     ] = None,
-    format: Annotated[Literal["text", "json", "github"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "json", "github"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Compile tariff files and report every error and warning.

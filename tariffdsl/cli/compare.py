@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from tariffdsl.cli.billing import with_request
-from tariffdsl.cli.options import Library, print_notes
+from tariffdsl.cli.options import FORMAT, Library, print_notes
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.resources import shipped_ids
 
@@ -57,7 +57,7 @@ def compare(
         Path | None,
         typer.Option(metavar="FILE", help="Earlier output, or a CSV of the amounts billed."),
     ] = None,
-    format: Annotated[Literal["text", "json", "csv", "html"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "json", "csv", "html"], FORMAT] = "text",
     library: Library = None,
     fleet: Annotated[
         bool,

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from tariffdsl.cli.options import Library
+from tariffdsl.cli.options import FORMAT, Library
 from tariffdsl.core.resources import shipped_ids
 from tariffdsl.tools.diff import report
 from tariffdsl.tools.diff.run import diff_report
@@ -39,7 +39,7 @@ def diff(
             help="Compare on one date, or give two: the old and the new.",
         ),
     ] = None,
-    format: Annotated[Literal["text", "markdown"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "markdown"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Show what changed in meaning between two tariffs, two folders, or two dates of one tariff.

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from tariffdsl.cli.options import Library, Settings, pairs, print_notes
+from tariffdsl.cli.options import FORMAT, Library, Settings, pairs, print_notes
 
 
 def evaluate(
@@ -15,7 +15,7 @@ def evaluate(
         str, typer.Argument(metavar="FILE", help="A workpaper's file, or the id of a shipped one.")
     ],
     settings: Settings = None,
-    format: Annotated[Literal["text", "json", "csv"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "json", "csv"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Work out a workpaper, and print its values with their units and sources.

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tariffdsl.cli.billing import with_request
-from tariffdsl.cli.options import Library, TariffName
+from tariffdsl.cli.options import FORMAT, Library, TariffName
 from tariffdsl.core.errors import usage_error
 from tariffdsl.core.words import listed
 
@@ -31,7 +31,7 @@ def explain(
         list[str] | None,
         typer.Option(metavar="NAME", help="Write a named value in full as CSV; may be repeated."),
     ] = None,
-    format: Annotated[Literal["text", "json"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "json"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Show a line's working, or write the values behind it for a spreadsheet.

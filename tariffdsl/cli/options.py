@@ -37,6 +37,7 @@ Library = Annotated[
     list[Path] | None,
     typer.Option("--library", metavar="FOLDER", help="A folder that imports may come from."),
 ]
+FORMAT = typer.Option(help="The form of the output.")
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help='One value for an input, as "cap=30 MW".'),

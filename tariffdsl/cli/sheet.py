@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from tariffdsl.cli.options import Library, TariffName
+from tariffdsl.cli.options import FORMAT, Library, TariffName
 
 
 def sheet(
@@ -23,7 +23,7 @@ def sheet(
             help="The day to show. Without it, today or the nearest day with rates.",
         ),
     ] = None,
-    format: Annotated[Literal["text", "html"], typer.Option()] = "text",
+    format: Annotated[Literal["text", "html"], FORMAT] = "text",
     library: Library = None,
 ) -> None:
     """Show a tariff as a rate sheet: its rates, periods, holidays, inputs, history and sources.

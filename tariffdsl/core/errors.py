@@ -38,7 +38,7 @@ def _shortened(span: Span) -> Span:
 
 @frozen
 class Diagnostic:
-    """One fault or warning: what is wrong, where, and how to repair it."""
+    """One error or warning: what is wrong, where, and how to repair it."""
 
     code: str
     message: str
@@ -68,7 +68,7 @@ class Diagnostic:
 
 
 class Error(Exception):
-    """Every fault that tariffdsl reports. `diagnostics` holds what the command line prints."""
+    """The base of every error raised. `diagnostics` holds what the command line prints."""
 
     def __init__(self, *diagnostics: Diagnostic) -> None:
         super().__init__(*diagnostics)
@@ -103,7 +103,7 @@ def usage_error(message: str, help: str = "", code: str = "usage") -> UsageError
 
 
 def each(tasks: Iterable[Callable[[], T]]) -> list[T]:
-    """Does every task, so that a fault in one doesn't hide those in the others."""
+    """Does every task, so that an error in one doesn't hide those in the others."""
     results, errors = [], []
     for task in tasks:
         try:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from fractions import Fraction as F
 from itertools import groupby
 
-from tariffs.kit import HOUR, MINUTE, PACIFIC, SUNDAY, cents, is_holiday, mean, nonzero, times
+from tariffs.calendars import HOUR, MINUTE, PACIFIC, SUNDAY, cents, is_holiday, mean, nonzero, times
 
 
 def day_of(when):

@@ -2,7 +2,7 @@ import functools
 import itertools
 
 import pytest
-from tariffs.kit import cell_text
+from tariffs.calendars import cell_text
 
 import tariffdsl
 

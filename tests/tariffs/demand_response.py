@@ -2,7 +2,7 @@
 
 from fractions import Fraction
 
-from tariffs.kit import BOISE, DAY, HOUR, SATURDAY, SUNDAY, at, mean, times, uniform
+from tariffs.calendars import BOISE, DAY, HOUR, SATURDAY, SUNDAY, at, mean, times, uniform
 
 
 def is_business_day(when):

@@ -2,10 +2,21 @@ from fractions import Fraction as F
 from random import Random
 
 import pytest
-from tariffs.kit import DAY, HOUR, MINUTE, PACIFIC, amounts, day, days, remarks, uniform, without
+from tariffs.calendars import (
+    DAY,
+    HOUR,
+    MINUTE,
+    PACIFIC,
+    amounts,
+    day,
+    days,
+    remarks,
+    uniform,
+    without,
+)
 
 from tariffdsl import DataError
-from tariffs import acs_22, kit
+from tariffs import acs_22, calendars
 
 LOAD, GENERATION = "bpa/acs-22-load", "bpa/acs-22-generation"
 PRICES = ["incremental_cost", "energy_index", "market_price"]
@@ -20,11 +31,11 @@ MONTHS = [
 
 
 def at(when, hour=0):
-    return kit.at(when, hour, PACIFIC)
+    return calendars.at(when, hour, PACIFIC)
 
 
 def times(first, last, step=HOUR):
-    return kit.times(first, last, step, PACIFIC)
+    return calendars.times(first, last, step, PACIFIC)
 
 
 def random_data(random, first, last, meter, step):

@@ -4,7 +4,18 @@ from fractions import Fraction
 from random import Random
 
 import pytest
-from tariffs.kit import BOISE, HOUR, SUNDAY, amounts, at, cents, is_holiday, remarks, times, uniform
+from tariffs.calendars import (
+    BOISE,
+    HOUR,
+    SUNDAY,
+    amounts,
+    at,
+    cents,
+    is_holiday,
+    remarks,
+    times,
+    uniform,
+)
 
 from tariffdsl import DataError
 

@@ -5,10 +5,11 @@ import shlex
 from pathlib import Path
 
 import pytest
-from tariffs.kit import times
+from tariffs.calendars import times
 
 from tariffdsl.cli import main
 from tariffdsl.compiler.compile import compile_file
+from tariffdsl.core.resources import shipped_ids
 
 FOLDER = Path(__file__).parents[2] / "docs/tariffs"
 PAGES = {
@@ -18,7 +19,7 @@ PAGES = {
     "schedule-82": ["idaho-power/schedule-82"],
     "acs-22-load": ["bpa/acs-22-load"],
     "acs-22-generation": ["bpa/acs-22-generation"],
-    "examples": ["examples/time-of-use", "examples/net-billing", "examples/ten-in-ten"],
+    "examples": [name for name in shipped_ids() if name.startswith("examples/")],
 }
 
 

@@ -2,6 +2,7 @@ from fractions import Fraction
 from random import Random
 
 import pytest
+from tariffs.calendars import HOUR, MINUTE, at, cents, days, remarks, times, without
 from tariffs.demand_response import (
     day_of,
     event,
@@ -10,7 +11,6 @@ from tariffs.demand_response import (
     random_notice,
     reductions,
 )
-from tariffs.kit import HOUR, MINUTE, at, cents, days, remarks, times, without
 
 from tariffdsl import DataError
 

@@ -3,7 +3,7 @@ from fractions import Fraction as F
 from random import Random
 
 import pytest
-from tariffs.kit import (
+from tariffs.calendars import (
     BOISE,
     HOUR,
     SATURDAY,

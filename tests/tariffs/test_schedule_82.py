@@ -2,6 +2,19 @@ from fractions import Fraction
 from random import Random
 
 import pytest
+from tariffs.calendars import (
+    DAY,
+    amounts,
+    at,
+    cents,
+    day,
+    days,
+    mean,
+    nonzero,
+    remarks,
+    times,
+    without,
+)
 from tariffs.demand_response import (
     day_of,
     event,
@@ -11,7 +24,6 @@ from tariffs.demand_response import (
     random_notice,
     reductions,
 )
-from tariffs.kit import DAY, amounts, at, cents, day, days, mean, nonzero, remarks, times, without
 
 from tariffdsl import DataError
 
