@@ -10,10 +10,10 @@ from pathlib import Path
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, inputs, ir, operators, versions
+from tariffdsl.compiler import formulas, inputs, ir, operators, ops, versions
 from tariffdsl.compiler.definitions import define
 from tariffdsl.compiler.grain_fitting import meet, settle
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.lines import currency_of
 from tariffdsl.compiler.loader import Module, load_module, locate
 from tariffdsl.compiler.look_back import reach
@@ -21,17 +21,16 @@ from tariffdsl.compiler.program import Billing, Check, Definition, Program
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
 from tariffdsl.core import limits
-from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.core.errors import Diagnostic, TariffError, tariff_error
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import did_you_mean
-from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
+from tariffdsl.syntax import clauses, tree
 
 
 def compile_file(
     tariff: str | os.PathLike[str], folders: Sequence[Path] = (), text: str | None = None
 ) -> Program:
-    """Raises TariffError with every fault. `text` stands in for the file's own, as in an editor."""
+    """Raises TariffError with every error. `text` stands in for the file's own, as in an editor."""
     module = load_module(locate(tariff) if text is None else Path(tariff), folders, text)
     scope = Scope(module, define)
     for symbol in scope.symbols.values():
@@ -39,12 +38,11 @@ def compile_file(
             scope.lookup(symbol.name)
     checks = _checks(scope)
     series, tables = versions.all_series(scope), inputs.tables(scope)
-    scope.faults += [*_header_faults(scope), *_example_faults(scope), *_depth_faults(scope)]
-    if faults := module.faults + scope.faults:
-        raise TariffError(*_in_order(faults, module))
+    scope.errors += [*_header_errors(scope), *_example_errors(scope), *_depth_errors(scope)]
+    if errors := module.errors + scope.errors:
+        raise TariffError(*_in_order(errors, module))
 
     header = module.header
-    stated = {kind: "".join(header.texts(kind)) for kind in ("description", "utility", "zone")}
     roots = [node for check in checks for node in (check.condition, *check.shown)]
     program = Program(
         id=module.id,
@@ -63,31 +61,31 @@ def compile_file(
         examples=tuple(item for item in module.declarations if isinstance(item, tree.Example)),
         declarations=(header, *module.declarations),
         files=module.files,
-        description=stated["description"],
-        utility=stated["utility"],
-        zone=stated["zone"] or "UTC",
+        description="".join(header.texts(clauses.Description)),
+        utility="".join(header.texts(clauses.Utility)),
+        zone="".join(header.texts(clauses.Zone)) or "UTC",
     )
     return evolve(program, warnings=tuple(_in_order(warnings(program, scope), module)))
 
 
 def rates_through(program: Program, day: date) -> list[Diagnostic]:
-    """A fault for each series of rates that isn't in force on `day`."""
-    faults = []
+    """An error for each series of rates that isn't in force on `day`."""
+    errors = []
     for series in program.series:
         first, last = series[0].first, series[-1].last
         if day < first or (last and last < day):
             message = f"there are no rates for {day}: {versions.in_force(first, last)}"
             edge = series[0] if day < first else series[-1]
-            faults.append(
+            errors.append(
                 Diagnostic("no-rates", message, "add the next version", edge.declaration.span)
             )
-    return faults
+    return errors
 
 
-def _in_order(faults: Iterable[Diagnostic], module: Module) -> list[Diagnostic]:
+def _in_order(errors: Iterable[Diagnostic], module: Module) -> list[Diagnostic]:
     files = list(module.files)
     return sorted(
-        dict.fromkeys(faults),
+        dict.fromkeys(errors),
         key=lambda each: (
             (files.index(span.file), span.line, span.column) if (span := each.span) else (0,)
         ),
@@ -97,8 +95,8 @@ def _in_order(faults: Iterable[Diagnostic], module: Module) -> list[Diagnostic]:
 def _uses(*roots: Node) -> tuple[str, ...]:
     names = []
     for node in ir.walk(*roots):
-        names += [node.detail] if node.op in (Op.NAME, Op.CARRIED) else []
-        for grain in (node.grain, *(node.detail[-1:] if node.op is Op.SO_FAR else ())):
+        names += [node.op.name] if isinstance(node.op, ops.Name | ops.Carried) else []
+        for grain in (node.grain, node.op.within if isinstance(node.op, ops.SoFar) else node.grain):
             names += [grain.name, grain.by.name if grain.by else ""]
     return tuple(filter(None, dict.fromkeys(names)))
 
@@ -112,20 +110,23 @@ def _definition(symbol: Symbol, scope: Scope) -> Definition:
     # A dated rate's own citations are its versions'.
     own = () if symbol.role == "rate" else (item,)
     header = scope.module.headers[item.span.file]
-    sources = [text for part in own for text in part.texts("source")] or header.texts("source")
-    assumptions = tuple(text for part in (*own, header) for text in part.texts("assumed"))
-    description = "".join(text for part in own for text in part.texts("description")[:1])
+    sources = [text for part in own for text in part.texts(clauses.Source)] or header.texts(
+        clauses.Source
+    )
+    assumptions = tuple(text for part in (*own, header) for text in part.texts(clauses.Assumed))
+    description = "".join(text for part in own for text in part.texts(clauses.Description)[:1])
     return Definition(
-        name,
-        symbol.role,
-        body.type,
-        body,
-        item,
-        symbol.name.span,
-        uses,
-        description,
-        tuple(sources),
-        assumptions,
+        name=name,
+        role=symbol.role,
+        type=body.type,
+        body=body,
+        declaration=item,
+        span=symbol.name.span,
+        uses=uses,
+        description=description,
+        sources=tuple(sources),
+        assumptions=assumptions,
+        node=scope.lookup(symbol.name),
     )
 
 
@@ -134,24 +135,26 @@ def _checks(scope: Scope) -> tuple[Check, ...]:
     for item in scope.module.declarations:
         if isinstance(item, tree.Check):
             with scope.collecting():
-                place = scope.place(item)
+                here = scope.context(item)
                 test = (
-                    formulas.check(item.condition, scope, place)
+                    formulas.check(item.condition, scope, here)
                     if item.condition
                     else ir.truth(True, item.span)
                 )
-                cited = "; ".join(item.texts("source"))
+                cited = "; ".join(item.texts(clauses.Source))
                 message, shown = formulas.message(
                     "requirement", item.message, cited, scope, item.span
                 )
-                totals = evolve(place, grain=place.target)
-                shown = [settle(node, totals).typed(whole=True) for node in shown]
+                totals = evolve(here, grain=here.target)
+                shown = [settle(node, totals).typed(in_full=True) for node in shown]
                 (test, *shown), grain, _ = meet(
-                    [operators.condition(test), *shown], place, item.span
+                    [operators.condition(test), *shown], here, item.span
                 )
                 if grain.width:
                     repair = "combine the list with all(...) or any(...)"
-                    raise fault(item.span, "this gives a list of answers", repair, "grain-mismatch")
+                    raise tariff_error(
+                        "grain-mismatch", "this gives a list of answers", repair, item.span
+                    )
                 checks.append(
                     Check(item.kind, test, message, tuple(shown), _uses(test, *shown), item.span)
                 )
@@ -159,14 +162,10 @@ def _checks(scope: Scope) -> tuple[Check, ...]:
 
 
 def _billing(header: tree.Header) -> Billing:
-    billed, whole = header.clause("billed"), header.clause("whole")
-    season = (
-        next((name.text for name in billed.formulas if isinstance(name, tree.Name)), None)
-        if billed
-        else None
-    )
-    months = billed.numbers[0] if billed and billed.numbers else 1
-    return Billing(months, season, whole.numbers if whole else ())
+    billed = header.clause(clauses.Billed) or clauses.Billed(header.span)
+    full = header.clause(clauses.FullLength)
+    season = billed.season.text if billed.season else None
+    return Billing(billed.months, season, (full.shortest, full.longest) if full else ())
 
 
 def _period_labels(module: Module) -> dict[str, str]:
@@ -177,9 +176,10 @@ def _period_labels(module: Module) -> dict[str, str]:
     return plain | {row.name.text: row.label for row in rows if row.label}
 
 
-def _header_faults(scope: Scope) -> Iterable[Diagnostic]:
+def _header_errors(scope: Scope) -> Iterable[Diagnostic]:
     header, module = scope.module.header, scope.module
-    zone, currency, billed = map(header.clause, ("zone", "currency", "billed"))
+    zone, currency = header.clause(clauses.Zone), header.clause(clauses.Currency)
+    billed = header.clause(clauses.Billed)
     if zone:
         try:
             zoneinfo.ZoneInfo(zone.text)
@@ -188,7 +188,7 @@ def _header_faults(scope: Scope) -> Iterable[Diagnostic]:
                 zone.text, zoneinfo.available_timezones(), "use a name like America/Boise"
             )
             yield Diagnostic("header", f"there is no time zone `{zone.text}`", repair, zone.span)
-    elif header.kind == "tariff" and not module.partial and not module.faults:
+    elif header.kind == "tariff" and not module.partial and not module.errors:
         repair = "indent its time zone under this line, as in `zone America/Boise`"
         yield Diagnostic("header", "a tariff needs a zone", repair, header.span)
     if currency and currency.text not in CURRENCIES:
@@ -200,19 +200,19 @@ def _header_faults(scope: Scope) -> Iterable[Diagnostic]:
     if (
         billed
         and season
-        and not module.faults
+        and not module.errors
         and (season not in scope.symbols or scope.symbols[season].role != "season")
     ):
         repair = "write `billed monthly`, `billed every 2 months`, or name a season"
         yield Diagnostic("unknown-name", f"`{season}` is not a season", repair, billed.span)
     has_lines = any(symbol.role == "line" for symbol in scope.symbols.values())
-    if header.kind == "tariff" and not (has_lines or module.faults):
+    if header.kind == "tariff" and not (has_lines or module.errors):
         repair = 'add one, as in `charge energy_charge "Energy" = load priced at 12 cents/kWh`'
         yield Diagnostic("header", "this tariff has no charge or credit", repair, header.span)
 
 
-def _example_faults(scope: Scope) -> Iterable[Diagnostic]:
-    if scope.module.faults:
+def _example_errors(scope: Scope) -> Iterable[Diagnostic]:
+    if scope.module.errors:
         return
     for item in scope.module.declarations:
         if not isinstance(item, tree.Example):
@@ -221,15 +221,13 @@ def _example_faults(scope: Scope) -> Iterable[Diagnostic]:
             if name.text not in scope.symbols and name.text != "total":
                 repair = did_you_mean(name.text, scope.symbols, "use a name that the file defines")
                 yield Diagnostic("unknown-name", f"`{name.text}` is not defined", repair, name.span)
-        if not (
-            item.clause("refusal", "note")
-            or any(isinstance(p, tree.Expectation) for p in item.parts)
-        ):
+        texts = item.texts(clauses.ExpectedRefusal) + item.texts(clauses.ExpectedNote)
+        if not (texts or any(isinstance(part, tree.Expectation) for part in item.parts)):
             repair = "add a line such as `expect total = $10.00`"
             yield Diagnostic("example", "this example expects nothing", repair, item.span)
 
 
-def _depth_faults(scope: Scope) -> Iterable[Diagnostic]:
+def _depth_errors(scope: Scope) -> Iterable[Diagnostic]:
     """The engine follows formulas by recursion, so their whole depth has a limit."""
     depths: dict[Node, int] = {}
     # Bodies stand in the order in which they were finished, each after those that it uses.
@@ -237,7 +235,7 @@ def _depth_faults(scope: Scope) -> Iterable[Diagnostic]:
         pending = [body]
         while pending:
             node = pending[-1]
-            parts = (scope.bodies[node.detail],) if node.op is Op.NAME else node.args
+            parts = node.operands
             if waiting := [part for part in parts if part not in depths]:
                 pending += waiting
             else:

@@ -7,10 +7,9 @@ from collections.abc import Callable, Iterable
 from datetime import date, timedelta
 from functools import lru_cache
 
-from tariffdsl.core.errors import Diagnostic, TariffError
+from tariffdsl.core.errors import Diagnostic, TariffError, tariff_error
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
 
 DayRule = tree.Dates | tree.Weekdays | tree.Holidays
 
@@ -59,7 +58,7 @@ def _members(rule: tree.Dates | tree.Weekdays | tree.Hours) -> set[int]:
 
 def holidays_in(rule: tree.Holidays, year: int) -> dict[date, str]:
     """The year's holidays as observed, with their names."""
-    general = [each for row in rule.rows if row.kind == "general" for each in row.observances]
+    general = [each for row in rule.rows if row.day is None for each in row.observances]
     found = {}
     # New Year's Day may be observed in the year before.
     for near in (year - 1, year, year + 1):
@@ -76,21 +75,19 @@ def holidays_in(rule: tree.Holidays, year: int) -> dict[date, str]:
 
 
 def _dates(row: tree.HolidayRow, place: str, year: int) -> list[tuple[date, str]]:
-    if row.kind == "public":
-        return _published(place, year, True)
-    if row.kind == "named":
-        known = _published(place, year, False)
-        return [(day, name) for day, name in known if name == row.name]
-    days = []
-    if row.kind == "dated" and row.numbers[0] == year:
-        days = [date(*row.numbers)]
-    elif row.kind == "yearly" and row.numbers[1] <= calendar.monthrange(year, row.numbers[0])[1]:
-        days = [date(year, *row.numbers)]
-    elif row.kind == "weekday":
-        which, weekday, month = row.numbers
-        every = calendar.Calendar().itermonthdates(year, month)
-        matches = [day for day in every if (day.month, day.weekday()) == (month, weekday)]
-        days = [matches[which - 1 if which > 0 else -1]]
+    days: list[date]
+    match row.day:
+        case tree.Published(name=wanted):
+            known = _published(place, year, observed=not wanted)
+            return [(day, name) for day, name in known if wanted in ("", name)]
+        case tree.YearlyDay(month, day):
+            days = [date(year, month, day)] if day <= calendar.monthrange(year, month)[1] else []
+        case tree.NthWeekday(nth, weekday, month):
+            every = calendar.Calendar().itermonthdates(year, month)
+            matches = [day for day in every if (day.month, day.weekday()) == (month, weekday)]
+            days = [matches[nth - 1 if nth > 0 else -1]]
+        case date() | None:
+            days = [row.day] if row.day and row.day.year == year else []
     return [(day, row.span.source_line.partition(",")[0].strip()) for day in days]
 
 
@@ -106,39 +103,41 @@ def _published(place: str, year: int, observed: bool) -> list[tuple[date, str]]:
     return [(day, name) for day in days for name in days.get_list(day)]
 
 
-def doubt_about(rule: DayRule, year: int) -> str | None:
+def missing_holiday(rule: DayRule, year: int) -> str | None:
     """Why the rule can't be trusted in a year, such as a holiday that had another name then."""
     if not isinstance(rule, tree.Holidays) or not rule.place:
         return None
     for row in rule.rows:
-        if row.kind in ("named", "public") and not _dates(row, rule.place.text, year):
-            what = f'"{row.name}"' if row.name else "the public holidays"
+        if isinstance(row.day, tree.Published) and not _dates(row, rule.place.text, year):
+            what = f'"{row.day.name}"' if row.day.name else "the public holidays"
             return f"the list for {rule.place.text} has no date for {what} in {year}"
     return None
 
 
 def check_holidays(rule: tree.Holidays) -> None:
-    published = [row for row in rule.rows if row.kind in ("named", "public")]
-    if all(row.kind == "general" for row in rule.rows):
+    published = [(row, row.day.name) for row in rule.rows if isinstance(row.day, tree.Published)]
+    if all(row.day is None for row in rule.rows):
         repair = 'list them, as in `"Labor Day"` or `all public holidays`'
-        raise fault(rule.span, "there are no holidays here", repair, "unknown-holiday")
+        raise tariff_error("unknown-holiday", "there are no holidays here", repair, rule.span)
     if not rule.place:
         if published:
             repair = f"name the country, as in `holidays {rule.name.text} in US`"
-            raise fault(published[0].span, "whose holiday is this?", repair, "unknown-holiday")
+            raise tariff_error(
+                "unknown-holiday", "whose holiday is this?", repair, published[0][0].span
+            )
         return
     try:
         years = [_published(rule.place.text, year, False) for year in (2024, 2025)]
     except NotImplementedError:
         message = f"there is no list of holidays for `{rule.place.text}`"
         repair = "use a country's two-letter code, perhaps with its region, as in US or AU-NSW"
-        raise fault(rule.place.span, message, repair, "unknown-holiday") from None
+        raise tariff_error("unknown-holiday", message, repair, rule.place.span) from None
     names = sorted({name for year in years for _, name in year})
-    faults: list[Diagnostic] = []
-    for row in published:
-        if row.kind == "named" and row.name not in names:
-            repair = did_you_mean(row.name, names, f"the names are {listed(names, most=20)}")
-            message = f'{rule.place.text} has no holiday called "{row.name}"'
-            faults += fault(row.span, message, repair, "unknown-holiday").diagnostics
-    if faults:
-        raise TariffError(*faults)
+    errors: list[Diagnostic] = []
+    for row, name in published:
+        if name and name not in names:
+            repair = did_you_mean(name, names, f"the names are {listed(names, most=20)}")
+            message = f'{rule.place.text} has no holiday called "{name}"'
+            errors += tariff_error("unknown-holiday", message, repair, row.span).diagnostics
+    if errors:
+        raise TariffError(*errors)

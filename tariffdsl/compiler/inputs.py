@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, ir, operators
-from tariffdsl.compiler.grain_fitting import Place, fit, settle
+from tariffdsl.compiler import formulas, ir, operators, ops
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit, settle
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT, Grain
-from tariffdsl.compiler.ir import Kind, Node, Op, Type
-from tariffdsl.compiler.program import Table
+from tariffdsl.compiler.ir import Kind, Node, Type
+from tariffdsl.compiler.program import TableDefinition
 from tariffdsl.compiler.scope import Scope
+from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import HOURS, NUMBER, Unit
 from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
 
 _KINDS: dict[str, Kind] = {"yes/no": "yes/no", "date": "date", "time": "time"}
 
 
-def at_stated_grain(node: Node, place: Place) -> Node:
-    grain = place.grain
+def at_stated_grain(node: Node, here: FormulaContext) -> Node:
+    grain = here.grain
     if grain is None:
         return node
     if grain.span == "reading":
-        node = settle(node, place)
+        node = settle(node, here)
         if node.grain.span != "reading":
             repair = "use a metered input in it, or another grain"
-            raise fault(node.span, "whose readings is this per?", repair, "grain-mismatch")
+            raise tariff_error("grain-mismatch", "whose readings is this per?", repair, node.span)
         return node
-    fitted = fit(node, evolve(grain, width=node.grain.width), place)
+    fitted = fit(node, evolve(grain, width=node.grain.width), here)
     return fitted.typed(
-        steady=not grain.is_time and grain.span != "row", whole=False, repeated=False
+        steady=not grain.is_time and grain.span != "row", in_full=False, repeated=False
     )
 
 
@@ -41,14 +41,20 @@ def _declared_type(item: tree.Input) -> Type:
     return Type(_KINDS[item.type])
 
 
-def _given(formula: tree.Node, kind: Type, item: tree.Input, scope: Scope, place: Place) -> Node:
+def _given(
+    formula: tree.Node, kind: Type, item: tree.Input, scope: Scope, here: FormulaContext
+) -> Node:
     """A default or a parameter's value, which must be of the declared type."""
     if isinstance(formula, tree.Name) and formula.text.rpartition(".")[2] in kind.choices:
         return operators.choice(kind, formula.text, formula.span)
-    node = formulas.check(formula, scope, place)
-    if kind.metered and node.op is Op.CONSTANT and kind.unit.agrees(node.type.unit * HOURS):
+    node = formulas.check(formula, scope, here)
+    if (
+        kind.metered
+        and isinstance(node.op, ops.Constant)
+        and kind.unit.agrees(node.type.unit * HOURS)
+    ):
         return node
-    declared = Node(Op.CONSTANT, kind, item.name.span)
+    declared = Node(ops.Constant(None), kind, item.name.span)
     operators.agreed([declared, node], formula.span, "be the same value")
     return node.typed(kind=kind.kind, unit=kind.unit, choices=kind.choices, any_unit=False)
 
@@ -56,41 +62,45 @@ def _given(formula: tree.Node, kind: Type, item: tree.Input, scope: Scope, place
 def define(item: tree.Input, scope: Scope) -> Node:
     kind, name = _declared_type(item), item.name.text
     grain = EVENT if item.role == "column" else scope.grain(item.grain) if item.grain else None
-    place = scope.place(item, grain)
+    here = scope.context(item, grain)
     if item.binding:
-        return at_stated_grain(_given(item.binding, kind, item, scope, place), place)
+        return at_stated_grain(_given(item.binding, kind, item, scope, here), here)
     if scope.module.header.kind == "workpaper" or grain == CONSTANT:
         grain = CONSTANT
     elif kind.unit.is_metered and (not grain or grain.span in ("minutes", "reading")):
         readings = Grain("reading", inputs=frozenset([name]))
         kind = evolve(kind, grain=readings, steady=False, metered=True)
         node = _metered(item, kind, scope)
-        return at_stated_grain(node, place)
+        return at_stated_grain(node, here)
     elif grain and grain.span in ("reading", "row"):
         repair = "use a grain of time, such as `per hour`, or `per account`"
-        raise fault(item.span, f"this input can't be per {grain}", repair, "grain-mismatch")
+        raise tariff_error("grain-mismatch", f"this input can't be per {grain}", repair, item.span)
     kind = evolve(kind, grain=grain or DAY, steady=grain in (None, CONSTANT))
     defaults: tuple[Node, ...] = ()
     if item.default:
-        default = _given(item.default, kind, item, scope, place)
-        defaults = (fit(default, kind.grain, place),)
+        default = _given(item.default, kind, item, scope, here)
+        defaults = (fit(default, kind.grain, here),)
         kind = evolve(kind, absence="optional" if default.type.absence else "")
     if item.role == "column":
-        return Node(Op.COLUMN, kind, item.span, defaults, (None, name))
-    return Node(Op.INPUT, kind, item.span, defaults, name)
+        return Node(ops.Column(None, name), kind, item.span, defaults)
+    return Node(ops.Input(name), kind, item.span, defaults)
 
 
 def _metered(item: tree.Input, kind: Type, scope: Scope) -> Node:
     if item.default is None:
-        return Node(Op.INPUT, kind, item.span, (), item.name.text)
-    default = _given(item.default, kind, item, scope, Place())
-    is_input = default.op is Op.NAME and scope.symbols[default.detail].role == "input"
-    is_power = default.op is Op.CONSTANT and not (default.detail and default.type.unit.is_metered)
+        return Node(ops.Input(item.name.text), kind, item.span)
+    default = _given(item.default, kind, item, scope, FormulaContext())
+    is_input = bool(default.name) and scope.symbols[default.name].role == "input"
+    is_power = isinstance(default.op, ops.Constant) and not (
+        default.number and default.type.unit.is_metered
+    )
     if not (is_power or (is_input and default.type.metered)):
         repair = "use 0, none, a power such as `5 kW`, or another metered input"
-        raise fault(default.span, "this can't stand in for readings", repair, "unit-mismatch")
+        raise tariff_error(
+            "unit-mismatch", "this can't stand in for readings", repair, default.span
+        )
     kind = evolve(kind, absence=default.type.absence)
-    return Node(Op.INPUT, kind, item.span, (default,), item.name.text)
+    return Node(ops.Input(item.name.text), kind, item.span, (default,))
 
 
 def table_column(item: tree.Table, name: tree.Name, scope: Scope) -> Node:
@@ -101,11 +111,11 @@ def table_column(item: tree.Table, name: tree.Name, scope: Scope) -> Node:
         column = name.text
         kind = _column(item, [heading.name.text for heading in item.headings].index(column))[0]
     kind = evolve(kind, grain=scope.timed(grain, item.span), steady=False)
-    return Node(Op.COLUMN, kind, name.span, (), (item.name.text if item.headings else None, column))
+    return Node(ops.Column(item.name.text if item.headings else None, column), kind, name.span)
 
 
-def _column(table: tree.Table, place: int) -> tuple[Type, list[Node]]:
-    heading, cells = table.headings[place], [row.cells[place] for row in table.rows]
+def _column(table: tree.Table, number: int) -> tuple[Type, list[Node]]:
+    heading, cells = table.headings[number], [row.cells[number] for row in table.rows]
     words = [cell.text for cell in cells if isinstance(cell, tree.Word)]
     choices = tuple(dict.fromkeys(word for word in words if word not in ("yes", "no", "none")))
     nodes = [ir.constant(1, heading.span, heading.unit)] if heading.unit else []
@@ -125,14 +135,14 @@ def _column(table: tree.Table, place: int) -> tuple[Type, list[Node]]:
     return evolve(kind, absence="optional" if blank else ""), nodes[bool(heading.unit) :]
 
 
-def tables(scope: Scope) -> dict[str, Table]:
+def tables(scope: Scope) -> dict[str, TableDefinition]:
     found = {}
     for item in scope.module.declarations:
         if isinstance(item, tree.Table) and item.headings:
             with scope.collecting():
-                columns = [_column(item, place)[1] for place in range(len(item.headings))]
+                columns = [_column(item, number)[1] for number in range(len(item.headings))]
                 names = tuple(heading.name.text for heading in item.headings)
-                found[item.name.text] = Table(
+                found[item.name.text] = TableDefinition(
                     item.name.text, names, tuple(zip(*columns, strict=True))
                 )
     if events := scope.module.event_tables:
@@ -141,15 +151,15 @@ def tables(scope: Scope) -> dict[str, Table]:
     return found
 
 
-def _events(parts: list[tree.Table]) -> Table:
+def _events(parts: list[tree.Table]) -> TableDefinition:
     first = next((part for part in parts if not part.extends), parts[0])
     for part in parts:
         if part.name.text != first.name.text or first.extends:
             repair = "declare one `table`, and add columns to it with `extend table`"
-            raise fault(part.span, "a tariff takes one table of events", repair, "table")
+            raise tariff_error("table", "a tariff takes one table of events", repair, part.span)
     columns = {column.name.text: column for part in parts for column in part.columns}
     for name in ("start", "end"):
         if name not in columns or columns[name].type != "time" or columns[name].default:
             repair = f"add the column `{name}: time`; a file with events is used without `as`"
-            raise fault(first.span, f"events need the column `{name}`", repair, "table")
-    return Table(first.name.text, tuple(columns), None)
+            raise tariff_error("table", f"events need the column `{name}`", repair, first.span)
+    return TableDefinition(first.name.text, tuple(columns), None)

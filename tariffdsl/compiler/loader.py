@@ -18,8 +18,7 @@ from tariffdsl.core.errors import (
 )
 from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
 from tariffdsl.core.words import did_you_mean
-from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.parser import parse
 from tariffdsl.syntax.source import read_source
 
@@ -34,7 +33,7 @@ class Module:
     declarations: list[tree.Declaration] = Factory(list)
     headers: dict[str, tree.Header] = Factory(dict)
     files: dict[str, str] = Factory(dict)
-    faults: list[Diagnostic] = Factory(list)
+    errors: list[Diagnostic] = Factory(list)
     amended: list[str] = Factory(list)
     partial: bool = False
 
@@ -60,7 +59,7 @@ def load_module(path: Path, folders: Sequence[Path] = (), text: str | None = Non
     loader = _Loader(path, folders)
     module = loader.load(path, [], {path.resolve()}, text)
     module.headers, module.files = loader.headers, loader.files
-    module.faults, module.partial = loader.faults, loader.partial
+    module.errors, module.partial = loader.errors, loader.partial
     return module
 
 
@@ -70,7 +69,7 @@ def _shown(path: Path) -> str:
 
 
 def _id_of(path: Path, header: tree.Header) -> str:
-    if stated := header.clause("id"):
+    if stated := header.clause(clauses.Id):
         return stated.text
     full = path.resolve()
     shipped = full.is_relative_to(LIBRARY)
@@ -83,15 +82,15 @@ class _Loader:
         self._count = 0
         self.headers: dict[str, tree.Header] = {}
         self.files: dict[str, str] = {}
-        self.faults: list[Diagnostic] = []
+        self.errors: list[Diagnostic] = []
         self.partial = False
 
     def load(
         self, path: Path, chain: list[Path], seen: set[Path], text: str | None = None
     ) -> Module:
         """`seen` holds the files whose names are already in the namespace."""
-        file, faults = parse(read_source(path) if text is None else text, _shown(path))
-        self.faults += faults
+        file, errors = parse(read_source(path) if text is None else text, _shown(path))
+        self.errors += errors
         self.files[file.name] = file.text
         header = self.headers[file.name] = self._header(file)
         module = Module(_id_of(path, header), _id_of(path, header), header)
@@ -111,7 +110,7 @@ class _Loader:
                 if isinstance(item, tree.Broken) and item.names[:1] in (("use",), ("amends",)):
                     self.partial = True
             except TariffError as error:
-                self.faults += error.diagnostics
+                self.errors += error.diagnostics
                 self.partial |= isinstance(item, tree.Use)
         return module
 
@@ -119,7 +118,7 @@ class _Loader:
         headers = [item for item in file.declarations if isinstance(item, tree.Header)]
         for extra in headers[1:]:
             message = "a file has one heading"
-            self.faults.append(
+            self.errors.append(
                 Diagnostic("header", message, "move this to a file of its own", extra.span)
             )
         if headers:
@@ -127,7 +126,7 @@ class _Loader:
         top = Span(file.name, 1, 1, 1, 2, file.text.partition("\n")[0])
         if not (file.declarations and isinstance(file.declarations[0], tree.Broken)):
             repair = 'start it with `tariff "Title"`, `shared "Title"` or `workpaper "Title"`'
-            self.faults.append(
+            self.errors.append(
                 Diagnostic("header", "this file doesn't say what it is", repair, top)
             )
         return tree.Header(top, "shared", "")
@@ -143,27 +142,31 @@ class _Loader:
             return found
         if places[0] not in allowed:
             message = f"`{written.text}` lies outside this tariff's folder"
-            raise fault(written.span, message, "name its folder with --library", "import-outside")
+            raise tariff_error(
+                "import-outside", message, "name its folder with --library", written.span
+            )
         repair = did_you_mean(written.text, shipped_ids(), "name its folder with --library")
-        raise fault(written.span, f"there is no file `{name}`", repair, "not-found")
+        raise tariff_error("not-found", f"there is no file `{name}`", repair, written.span)
 
     def _use(self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path]) -> None:
         path = self._find(use.path, chain[-1])
         if path in chain:
             loop = " uses ".join(each.stem for each in [*chain[chain.index(path) :], path])
             repair = "move what they share to a third file"
-            raise fault(use.span, f"these files go round in a circle: {loop}", repair, "circular")
+            raise tariff_error(
+                "circular", f"these files go round in a circle: {loop}", repair, use.span
+            )
         self._count += 1
         if len(chain) > limits.IMPORT_DEPTH or self._count > limits.IMPORTED_FILES:
             message = (
                 f"imports go over {limits.IMPORT_DEPTH} deep, or {limits.IMPORTED_FILES} in all"
             )
-            raise fault(use.span, message, "merge some of the files", "too-deep")
+            raise tariff_error("too-deep", message, "merge some of the files", use.span)
         if path in seen and not use.alias:
             if use.bindings or use.amends:
                 message = f"`{use.path.text}` is already in use here"
-                raise fault(
-                    use.span, message, "give this one a name, with `as NAME`", "duplicate-name"
+                raise tariff_error(
+                    "duplicate-name", message, "give this one a name, with `as NAME`", use.span
                 )
             return
         namespace = {path} if use.alias else seen
@@ -173,17 +176,21 @@ class _Loader:
             inherited = tuple(
                 clause
                 for clause in other.header.clauses
-                if clause.kind not in ("description", "source", "assumed", "id")
-                and not module.header.clause(clause.kind)
+                if not isinstance(clause, (*clauses.WORDING, clauses.Id))
+                and not module.header.clause(type(clause))
             )
             module.header = evolve(module.header, clauses=module.header.clauses + inherited)
             module.amended = [other.header.span.file, *other.amended]
             for file in module.amended:
                 # The amendment's proration is that of the amended lines too.
-                kept = [each for each in self.headers[file].clauses if each.kind != "prorated"]
-                kept += filter(None, [module.header.clause("prorated")])
+                kept = [
+                    each
+                    for each in self.headers[file].clauses
+                    if type(each) is not clauses.Prorated
+                ]
+                kept += filter(None, [module.header.clause(clauses.Prorated)])
                 self.headers[file] = evolve(self.headers[file], clauses=tuple(kept))
-            module.state_id = module.id if module.header.clause("id") else other.state_id
+            module.state_id = module.id if module.header.clause(clauses.Id) else other.state_id
         merging.check_same_setting(module.header, other.header, use)
         module.declarations += merging.imported(other.declarations, other.header, use)
 

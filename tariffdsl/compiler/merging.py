@@ -7,9 +7,9 @@ from typing import Any
 
 from attrs import evolve, fields
 
+from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.words import did_you_mean, listed
-from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
+from tariffdsl.syntax import clauses, tree
 
 _GRAIN_WORDS = ("min", "minutes", "hour", "day", "week", "month", "year", "bill", "event", "data")
 
@@ -42,7 +42,9 @@ def _matches(old: tree.Declaration, change: tree.Declaration) -> bool:
 def amend(declarations: list[tree.Declaration], change: tree.Declaration, amends: bool) -> None:
     if not amends:
         repair = "name the tariff that this file changes, with `amends folder/file`"
-        raise fault(change.span, "only an amendment can replace or withdraw", repair, "amendment")
+        raise tariff_error(
+            "amendment", "only an amendment can replace or withdraw", repair, change.span
+        )
     places = [
         place
         for place, old in enumerate(declarations)
@@ -50,13 +52,12 @@ def amend(declarations: list[tree.Declaration], change: tree.Declaration, amends
     ]
     if len(places) > 1:
         repair = "use `replace` with the rates that you mean"
-        raise fault(change.span, "this fits more than one declaration", repair, "amendment")
+        raise tariff_error("amendment", "this fits more than one declaration", repair, change.span)
     if not places:
         starts = sorted({str(old.first) for old in declarations if isinstance(old, tree.Version)})
-        repair = (
-            "a dated rate changes with its version"
-            + f": they start on {listed(starts)}" * bool(starts)
-        )
+        repair = "a dated rate changes with its version"
+        if starts:
+            repair += f": they start on {listed(starts)}"
         target = (
             change.target if isinstance(change, tree.Withdrawal) else getattr(change, "name", None)
         )
@@ -64,18 +65,20 @@ def amend(declarations: list[tree.Declaration], change: tree.Declaration, amends
             repair = did_you_mean(
                 target.text, (n for old in declarations for n in _names(old)), repair
             )
-        raise fault(change.span, "the amended tariff has nothing like this", repair, "amendment")
+        raise tariff_error(
+            "amendment", "the amended tariff has nothing like this", repair, change.span
+        )
     declarations[places[0] : places[0] + 1] = (
         [] if isinstance(change, tree.Withdrawal) else [change]
     )
 
 
 def check_same_setting(own: tree.Header, other: tree.Header, use: tree.Use) -> None:
-    for kind in ("zone", "currency"):
+    for kind in (clauses.Zone, clauses.Currency):
         here, there = own.clause(kind), other.clause(kind)
         if here and there and here.text != there.text and not use.amends:
-            message = f"that file's {kind} is {there.text}, and this one's is {here.text}"
-            raise fault(use.span, message, f"a tariff has one {kind}", "header")
+            message = f"that file's {kind.keyword} is {there.text}, and this one's is {here.text}"
+            raise tariff_error("header", message, f"a tariff has one {kind.keyword}", use.span)
 
 
 def imported(
@@ -96,18 +99,20 @@ def imported(
         name = binding.name.text
         if name not in parameters:
             repair = did_you_mean(name, parameters, f"it takes {listed(parameters) or 'none'}")
-            raise fault(
-                binding.name.span, f"that file has no parameter `{name}`", repair, "unknown-name"
+            raise tariff_error(
+                "unknown-name", f"that file has no parameter `{name}`", repair, binding.name.span
             )
         if binding is not given[name] or binding.grain or binding.by:
             repair = f"write it once, as `{name} = ...`"
-            raise fault(
-                binding.span, f"`{name}` is given twice, or with a grain", repair, "duplicate-name"
+            raise tariff_error(
+                "duplicate-name", f"`{name}` is given twice, or with a grain", repair, binding.span
             )
     missing = [name for name, item in parameters.items() if name not in given and not item.default]
     if missing:
         repair = f"indent `{missing[0]} = ...` under this line"
-        raise fault(use.span, f"that file needs {listed(missing)}", repair, "missing-parameter")
+        raise tariff_error(
+            "missing-parameter", f"that file needs {listed(missing)}", repair, use.span
+        )
 
     merged = []
     # An account has one `load`, under whatever name the file that asks for it is used.
@@ -142,7 +147,7 @@ def _renamed(item: Any, alias: str, names: set[str]) -> Any:
     parts = {
         part.name: _renamed(getattr(item, part.name), alias, names) for part in fields(type(item))
     }
-    if isinstance(item, tree.Check | tree.Clause):
+    if isinstance(item, tree.Check | tree.Text):
         text = "message" if isinstance(item, tree.Check) else "text"
         parts[text] = re.sub(
             r"\{([a-z][\w.]*)\}",

@@ -7,17 +7,18 @@ from fractions import Fraction
 
 from attrs import evolve
 
-from tariffdsl.compiler import ir
-from tariffdsl.compiler.grain_fitting import Place, clash, fit, meet, settle
+from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit, meet, settle
 from tariffdsl.compiler.grains import Grain, finer, lies_within
-from tariffdsl.compiler.ir import Kind, Message, Node, Op, Type
-from tariffdsl.compiler.repeats import is_repeated, refuse_repeated_money
+from tariffdsl.compiler.ir import Kind, Node, Type
+from tariffdsl.compiler.ops import Message
+from tariffdsl.compiler.repeats import is_nil, is_repeated, refuse_repeated_money
 from tariffdsl.core import limits
-from tariffdsl.core.errors import Span
+from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import DAYS, HOURS, MONTHS, NUMBER, PERCENT, Unit
 from tariffdsl.core.words import listed
-from tariffdsl.syntax.formulas import fault
 
+_BLENDS = tuple(map(ops.Apply, ("+", "-", "min", "max")))
 _STEP_OF = {"date": DAYS, "time": HOURS}
 
 
@@ -26,10 +27,10 @@ def present(node: Node, allow_filtered: bool = False) -> Node:
     if node.type.absence == "filtered" and not allow_filtered:
         message = "`where` has left some of this out, and here every value is needed"
         repair = "put `where` last, as in `min(x, 5 kW) where peak`, or add `otherwise 0`"
-        raise fault(node.span, message, repair, "left-out")
+        raise tariff_error("left-out", message, repair, node.span)
     if node.type.absence != "optional":
         return node
-    return Node(Op.NEED, evolve(node.type, absence=""), node.span, (node,))
+    return Node(ops.Need(), evolve(node.type, absence=""), node.span, (node,))
 
 
 def expect(node: Node, *kinds: Kind) -> Node:
@@ -39,7 +40,7 @@ def expect(node: Node, *kinds: Kind) -> Node:
         )
         repair = "compare it with something, as in `x > 0`" if kinds == ("yes/no",) else ""
         message = f"this is {node.type.what}, where {wanted} is needed"
-        raise fault(node.span, message, repair or "check the name", "type-mismatch")
+        raise tariff_error("type-mismatch", message, repair or "check the name", node.span)
     return node
 
 
@@ -50,7 +51,7 @@ def condition(node: Node) -> Node:
 def expect_unit(node: Node, unit: Unit, repair: str = "check its unit") -> Node:
     if not (expect(node, "number").type.any_unit or node.type.unit.agrees(unit)):
         message = f"this is {node.type.what}, where {Type(unit=unit).what} is needed"
-        raise fault(node.span, message, repair, "unit-mismatch")
+        raise tariff_error("unit-mismatch", message, repair, node.span)
     return node
 
 
@@ -74,13 +75,12 @@ def agreed(nodes: Sequence[Node], span: Span, verb: str) -> Type:
             continue
         marks = {first.span: one.what, node.span: other.what}
         message = f"{one.what} and {other.what} can't {verb}"
-        raise clash(code, message, repair, span, *marks.items())
+        raise tariff_error(code, message, repair, span, *marks.items())
     return Type(first.type.kind, first.type.unit, first.type.choices)
 
 
 def lacks_percent_sign(node: Node) -> bool:
-    is_bare_number = node.op is Op.CONSTANT and node.type.what == Type().what
-    return is_bare_number and abs(node.detail or 0) > 2
+    return node.type.what == Type().what and not -2 <= (node.number or 0) <= 2
 
 
 def _unit_repair(one: Unit, other: Unit) -> str:
@@ -98,34 +98,33 @@ def _unit_repair(one: Unit, other: Unit) -> str:
 
 
 def _result(
-    op: Op,
+    op: ops.Op,
     nodes: Sequence[Node],
     kind: Type,
-    place: Place,
+    here: FormulaContext,
     span: Span,
-    detail: object = None,
     linear: bool = False,
 ) -> Node:
     """A `linear` result of metered values stays metered: totalling before or after is the same."""
     readings = _reading_grain(nodes) if linear else None
     if readings:
-        args = [fit(node, readings, place) for node in nodes]
+        args = [fit(node, readings, here) for node in nodes]
         kind = evolve(kind, grain=readings, steady=False, metered=True)
     else:
         fixed = next(
             (node.grain for node in nodes if node.type.is_amount and not node.type.metered), None
         )
-        args, grain, steady = meet(
-            nodes, place if place.grain else evolve(place, grain=fixed), span
-        )
+        args, grain, steady = meet(nodes, here if here.grain else evolve(here, grain=fixed), span)
         amounts = [node for node in nodes if node.type.unit.is_amount and not node.type.steady]
-        whole = bool(amounts) and all(node.type.whole and node.grain == grain for node in amounts)
+        in_full = bool(amounts) and all(
+            node.type.in_full and node.grain == grain for node in amounts
+        )
         repeated = is_repeated(op, nodes, grain, kind)
-        kind = evolve(kind, grain=grain, steady=steady, whole=whole, repeated=repeated)
-        blends = op in (Op.CASES, Op.OTHERWISE) or detail in ("+", "-", "min", "max")
-        if blends and not place.grain and any(node.type.is_amount for node in nodes):
-            refuse_repeated_money(nodes, grain, place)
-    return Node(op, kind, span, tuple(args), detail)
+        kind = evolve(kind, grain=grain, steady=steady, in_full=in_full, repeated=repeated)
+        blends = isinstance(op, ops.Cases | ops.Otherwise) or op in _BLENDS
+        if blends and not here.grain and any(node.type.is_amount for node in nodes):
+            refuse_repeated_money(nodes, grain, here)
+    return Node(op, kind, span, tuple(args))
 
 
 def _reading_grain(nodes: Sequence[Node]) -> Grain | None:
@@ -140,46 +139,45 @@ def _reading_grain(nodes: Sequence[Node]) -> Grain | None:
     return grain if fits else None
 
 
-def apply(name: str, nodes: Sequence[Node], kind: Type, place: Place, span: Span) -> Node:
+def apply(name: str, nodes: Sequence[Node], kind: Type, here: FormulaContext, span: Span) -> Node:
     """Any cell-by-cell function whose operands must all be there."""
-    return _result(Op.APPLY, [present(node) for node in nodes], kind, place, span, name)
+    return _result(ops.Apply(name), [present(node) for node in nodes], kind, here, span)
 
 
 def _is_metered_or_nil(node: Node) -> bool:
-    is_nil = node.op is Op.CONSTANT and not node.detail
-    return node.type.metered or is_nil or node.op is Op.FAIL
+    return node.type.metered or is_nil(node)
 
 
-def add(operator: str, left: Node, right: Node, place: Place, span: Span) -> Node:
+def add(operator: str, left: Node, right: Node, here: FormulaContext, span: Span) -> Node:
     if left.type.kind in _STEP_OF:
         step = _STEP_OF[left.type.kind]
         if operator == "-" and right.type.kind == left.type.kind:
-            return apply("-", [left, right], Type(unit=step), place, span)
+            return apply("-", [left, right], Type(unit=step), here, span)
         if left.type.kind == "date" and right.type.unit.agrees(MONTHS):
-            months = right if operator == "+" else unary("negative", right, place, span)
-            return apply("months later", [left, months], Type("date"), place, span)
-        return apply(operator, [left, expect_unit(right, step)], Type(left.type.kind), place, span)
+            months = right if operator == "+" else unary("negative", right, here, span)
+            return apply("months later", [left, months], Type("date"), here, span)
+        return apply(operator, [left, expect_unit(right, step)], Type(left.type.kind), here, span)
     nodes = [expect(left, "number"), expect(right, "number")]
     kind = agreed(nodes, span, "be added" if operator == "+" else "be subtracted")
     left_out = [node.type.absence == "filtered" and kind.unit.is_amount for node in nodes]
     # An amount that `where` left out adds nothing; if both are left out, so is their sum.
     zero = ir.constant(0, span, kind.unit)
     nodes = [
-        otherwise(node, zero, place, node.span) if filtered else present(node)
+        otherwise(node, zero, here, node.span) if filtered else present(node)
         for node, filtered in zip(nodes, left_out, strict=True)
     ]
     if all(left_out):
         nodes[0], kind = left, evolve(kind, absence="filtered")
     result = _result(
-        Op.APPLY, nodes, kind, place, span, operator, all(map(_is_metered_or_nil, nodes))
+        ops.Apply(operator), nodes, kind, here, span, all(map(_is_metered_or_nil, nodes))
     )
     if not all(left_out):
         return result
-    alone = right if operator == "+" else unary("negative", right, place, span)
-    return otherwise(result, alone, place, span)
+    alone = right if operator == "+" else unary("negative", right, here, span)
+    return otherwise(result, alone, here, span)
 
 
-def multiply(operator: str, left: Node, right: Node, place: Place, span: Span) -> Node:
+def multiply(operator: str, left: Node, right: Node, here: FormulaContext, span: Span) -> Node:
     nodes = [present(expect(node, "number"), allow_filtered=True) for node in (left, right)]
     units = left.type.unit, right.type.unit
     kind = Type(
@@ -187,45 +185,45 @@ def multiply(operator: str, left: Node, right: Node, place: Place, span: Span) -
         absence="filtered" if any(node.type.absence for node in nodes) else "",
     )
     linear = not right.type.metered or (operator == "*" and not left.type.metered)
-    return _result(Op.APPLY, nodes, kind, place, span, operator, linear)
+    return _result(ops.Apply(operator), nodes, kind, here, span, linear)
 
 
-def unary(name: str, node: Node, place: Place, span: Span) -> Node:
+def unary(name: str, node: Node, here: FormulaContext, span: Span) -> Node:
     """`negative` or `abs`."""
     node = present(expect(node, "number"), allow_filtered=True)
     kind = Type(unit=node.type.unit, absence=node.type.absence)
-    return _result(Op.APPLY, [node], kind, place, span, name, linear=name == "negative")
+    return _result(ops.Apply(name), [node], kind, here, span, linear=name == "negative")
 
 
-def power(base: Node, exponent: Node, place: Place, span: Span) -> Node:
+def power(base: Node, exponent: Node, here: FormulaContext, span: Span) -> Node:
     expect(base, "number")
     expect_unit(exponent, NUMBER)
-    fixed = exponent.detail if exponent.op is Op.CONSTANT else None
+    fixed = exponent.number
     if fixed is not None and (fixed.denominator != 1 or abs(fixed) > limits.EXPONENT):
         repair = f"use a whole number up to {limits.EXPONENT:,}; for a root there is sqrt(...)"
-        raise fault(exponent.span, "this power can't be worked exactly", repair, "too-large")
+        raise tariff_error("too-large", "this power can't be worked exactly", repair, exponent.span)
     unit = NUMBER
     if fixed is None or abs(fixed) > 4 or not base.type.unit.dimension:
         expect_unit(base, NUMBER)
     else:
         unit = base.type.unit ** int(fixed)
-    return apply("^", [base, exponent], Type(unit=unit), place, span)
+    return apply("^", [base, exponent], Type(unit=unit), here, span)
 
 
-def compare(operator: str, left: Node, right: Node, place: Place, span: Span) -> Node:
+def compare(operator: str, left: Node, right: Node, here: FormulaContext, span: Span) -> Node:
     if "none" in (left.type.kind, right.type.kind):
-        raise fault(span, "none can't be compared", "write `x is none`", "type-mismatch")
+        raise tariff_error("type-mismatch", "none can't be compared", "write `x is none`", span)
     if operator not in ("=", "!="):
         expect(left, "number", "date", "time")
     agreed([left, right], span, "be compared")
-    return apply(operator, [left, right], Type("yes/no"), place, span)
+    return apply(operator, [left, right], Type("yes/no"), here, span)
 
 
-def negate(node: Node, place: Place, span: Span) -> Node:
-    return apply("not", [condition(node)], Type("yes/no"), place, span)
+def negate(node: Node, here: FormulaContext, span: Span) -> Node:
+    return apply("not", [condition(node)], Type("yes/no"), here, span)
 
 
-def cases(pairs: Sequence[tuple[Node, Node]], rest: Node, place: Place, span: Span) -> Node:
+def cases(pairs: Sequence[tuple[Node, Node]], rest: Node, here: FormulaContext, span: Span) -> Node:
     """The value of the first condition that holds. Faults of the others don't count."""
     values = [*(value for _, value in pairs), rest]
     absences = {value.type.absence for value in values}
@@ -235,58 +233,58 @@ def cases(pairs: Sequence[tuple[Node, Node]], rest: Node, place: Place, span: Sp
     )
     nodes = [*(node for test, value in pairs for node in (condition(test), value)), rest]
     linear = all(map(_is_metered_or_nil, values))
-    return _result(Op.CASES, nodes, kind, place, span, linear=linear)
+    return _result(ops.Cases(), nodes, kind, here, span, linear=linear)
 
 
-def both(left: Node, right: Node, place: Place, span: Span) -> Node:
-    return cases([(left, condition(right))], ir.truth(False, span), place, span)
+def both(left: Node, right: Node, here: FormulaContext, span: Span) -> Node:
+    return cases([(left, condition(right))], ir.truth(False, span), here, span)
 
 
-def either(nodes: Sequence[Node], place: Place, span: Span) -> Node:
+def either(nodes: Sequence[Node], here: FormulaContext, span: Span) -> Node:
     pairs = [(node, ir.truth(True, span)) for node in nodes]
-    return cases(pairs, ir.truth(False, span), place, span)
+    return cases(pairs, ir.truth(False, span), here, span)
 
 
-def where(value: Node, test: Node, place: Place, span: Span) -> Node:
+def where(value: Node, test: Node, here: FormulaContext, span: Span) -> Node:
     kept = present(value, allow_filtered=True)
-    return cases([(test, kept)], ir.nothing(span, filtered=True), place, span)
+    return cases([(test, kept)], ir.nothing(span, filtered=True), here, span)
 
 
-def otherwise(value: Node, fallback: Node, place: Place, span: Span) -> Node:
+def otherwise(value: Node, fallback: Node, here: FormulaContext, span: Span) -> Node:
     nodes = [value, fallback]
     kind = evolve(agreed(nodes, span, "stand in for each other"), absence=fallback.type.absence)
     linear = all(map(_is_metered_or_nil, nodes))
-    return _result(Op.OTHERWISE, nodes, kind, place, span, linear=linear)
+    return _result(ops.Otherwise(), nodes, kind, here, span, linear=linear)
 
 
-def failure(message: Message, shown: Sequence[Node], place: Place, span: Span) -> Node:
+def failure(message: Message, shown: Sequence[Node], here: FormulaContext, span: Span) -> Node:
     if not shown:
-        return Node(Op.FAIL, Type("none"), span, (), message)
-    whole = [settle(node, place).typed(whole=True) for node in shown]
-    return _result(Op.FAIL, whole, Type("none"), place, span, message)
+        return Node(ops.Fail(message), Type("none"), span)
+    values = [settle(node, here).typed(in_full=True) for node in shown]
+    return _result(ops.Fail(message), values, Type("none"), here, span)
 
 
-def is_word(node: Node, word: str, word_span: Span, place: Place, span: Span) -> Node:
+def is_word(node: Node, word: str, word_span: Span, here: FormulaContext, span: Span) -> Node:
     if word == "none":
-        node = settle(node, place if place.grain else evolve(place, grain=place.target.base))
+        node = settle(node, here if here.grain else evolve(here, grain=here.target.base))
         return Node(
-            Op.IS_NONE, Type("yes/no", grain=node.grain, steady=node.type.steady), span, (node,)
+            ops.IsNone(), Type("yes/no", grain=node.grain, steady=node.type.steady), span, (node,)
         )
     if node.type.kind == "yes/no" and word in ("yes", "no"):
-        return condition(node) if word == "yes" else negate(node, place, span)
-    return compare("=", node, choice(expect(node, "choice").type, word, word_span), place, span)
+        return condition(node) if word == "yes" else negate(node, here, span)
+    return compare("=", node, choice(expect(node, "choice").type, word, word_span), here, span)
 
 
 def choice(kind: Type, word: str, span: Span) -> Node:
     bare = [name.rpartition(".")[2] for name in kind.choices]
     if word.rpartition(".")[2] not in bare:
         repair = f"the choices are {listed(kind.choices, 'and', 30)}"
-        raise fault(span, f"`{word}` is not one of the choices", repair, "unknown-name")
-    place = Fraction(bare.index(word.rpartition(".")[2]))
-    return Node(Op.CONSTANT, Type("choice", choices=kind.choices), span, detail=place)
+        raise tariff_error("unknown-name", f"`{word}` is not one of the choices", repair, span)
+    number = Fraction(bare.index(word.rpartition(".")[2]))
+    return Node(ops.Constant(number), Type("choice", choices=kind.choices), span)
 
 
-def convert(node: Node, unit: Unit, place: Place, span: Span) -> Node:
+def convert(node: Node, unit: Unit, here: FormulaContext, span: Span) -> Node:
     """`x in kW`: another unit of the same kind, or between energy and its average power."""
     own = expect(node, "number").type.unit
     if own.agrees(unit) or node.type.any_unit:
@@ -295,20 +293,18 @@ def convert(node: Node, unit: Unit, place: Place, span: Span) -> Node:
     if not to_power and not unit.agrees(own * HOURS):
         message = f"{node.type.what} can't be turned into {unit}"
         repair = "`in` converts between like units, and between energy and power"
-        raise fault(span, message, repair, "unit-mismatch")
-    node = settle(node, place)
-    stated = place.grain
+        raise tariff_error("unit-mismatch", message, repair, span)
+    node = settle(node, here)
+    stated = here.grain
     if stated and stated.span != "reading" and not node.type.is_amount:
         node = (
-            fit(node, stated, place).typed(steady=False)
-            if lies_within(stated, node.grain)
-            else node
+            fit(node, stated, here).typed(steady=False) if lies_within(stated, node.grain) else node
         )
     if node.type.steady or not node.grain.is_time or node.grain != node.grain.base:
         message = f"over what length of time should this be turned into {unit}?"
         repair = "give the definition a plain grain such as `per hour`, or multiply by `1 h`"
-        raise fault(span, message, repair, "grain-mismatch")
-    length = Node(Op.LENGTH, Type(unit=HOURS, grain=node.grain, steady=False), span)
-    return multiply("/" if to_power else "*", node, length, place, span).typed(
+        raise tariff_error("grain-mismatch", message, repair, span)
+    length = Node(ops.Length(), Type(unit=HOURS, grain=node.grain, steady=False), span)
+    return multiply("/" if to_power else "*", node, length, here, span).typed(
         unit=unit, repeated=False
     )

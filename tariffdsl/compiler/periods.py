@@ -5,90 +5,86 @@ from __future__ import annotations
 from datetime import date
 from functools import cache, lru_cache, reduce
 
-from tariffdsl.compiler import formulas, ir, operators
+from tariffdsl.compiler import formulas, ir, operators, ops
 from tariffdsl.compiler.days import DayRule, day_test, refuse_impossible
-from tariffdsl.compiler.grain_fitting import Place, clash
-from tariffdsl.compiler.ir import Message, Node, Op, Seasons, Type
+from tariffdsl.compiler.grain_fitting import FormulaContext
+from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ops import Message, Seasons
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.core.errors import Span, TariffError
+from tariffdsl.core.errors import Span, TariffError, tariff_error
 from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
 
 # In 28 years every date falls on every weekday, February 29 too.
 _FIRST_DAY, _DAYS = date(2025, 1, 1), 28 * 365 + 7
+_OF_THE_CALENDAR = ops.Name | ops.Hours | ops.Cases | ops.Regrain | ops.Constant
 _ALL_DAY = (1 << 1440) - 1
 
 
 def define(item: tree.Periods, name: tree.Name, scope: Scope) -> Node:
     """A period is a condition; the set is a choice among them."""
-    place = scope.place(item)
+    here = scope.context(item)
     if name.text != item.name.text:
-        rows = [_row(row, item, scope, place) for row in item.rows if row.name.text == name.text]
-        return operators.either(rows, place, name.span)
+        rows = [_row(row, item, scope, here) for row in item.rows if row.name.text == name.text]
+        return operators.either(rows, here, name.span)
     firsts = {row.name.text: row.name for row in reversed(item.rows)}
     names = tuple(dict.fromkeys(row.name.text for row in item.rows))
-    tests = formulas.check_all((firsts[period] for period in names), scope, place)
+    tests = formulas.check_all((firsts[period] for period in names), scope, here)
     _check_coverage(item, tests, scope)
     kind = Type("choice", choices=names)
-    pairs = [(test, operators.choice(kind, test.detail, test.span)) for test in tests]
+    pairs = [(test, operators.choice(kind, test.name, test.span)) for test in tests]
     gap = Message("period-gap", f"no period of `{name.text}` covers this time", "add a row for it")
-    return operators.cases(pairs, operators.failure(gap, [], place, item.span), place, item.span)
+    return operators.cases(pairs, operators.failure(gap, [], here, item.span), here, item.span)
 
 
-def _row(row: tree.PeriodRow, item: tree.Periods, scope: Scope, place: Place) -> Node:
+def _row(row: tree.PeriodRow, item: tree.Periods, scope: Scope, here: FormulaContext) -> Node:
     refuse_impossible(row.conditions)
-    tests = formulas.check_all(row.conditions, scope, place)
+    tests = formulas.check_all(row.conditions, scope, here)
     if row.otherwise:
-        others = [_row(other, item, scope, place) for other in item.rows if not other.otherwise]
-        tests.append(operators.negate(operators.either(others, place, row.span), place, row.span))
+        others = [_row(other, item, scope, here) for other in item.rows if not other.otherwise]
+        tests.append(operators.negate(operators.either(others, here, row.span), here, row.span))
     start = ir.truth(True, row.span)
-    return reduce(lambda left, right: operators.both(left, right, place, row.span), tests, start)
+    return reduce(lambda left, right: operators.both(left, right, here, row.span), tests, start)
 
 
-def _day_rules(roots: list[Node], scope: Scope) -> dict[DayRule, str | None]:
+def _day_rules(roots: list[Node]) -> dict[DayRule, str | None]:
     """Each rule, with the end of the bill that decides it, if one does."""
     rules: dict[DayRule, str | None] = {}
     # Each formula, with the place in the periods' own rows that leads to it.
-    pending: list[tuple[Node, Span | None]] = [(scope.bodies[root.detail], None) for root in roots]
+    pending: list[tuple[Node, Span | None]] = [(root.operands[0], None) for root in roots]
     seen = set()
     for root, written in pending:
         for node in ir.walk(root):
-            if node.op is Op.NAME and node.detail not in seen:
-                seen.add(node.detail)
-                pending.append((scope.bodies[node.detail], written or node.span))
-            elif node.op is Op.DAYS:
-                rules[node.detail[0]] = node.detail[1]
-            elif node.op not in (Op.NAME, Op.HOURS, Op.CASES, Op.REGRAIN, Op.CONSTANT) and (
-                node.op is not Op.APPLY or node.detail != "not"
-            ):
+            if node.name and node.name not in seen:
+                seen.add(node.name)
+                pending.append((node.operands[0], written or node.span))
+            elif isinstance(node.op, ops.Days):
+                rules[node.op.rule] = node.op.by_bill
+            elif not (isinstance(node.op, _OF_THE_CALENDAR) or node.applies("not")):
                 message = "periods can depend only on seasons, weekdays, holidays and times of day"
                 repair = (
                     "for anything else, use `where` in the line, as in `load where during events`"
                 )
-                raise fault(written or node.span, message, repair, "period-condition")
+                raise tariff_error("period-condition", message, repair, written or node.span)
     return rules
 
 
-def _minutes(node: Node, day: dict[DayRule, bool], known: dict[Node, int], scope: Scope) -> int:
+def _minutes(node: Node, day: dict[DayRule, bool], known: dict[Node, int]) -> int:
     """The minutes of a day in which a condition holds, one bit for each."""
     if node not in known:
-        parts = [_minutes(arg, day, known, scope) for arg in node.args]
+        parts = [_minutes(arg, day, known) for arg in node.operands]
         match node.op:
-            case Op.NAME:
-                bits = _minutes(scope.bodies[node.detail], day, known, scope)
-            case Op.DAYS:
-                bits = _ALL_DAY * day[node.detail[0]]
-            case Op.CONSTANT:
-                bits = _ALL_DAY * bool(node.detail)
-            case Op.HOURS:
-                start, end = node.detail.start, node.detail.end
-                bits = ((1 << start) - 1) ^ ((1 << end) - 1) ^ (_ALL_DAY * (end <= start))
-            case Op.CASES:
+            case ops.Days(rule):
+                bits = _ALL_DAY if day[rule] else 0
+            case ops.Constant(holds):
+                bits = _ALL_DAY if holds else 0
+            case ops.Hours(tree.Hours(start=start, end=end)):
+                bits = ((1 << start) - 1) ^ ((1 << end) - 1) ^ (_ALL_DAY if end <= start else 0)
+            case ops.Cases():
                 bits = parts[-1]
                 for test, value in reversed(list(zip(parts[:-1:2], parts[1::2], strict=True))):
                     bits = test & value | ~test & bits
             case _:
-                bits = parts[0] ^ (_ALL_DAY * (node.op is Op.APPLY))
+                bits = parts[0] ^ _ALL_DAY if node.applies("not") else parts[0]
         known[node] = bits
     return known[node]
 
@@ -105,7 +101,7 @@ def _answers(rule: DayRule) -> list[bool]:
 
 
 def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None:
-    ends = _day_rules(tests, scope)
+    ends = _day_rules(tests)
     rules = list(ends)
     kinds_of_day: dict[tuple[bool, ...], date] = {}
     for day, *answers in zip(_days(), *map(_answers, rules), strict=True):
@@ -115,9 +111,7 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
     seasons = Seasons(ranges, tuple(ends[rule] for rule in ranges), {})
     for facts, day in kinds_of_day.items():
         known: dict[Node, int] = {}
-        covered = [
-            _minutes(test, dict(zip(rules, facts, strict=True)), known, scope) for test in tests
-        ]
+        covered = [_minutes(test, dict(zip(rules, facts, strict=True)), known) for test in tests]
         season = tuple(facts[rules.index(rule)] for rule in ranges)
         before = seasons.periods.get(season, (False,) * len(tests))
         seasons.periods[season] = tuple(
@@ -127,17 +121,18 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
         for test, bits in zip(tests, covered, strict=True):
             if twice := taken & bits:
                 first = next(t for t, b in zip(tests, covered, strict=True) if b & twice & -twice)
-                message = f"`{first.detail}` and `{test.detail}` both cover {_moment(day, twice)}"
+                message = f"`{first.name}` and `{test.name}` both cover {_moment(day, twice)}"
                 repair = "narrow one of them, or use `otherwise` for the one that takes the rest"
                 marks = (first.span, ""), (test.span, "")
                 found.setdefault(
-                    (first, test), clash("period-overlap", message, repair, test.span, *marks)
+                    (first, test),
+                    tariff_error("period-overlap", message, repair, test.span, *marks),
                 )
             taken |= bits
         if left := _ALL_DAY & ~taken:
             message = f"no period of `{item.name.text}` covers {_moment(day, left)}"
             repair = "widen a period, or add one with `otherwise` to take the rest"
-            found.setdefault((None, None), fault(item.span, message, repair, "period-gap"))
+            found.setdefault((None, None), tariff_error("period-gap", message, repair, item.span))
     if found:
         raise TariffError(*(each for error in found.values() for each in error.diagnostics))
     if ranges:

@@ -8,7 +8,8 @@ from datetime import date
 from attrs import frozen
 
 from tariffdsl.compiler.grains import Grain
-from tariffdsl.compiler.ir import Message, Node, Type
+from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ops import Message
 from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment
@@ -19,7 +20,8 @@ class Definition:
     """Anything with a name.
 
     `role` is input, parameter, column, table, value, rate (set by versions), season, holidays,
-    periods, period, band or line. `uses` are the names that it refers to directly.
+    periods, period, band or line. `uses` are the names that it refers to directly, and
+    `node` stands for the name itself.
     """
 
     name: str
@@ -32,6 +34,7 @@ class Definition:
     description: str
     sources: tuple[str, ...]
     assumptions: tuple[str, ...]
+    node: Node
 
 
 @frozen(eq=False)
@@ -55,8 +58,8 @@ Series = tuple[Version, ...]
 
 
 @frozen(eq=False)
-class Line:
-    """`quantity` times `price`, both at one grain, added up for each span of `grain`."""
+class Charge:
+    """A charge or credit: `quantity` times `price`, added up for each span of `grain`."""
 
     id: str
     label: str
@@ -80,7 +83,7 @@ class Check:
 
 
 @frozen(eq=False)
-class Table:
+class TableDefinition:
     """`rows` holds constant nodes if the file writes them, and is None if they come as data."""
 
     name: str
@@ -90,16 +93,19 @@ class Table:
 
 @frozen
 class Billing:
-    """Bills are `months` long, or one per `season`. One of `whole` days counts as full length."""
+    """Bills are `months` long, or one per `season`.
+
+    A bill whose number of days lies between the two `full_lengths` counts as a full period.
+    """
 
     months: int = 1
     season: str | None = None
-    whole: tuple[int, ...] = ()
+    full_lengths: tuple[int, ...] = ()
 
 
 @frozen(eq=False)
 class Reach:
-    """What the formulas ask of the timeline. See reach.py.
+    """What the formulas ask of the timeline. See look_back.py.
 
     remembered:    the per-bill values that later bills look back on, each with how far.
     carried:       those of them that are defined by their own previous value.
@@ -141,10 +147,10 @@ class Program:
     currency: str
     billing: Billing
     definitions: Mapping[str, Definition]
-    lines: Mapping[str, Line]
+    lines: Mapping[str, Charge]
     checks: tuple[Check, ...]
     series: tuple[Series, ...]
-    tables: Mapping[str, Table]
+    tables: Mapping[str, TableDefinition]
     period_labels: Mapping[str, str]
     reach: Reach
     examples: tuple[tree.Example, ...]
@@ -162,7 +168,7 @@ class Program:
         return {name: item for name, item in self.definitions.items() if item.role == "input"}
 
     @property
-    def events(self) -> Table | None:
+    def events(self) -> TableDefinition | None:
         return next((table for table in self.tables.values() if table.rows is None), None)
 
     def closure(self, names: Iterable[str], through_lines: bool = True) -> list[str]:

@@ -4,17 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from tariffdsl.compiler.grain_fitting import Place
+from tariffdsl.compiler import ops
+from tariffdsl.compiler.grain_fitting import FormulaContext
 from tariffdsl.compiler.grains import EVENT_HOUR, HOUR, Grain, adds_up_to
-from tariffdsl.compiler.ir import Node, Op, Type
+from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import KW
-from tariffdsl.syntax.formulas import fault
 
 
-def is_repeated(op: Op, nodes: Sequence[Node], grain: Grain, result: Type) -> bool:
+def is_nil(node: Node) -> bool:
+    """Whether it is a written zero or none, or a refusal."""
+    op = node.op
+    return isinstance(op, ops.Fail) or (isinstance(op, ops.Constant) and not op.value)
+
+
+def is_repeated(op: ops.Op, nodes: Sequence[Node], grain: Grain, result: Type) -> bool:
     if any(node.type.is_amount and not node.type.repeated for node in nodes):
         return False
-    if op is Op.CASES:
+    if isinstance(op, ops.Cases):
         # A condition finer than its values, as in `hourly where 4:30 pm to 9 pm`.
         values = [node for node in (*nodes[1::2], nodes[-1]) if not node.type.steady]
         same_spans = (grain, HOUR) if grain == EVENT_HOUR else (grain,)
@@ -25,15 +32,14 @@ def is_repeated(op: Op, nodes: Sequence[Node], grain: Grain, result: Type) -> bo
     return (prices_demand and grain.span == "minutes") or any(node.type.repeated for node in nodes)
 
 
-def refuse_repeated_money(nodes: Sequence[Node], grain: Grain, place: Place) -> None:
+def refuse_repeated_money(nodes: Sequence[Node], grain: Grain, here: FormulaContext) -> None:
     """In `hourly_cost + $5`, nothing says that the $5 is for every hour, and it seldom is."""
     for node in nodes:
-        is_nil = node.op is Op.FAIL or (node.op is Op.CONSTANT and not node.detail)
-        is_fixed_sum = node.type.steady and node.type.unit.is_money and not is_nil
-        if is_fixed_sum and grain.is_time and adds_up_to(grain.base, place.target.base):
+        is_fixed_sum = node.type.steady and node.type.unit.is_money and not is_nil(node)
+        if is_fixed_sum and grain.is_time and adds_up_to(grain.base, here.target.base):
             message = f"this sum of money would count once for every {grain}"
             repair = f"add the rest up first, with sum(...); or define it `per {grain}` if so"
-            raise fault(node.span, message, repair, "grain-mismatch")
+            raise tariff_error("grain-mismatch", message, repair, node.span)
 
 
 def refuse_repeats(node: Node) -> None:
@@ -43,4 +49,4 @@ def refuse_repeats(node: Node) -> None:
             "take `highest(...)` of a demand; give a condition the value's grain, as in `hot per "
             f"day = any(...)`; or, if that is meant, define it `per {node.grain}`"
         )
-        raise fault(node.span, message, repair, "grain-mismatch")
+        raise tariff_error("grain-mismatch", message, repair, node.span)

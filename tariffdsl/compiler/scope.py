@@ -8,17 +8,17 @@ from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
-from tariffdsl.compiler import ir
-from tariffdsl.compiler.grain_fitting import Place, fit
+from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT_HOUR, HOUR, Grain, Split
-from tariffdsl.compiler.ir import Node, Op, Proration, Seasons
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.loader import Module
-from tariffdsl.compiler.program import Line
+from tariffdsl.compiler.ops import Seasons
+from tariffdsl.compiler.program import Charge
 from tariffdsl.core import limits
-from tariffdsl.core.errors import Diagnostic, Span, TariffError
+from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.words import did_you_mean
-from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
+from tariffdsl.syntax import clauses, tree
 
 T = TypeVar("T")
 _DEFINE_IT = "define it, or declare it with `input`"
@@ -74,16 +74,16 @@ def declared(declaration: tree.Declaration) -> list[Symbol]:
 
 
 class Scope:
-    """`define` checks one symbol. Faults gather in `faults`; a name that fails stays failed."""
+    """`define` checks one symbol. Errors gather in `errors`; a name that fails stays failed."""
 
     def __init__(self, module: Module, define: Callable[[Symbol, Scope], Node]) -> None:
         self.module, self._define = module, define
-        self.faults: list[Diagnostic] = []
+        self.errors: list[Diagnostic] = []
         self.symbols: dict[str, Symbol] = {}
         self.bodies: dict[str, Node] = {}
         self.dated: dict[tuple[Span, str], Node] = {}
         self.seasons: dict[str, Seasons] = {}
-        self.lines: dict[str, Line] = {}
+        self.lines: dict[str, Charge] = {}
         self._shared: dict[Hashable, Any] = {}
         self._failed: set[str] = set()
         self._checking: list[tree.Name] = []
@@ -106,7 +106,7 @@ class Scope:
             marks = ((first.name.span, "first here"), (symbol.name.span, "and again here"))
             message = f"`{symbol.name.text}` is defined twice"
             repair = "rename one; in an amendment, start the new one with `replace`"
-            self.faults.append(
+            self.errors.append(
                 Diagnostic("duplicate-name", message, repair, symbol.name.span, marks)
             )
 
@@ -122,7 +122,7 @@ class Scope:
         try:
             yield
         except TariffError as error:
-            self.faults += error.diagnostics
+            self.errors += error.diagnostics
 
     @contextmanager
     def standing_for(self, name: str, value: Node) -> Iterator[None]:
@@ -139,8 +139,9 @@ class Scope:
             return evolve(self._own_value[text], span=name.span)
         if text in ("days", "hours") and text not in self.symbols:
             grain = self.timed(DAY if text == "days" else HOUR, name.span)
-            return fit(ir.truth(True, name.span), grain, Place())
-        return Node(Op.NAME, self._body(name).type, name.span, detail=text)
+            return fit(ir.truth(True, name.span), grain, FormulaContext())
+        body = self._body(name)
+        return Node(ops.Name(text), body.type, name.span, body=body)
 
     def _body(self, name: tree.Name) -> Node:
         text = name.text
@@ -150,7 +151,7 @@ class Scope:
             if self.module.partial:
                 raise TariffError
             repair = did_you_mean(text, self.symbols, _HINTS.get(text, _DEFINE_IT))
-            raise fault(name.span, f"`{text}` is not defined", repair, "unknown-name")
+            raise tariff_error("unknown-name", f"`{text}` is not defined", repair, name.span)
         if text not in self.bodies:
             self._check(name)
         return self.bodies[text]
@@ -166,30 +167,32 @@ class Scope:
             self.bodies[name.text] = self._define(self.symbols[name.text], self)
         except (TariffError, RecursionError) as error:
             too_deep = too_long_a_chain(self.symbols[name.text].name.span)
-            self.faults += error.diagnostics if isinstance(error, TariffError) else [too_deep]
+            self.errors += error.diagnostics if isinstance(error, TariffError) else [too_deep]
             self._failed.add(name.text)
             raise TariffError from None
         finally:
             self._own_value = outer
             self._checking.pop()
 
-    def opening(self, name: tree.Name) -> tree.Clause | None:
+    def opening(self, name: tree.Name) -> clauses.Opens | None:
         symbol = self.symbols.get(name.text)
-        return symbol.declaration.clause("opens") if symbol else None
+        return symbol.declaration.clause(clauses.Opens) if symbol else None
 
     def timed(self, grain: Grain, span: Span) -> Grain:
         if grain.is_time and self.module.header.kind == "workpaper":
             repair = "put its figures in a table, or make the file a `tariff`"
-            raise fault(span, "a workpaper has no calendar or meter data", repair, "grain-mismatch")
+            raise tariff_error(
+                "grain-mismatch", "a workpaper has no calendar or meter data", repair, span
+            )
         return grain
 
     def grain(self, written: tree.GrainName, by: tree.Name | None = None) -> Grain:
         grain = self.timed(self._plain_grain(written), written.span)
         if grain.span.startswith("event") and not self.module.event_tables:
-            if self.module.faults:
+            if self.module.errors:
                 raise TariffError
             repair = "declare `table events`, with the columns `start: time` and `end: time`"
-            raise fault(written.span, "there are no events here", repair, "unknown-name")
+            raise tariff_error("unknown-name", "there are no events here", repair, written.span)
         return self.split(grain, by) if by else grain
 
     def _plain_grain(self, written: tree.GrainName) -> Grain:
@@ -207,32 +210,32 @@ class Scope:
             raise TariffError
         known = f"use minutes that divide an hour (15 min), {', '.join(_GRAINS)} or a season"
         repair = known if written.count else did_you_mean(word, _GRAINS, known)
-        raise fault(written.span, "this is not a grain", repair, "unknown-name")
+        raise tariff_error("unknown-name", "this is not a grain", repair, written.span)
 
     def split(self, grain: Grain, by: tree.Name) -> Grain:
         periods = self.lookup(by).type
         if self.symbols[by.text].role != "periods" or not grain.can_split:
             message = f"values per {grain} can't be split by `{by.text}`"
             repair = "split a day or anything longer, by a name declared with `periods`"
-            raise fault(by.span, message, repair, "grain-mismatch")
+            raise tariff_error("grain-mismatch", message, repair, by.span)
         return evolve(grain, by=Split(by.text, periods.choices, periods.grain, periods.steady))
 
-    def place(self, declaration: tree.Declaration, grain: Grain | None = None) -> Place:
+    def context(self, declaration: tree.Declaration, grain: Grain | None = None) -> FormulaContext:
         """Where a declaration's formulas stand, given the grain that it states."""
         headers = (self.module.headers.get(declaration.span.file), self.module.header)
-        rules = (item.clause("prorated") for item in (declaration, *headers) if item)
+        rules = (item.clause(clauses.Prorated) for item in (declaration, *headers) if item)
         rule = next(filter(None, rules), None)
-        billed = self.module.header.clause("billed")
-        if rule and rule.text == "never" and billed and billed.formulas:
+        billed = self.module.header.clause(clauses.Billed)
+        if rule and rule.rule == "never" and billed and billed.season:
             message = "a season is no whole number of months"
-            raise fault(rule.span, message, "use `prorated by days`", "proration")
-        accept = declaration.clause("accept")
+            raise tariff_error("proration", message, "use `prorated by days`", rule.span)
+        accept = declaration.clause(clauses.Accept)
         untimed = self.module.header.kind == "workpaper"
-        return Place(
+        return FormulaContext(
             grain,
-            grain or (CONSTANT if untimed else Place().target),
+            grain or (CONSTANT if untimed else FormulaContext().target),
             accept.text if accept else None,
-            Proration(rule.text, *rule.numbers) if rule else None,
+            rule,
         )
 
 
@@ -241,7 +244,7 @@ def _same_input(one: Symbol, other: Symbol) -> bool:
 
     def terms(item: tree.Declaration) -> object:
         assert isinstance(item, tree.Input)
-        rules = [clause for clause in item.clauses if clause.kind == "require"]
+        rules = [clause for clause in item.clauses if isinstance(clause, clauses.Require)]
         return item.type, item.grain, item.default, rules
 
     here, there = one.name.span, other.name.span

@@ -7,14 +7,15 @@ from datetime import date, timedelta
 from functools import partial
 from itertools import pairwise
 
-from tariffdsl.compiler import formulas, operators
+from tariffdsl.compiler import formulas, operators, ops
 from tariffdsl.compiler.grains import DAY
-from tariffdsl.compiler.ir import Message, Node, Op, Type
+from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.program import Series, Version
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.core.errors import Diagnostic, each
 from tariffdsl.core.words import listed
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 _ONE_DAY = timedelta(1)
 
@@ -68,11 +69,11 @@ def dated_rate(
     pairs = []
     for (version, last, rate), body in zip(entries, bodies, strict=True):
         scope.dated[version.span, name.text] = body
-        pairs.append((Node(Op.IN_FORCE, kind, rate.span, detail=(version.first, last)), body))
+        pairs.append((Node(ops.InForce(version.first, last), kind, rate.span), body))
     text = f"`{name.text}` has no rate: {in_force(versions[0].first, lasts[-1])}"
-    place = scope.place(versions[0])
-    none = operators.failure(Message("no-rates", text, NO_RATES_HELP), [], place, name.span)
-    return formulas.by_day(lambda place: operators.cases(pairs, none, place, name.span), place)
+    here = scope.context(versions[0])
+    none = operators.failure(Message("no-rates", text, NO_RATES_HELP), [], here, name.span)
+    return formulas.by_day(lambda here: operators.cases(pairs, none, here, name.span), here)
 
 
 def all_series(scope: Scope) -> tuple[Series, ...]:
@@ -82,7 +83,7 @@ def all_series(scope: Scope) -> tuple[Series, ...]:
     found = []
     for versions in {id(one): one for one in _series_by_rate(scope).values()}.values():
         if not broken:
-            scope.faults += _faults(versions)
+            scope.errors += _errors(versions)
         found.append(
             tuple(
                 _version(version, last, scope)
@@ -98,33 +99,33 @@ def _version(item: tree.Version, last: date | None, scope: Scope) -> Version:
     }
     cited = (item, *item.rates)
     sources, assumptions = (
-        tuple(text for part in cited for text in part.texts(kind)) for kind in ("source", "assumed")
+        tuple(text for part in cited for text in part.texts(kind)) for kind in clauses.CITATIONS
     )
     return Version(item.first, last, item.proposed, rates, sources, assumptions, item)
 
 
-def _faults(versions: list[tree.Version]) -> list[Diagnostic]:
-    faults = []
+def _errors(versions: list[tree.Version]) -> list[Diagnostic]:
+    errors = []
     every = dict.fromkeys(name for version in versions for name in _names(version))
     for version in versions:
         if version.last and version.last < version.first:
             message = "this version ends before it begins"
-            faults.append(Diagnostic("version-dates", message, "check both dates", version.span))
+            errors.append(Diagnostic("version-dates", message, "check both dates", version.span))
         if not version.rates:
             message = "this version has no rates"
-            faults.append(Diagnostic("missing-rate", message, "indent them under it", version.span))
+            errors.append(Diagnostic("missing-rate", message, "indent them under it", version.span))
         if missing := [name for name in every if name not in _names(version)]:
             message = f"this version lacks {listed(f'`{name}`' for name in missing)}"
             repair = "a version restates its whole table: copy the rates that don't change"
-            faults.append(Diagnostic("missing-rate", message, repair, version.span))
+            errors.append(Diagnostic("missing-rate", message, repair, version.span))
     for one, other in pairwise(versions):
         marks = (one.span, ""), (other.span, "")
         if one.first == other.first or (one.last and one.last >= other.first):
             message = f"these versions are both in force on {other.first}"
             repair = f"end the first on {other.first - _ONE_DAY}; an amendment can `replace` it"
-            faults.append(Diagnostic("version-overlap", message, repair, other.span, marks))
+            errors.append(Diagnostic("version-overlap", message, repair, other.span, marks))
         elif one.last and one.last + _ONE_DAY < other.first:
             message = f"no version covers {one.last + _ONE_DAY} through {other.first - _ONE_DAY}"
             repair = f"start the second on {one.last + _ONE_DAY}, or drop the first one's `through`"
-            faults.append(Diagnostic("version-gap", message, repair, other.span, marks))
-    return faults
+            errors.append(Diagnostic("version-gap", message, repair, other.span, marks))
+    return errors

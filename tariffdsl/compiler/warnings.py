@@ -11,7 +11,7 @@ from tariffdsl.compiler.program import Program, Version
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.compiler.tables import fixed_value, row_keys
 from tariffdsl.core.errors import Diagnostic, Span
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 
 def warnings(program: Program, scope: Scope) -> tuple[Diagnostic, ...]:
@@ -34,7 +34,7 @@ def _warning(
 
 
 def _is_cited(item: tree.Declaration) -> bool:
-    return item.clause("source", "assumed") is not None
+    return any(isinstance(clause, clauses.CITATIONS) for clause in item.clauses)
 
 
 def _has_price(item: tree.Declaration) -> bool:
@@ -47,7 +47,7 @@ def _has_price(item: tree.Declaration) -> bool:
 
 
 def _unsourced(scope: Scope) -> Iterator[Diagnostic]:
-    if scope.module.header.clause("source"):
+    if scope.module.header.clause(clauses.Source):
         return
     for item in scope.module.declarations:
         if isinstance(item, tree.Version):
@@ -110,7 +110,7 @@ def _signs(program: Program, scope: Scope) -> Iterator[Diagnostic]:
 
 
 def _zone(scope: Scope) -> Iterator[Diagnostic]:
-    zone = scope.module.header.clause("zone")
+    zone = scope.module.header.clause(clauses.Zone)
     if zone and zone.text in ("EST", "MST"):
         message = f"`{zone.text}` keeps standard time all year"
         repair = "name a place, such as America/New_York, America/Denver or America/Phoenix"
@@ -129,7 +129,7 @@ def _figures(version: Version, scope: Scope) -> dict[tuple[str, object], tuple[F
         elif isinstance(rate, tree.Value) and not rate.grain:
             cells = [(None, rate.formula)]
         for key, formula in cells:
-            if value := fixed_value(formulas.check(formula, scope, scope.place(rate)), scope):
+            if value := fixed_value(formulas.check(formula, scope, scope.context(rate))):
                 figures[rate.name.text, key] = value, formula.span
     return figures
 

@@ -30,5 +30,5 @@ def show_quantity(number: Fraction, unit: Unit, places: int = 6) -> str:
     name = str(unit)
     shown = rounded(number / unit.size, places, min(2 * unit.is_money, places))
     if name == "$":
-        return f"{'-' * (shown < 0)}${shown.copy_abs():,f}"
+        return f"{'-' if shown < 0 else ''}${shown.copy_abs():,f}"
     return f"{shown:,f}{'' if name in ('', '%') else ' '}{name}"

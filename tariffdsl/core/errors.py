@@ -90,8 +90,10 @@ class UsageError(Error):
     """The options contradict each other or are malformed."""
 
 
-def tariff_error(code: str, message: str, help: str = "", span: Span | None = None) -> TariffError:
-    return TariffError(Diagnostic(code, message, help, span))
+def tariff_error(
+    code: str, message: str, help: str = "", span: Span | None = None, *marks: tuple[Span, str]
+) -> TariffError:
+    return TariffError(Diagnostic(code, message, help, span, marks))
 
 
 def data_error(code: str, message: str, help: str = "", span: Span | None = None) -> DataError:

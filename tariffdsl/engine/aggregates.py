@@ -7,16 +7,17 @@ from fractions import Fraction
 import numpy as np
 from attrs import frozen
 
+from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, Grain, finer
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import Array, IntArray, Mask, widened
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis, union
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.groups import Groups, losing, ragged
-from tariffdsl.engine.int_arrays import Array, Mask, Whole, widened
 from tariffdsl.engine.regrain import OUTSIDE, period_at, too_coarse
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
 
@@ -29,16 +30,23 @@ class Membership:
     spoils all that it meets: `spoilers` lists such cells, once for each cell in `spoiled`.
     """
 
+    fine: Grain
+    coarse: Grain
     groups: Groups
     strays: Trail | None
     spoilers: Ints
     spoiled: Groups
 
-    def stray_faults(self, value: Value) -> Trail | None:
-        if self.strays is None:
-            return None
-        wanted = faults.merged(faults.only(self.strays, value.present), value.trail)
-        return faults.reduced(faults.gathered(wanted, self.spoilers[None]), self.spoiled)
+    def other_trail(self, context: Context, value: Value) -> Trail | None:
+        """What the coarse cells rest on besides their members: strays, and the periods' rules."""
+        fine, split, trails = self.fine, self.coarse.by, []
+        if self.strays:
+            wanted = faults.merged(faults.only(self.strays, value.present), value.trail)
+            trails += [faults.reduced(faults.gathered(wanted, self.spoilers[None]), self.spoiled)]
+        if split and fine.by != split and (periods := period_at(context, split, fine).trail):
+            spans = np.arange(len(self.groups.owner))[None] // cells_per_span(fine)
+            trails += [faults.reduced(faults.gathered(periods, spans), self.groups)]
+        return faults.merged(*trails)
 
 
 def membership(context: Context, fine: Grain, coarse: Grain) -> Membership:
@@ -50,11 +58,15 @@ def membership(context: Context, fine: Grain, coarse: Grain) -> Membership:
 def _membership(
     context: Context, fine: Grain, coarse: Grain, spans: Axis, other: Axis
 ) -> Membership:
+    """Finds each fine cell's owner: its span's place times the number of periods, plus its period.
+
+    With two periods, an hour of the second bill that lies in the first period has the owner 2.
+    """
     size, each, lanes = context.size(coarse), cells_per_span(fine), cells_per_span(coarse)
     cells, nothing = np.arange(context.size(fine)), np.zeros(0, np.int64)
     if fine.width or not fine.is_time:
         owner = cells // fine.width if fine.width else cells * 0
-        return Membership(Groups(owner, size), None, nothing, Groups(nothing, size))
+        return Membership(fine, coarse, Groups(owner, size), None, nothing, Groups(nothing, size))
     spans = context.timeline.placing(spans, fine, coarse)
     overlap = context.timeline.overlap(spans, other)
     owner, strays = other.holding(spans.starts), None
@@ -70,7 +82,7 @@ def _membership(
     lane: Ints | int = cells % each if coarse.by else 0
     if coarse.by and fine.by != coarse.by:
         period = period_at(context, coarse.by, fine)
-        strays = faults.merged(strays, period.trail)
+        strays = faults.merged(strays, faults.cleared(period.trail, ~faults.FAULTY))
         lane = widened(period.data.steps(Fraction(1)).array, len(spans))[0][cells // each]
     strays = faults.gathered(strays, (cells // each)[None])
     astray = widened(faults.flagged(strays), len(cells))[0]
@@ -79,7 +91,7 @@ def _membership(
     which, spoiled = ragged(
         overlap.first[lost // each] * lanes, overlap.count[lost // each] * lanes
     )
-    return Membership(Groups(owner, size), strays, lost[which], Groups(spoiled, size))
+    return Membership(fine, coarse, Groups(owner, size), strays, lost[which], Groups(spoiled, size))
 
 
 def empty_cells(context: Context, grain: Grain) -> Mask | None:
@@ -145,7 +157,7 @@ def without_cells(
     ), None
 
 
-def aggregate(context: Context, node: Node) -> Value:
+def aggregate(context: Context, node: Node, function: ops.Combining) -> Value:
     source = node.args[0]
     value = context.value(source)
     if (empty := empty_cells(context, source.grain)) is not None:
@@ -155,9 +167,9 @@ def aggregate(context: Context, node: Node) -> Value:
         beyond = faults.flagged(value.trail, faults.BEYOND)
         value = value.without(beyond & ~billed_cells(context, source.grain))
     members = membership(context, source.grain, node.grain)
-    result = combined(context, node.detail, _countable(node.detail, value, source), members.groups)
+    result = combined(context, function, _countable(function, value, source), members.groups)
     partial = None if source.grain.width else incomplete_spans(context, node, node.grain)
-    return result.with_faults(members.stray_faults(value), partial)
+    return result.with_faults(members.other_trail(context, value), partial)
 
 
 def occurring(context: Context, node: Node) -> Value:
@@ -166,9 +178,9 @@ def occurring(context: Context, node: Node) -> Value:
     return value if empty is None else value.without(empty)
 
 
-def combined(context: Context, function: str, value: Value, whole: Groups) -> Value:
-    trail = faults.reduced(value.trail, whole)
-    groups, none = without_cells(context, whole, value.none)
+def combined(context: Context, function: ops.Combining, value: Value, members: Groups) -> Value:
+    trail = faults.reduced(value.trail, members)
+    groups, none = without_cells(context, members, value.none)
     present = None if none is None else ~none
     if function == "sum":
         return Value(groups.sum(value.data.zeroed(none)), None, trail)
@@ -182,7 +194,7 @@ def combined(context: Context, function: str, value: Value, whole: Groups) -> Va
     hits = ~value.truth if function == "all" else value.truth
     hits = hits if present is None else hits & present
     if function == "count":
-        return Value(Exact(Whole(groups.count(hits), groups.longest)), None, trail)
+        return Value(Exact(IntArray(groups.count(hits), groups.longest)), None, trail)
     return of_mask(groups.any(hits) == (function == "any"), trail)
 
 
@@ -193,7 +205,7 @@ def _countable(function: str, value: Value, source: Node) -> Value:
     return Value(Exact.of_mask(EVERYWHERE), value.none, value.trail)
 
 
-def total(context: Context, node: Node) -> Value:
+def total(context: Context, node: Node, note: str | None) -> Value:
     """Readings added up. With a note, one that is too coarse is first spread evenly."""
     source = node.args[0]
     value, readings, target = (
@@ -204,11 +216,11 @@ def total(context: Context, node: Node) -> Value:
     if readings is target and not node.grain.by:
         return value
     members = membership(context, source.grain, node.grain)
-    if members.strays and node.detail and not node.grain.by:
-        value, groups = _spread(context, value, readings, target, node.detail)
+    if members.strays and note and not node.grain.by:
+        value, groups = _spread(context, value, readings, target, note)
         strays = None
     else:
-        groups, strays = members.groups, members.stray_faults(value)
+        groups, strays = members.groups, members.other_trail(context, value)
     result = combined(context, "sum", value, groups)
     none = None if value.none is None else any_of(~groups.any(~value.none) & (groups.counts > 0))
     trail = faults.merged(result.trail, strays, incomplete_spans(context, node, node.grain))
@@ -222,9 +234,9 @@ def _spread(
         edges = union(readings.edges, target.edges)
         edges = edges[(edges >= readings.starts[0]) & (edges <= readings.ends[-1])]
         reading, lengths = readings.holding(edges[:-1]), np.diff(edges)
-        whole = (readings.ends - readings.starts)[reading]
-        share = Exact.of_ints(lengths) / Exact.of_ints(whole)
-        return reading, share, lengths != whole, Groups(target.holding(edges[:-1]), len(target))
+        full = (readings.ends - readings.starts)[reading]
+        share = Exact.of_ints(lengths) / Exact.of_ints(full)
+        return reading, share, lengths != full, Groups(target.holding(edges[:-1]), len(target))
 
     reading, share, was_cut, groups = context.timeline.keep(("spread", readings, target), cut)
     pieces = value.take(reading[None])
@@ -232,15 +244,18 @@ def _spread(
     return Value(pieces.data * share, pieces.none, faults.merged(pieces.trail, estimated)), groups
 
 
-def so_far(context: Context, node: Node) -> Value:
-    function, within = node.detail
+def so_far(context: Context, node: Node, function: ops.Combining, within: Grain) -> Value:
+    """A running figure, worked for all the spans of `within` side by side.
+
+    For days of 1, 2 | 3, 4 in two months, `sum` gives 1, 3 | 3, 7 and `highest` 1, 2 | 3, 4.
+    """
     value, size = context.value(node.args[0]), context.size(node.grain)
     members = membership(context, node.grain, within)
     groups = members.groups
     cells, real = groups.members
     data = value.data
     if function == "count":
-        data = Exact(Whole(_countable(function, value, node.args[0]).truth.astype(np.int64), 1))
+        data = Exact(IntArray(_countable(function, value, node.args[0]).truth.astype(np.int64), 1))
     adds = function in ("sum", "count")
     top, bottom = groups.aligned(data.zeroed(value.none) if adds else data)
     top = top.with_room(groups.longest) if adds else top
@@ -254,7 +269,7 @@ def so_far(context: Context, node: Node) -> Value:
     highest = function == "highest"
     operation = np.add if adds else np.maximum if highest else np.minimum
     tops = running(operation, top.array if adds else losing(top, value.none, highest))
-    bottoms = bottom and Whole(groups.spread(bottom.array), bottom.bound)
+    bottoms = bottom and IntArray(groups.spread(bottom.array), bottom.bound)
     none = None if adds or value.none is None else any_of(running(np.logical_and, value.none))
 
     own = np.arange(size)
@@ -268,8 +283,9 @@ def so_far(context: Context, node: Node) -> Value:
     trail = faults.merged(
         faults.spanning(faults.merged(value.trail, members.strays), first[None], own[None] + 1),
         faults.only(
-            faults.gathered(members.stray_faults(value), np.maximum(groups.owner, 0)[None]), ~unseen
+            faults.gathered(members.other_trail(context, value), np.maximum(groups.owner, 0)[None]),
+            ~unseen,
         ),
         context.fault(unseen, node, OUTSIDE, text, "check the dates", faults.BEYOND),
     )
-    return Value(Exact(Whole(tops, top.bound), data.scale, bottoms), none, trail)
+    return Value(Exact(IntArray(tops, top.bound), data.scale, bottoms), none, trail)

@@ -7,8 +7,8 @@ from attrs import frozen
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.words import listed
-from tariffdsl.engine.int_arrays import Mask
 
 
 @frozen(eq=False)

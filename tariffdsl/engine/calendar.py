@@ -6,36 +6,24 @@ from datetime import date, datetime
 from fractions import Fraction
 
 import numpy as np
+import pendulum
 
-from tariffdsl.compiler.days import day_test, doubt_about
+from tariffdsl.compiler import ops
+from tariffdsl.compiler.days import day_test, missing_holiday
 from tariffdsl.compiler.grains import BILL, DAY, EVENT
-from tariffdsl.compiler.ir import Node, Proration
+from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ops import Seasons
 from tariffdsl.compiler.program import Billing
-from tariffdsl.core import clock, limits
-from tariffdsl.core.clock import Ints
+from tariffdsl.core import clock
 from tariffdsl.core.errors import Span, data_error
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import IntArray
+from tariffdsl.core.moments import SECOND
 from tariffdsl.engine import faults
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.exact import Exact
-from tariffdsl.engine.int_arrays import Whole
 from tariffdsl.engine.periods import ONE_DAY, Period, add_months
-from tariffdsl.engine.values import SECOND, Value, of_mask
-
-_EARLIEST, _LATEST = (clock.day_number(date(year, 1, 1)) for year in (1700, limits.LAST_YEAR + 99))
-
-
-def day_numbers(dates: Exact) -> Ints:
-    """Held to a range that the zone can answer for, since a faulty cell may hold anything."""
-    days: Ints = np.clip(dates.steps(Fraction(1), "down").array, _EARLIEST, _LATEST).astype(
-        np.int64
-    )
-    return days
-
-
-def instants(times: Exact) -> Ints:
-    seconds = times.steps(SECOND, "down").array
-    found: Ints = np.clip(seconds, _EARLIEST * clock.DAY, _LATEST * clock.DAY).astype(np.int64)
-    return found
+from tariffdsl.engine.values import Value, of_mask
+from tariffdsl.syntax import clauses, tree
 
 
 def instant_of(moment: date, zone: str, span: Span | None = None) -> int:
@@ -51,31 +39,8 @@ def instant_of(moment: date, zone: str, span: Span | None = None) -> int:
     return int(earlier[0])
 
 
-def start_of(function: str, moments: Exact, zone: str) -> Exact:
-    if function in ("month_of", "year_of"):
-        days = day_numbers(moments).astype("datetime64[D]")
-        firsts = days.astype("datetime64[M]" if function == "month_of" else "datetime64[Y]")
-        return Exact(Whole(firsts.astype("datetime64[D]").astype(np.int64)))
-    times = instants(moments)
-    walls = clock.to_wall(zone, times)
-    if function == "day_of":
-        return Exact(Whole(walls // clock.DAY))
-    return Exact(Whole(times - walls % clock.HOUR), SECOND)
-
-
-def months_later(dates: Exact, months: Whole) -> Exact:
-    """The same day of a later month, or that month's last."""
-    days = day_numbers(dates).astype("datetime64[D]")
-    month = days.astype("datetime64[M]")
-    later = month + np.clip(months.array, -(10**6), 10**6).astype(np.int64)
-    same_day = later.astype("datetime64[D]") + (days - month.astype("datetime64[D]"))
-    return Exact(
-        Whole(np.minimum(same_day, (later + 1).astype("datetime64[D]") - 1).astype(np.int64))
-    )
-
-
-def days(context: Context, node: Node) -> Value:
-    (rule, by_bill), timeline = node.detail, context.timeline
+def days(context: Context, node: Node, op: ops.Days) -> Value:
+    rule, by_bill, timeline = op.rule, op.by_bill, context.timeline
     if by_bill:
         dates = [bill[by_bill == "last"] for bill in timeline.bills]
     else:
@@ -85,14 +50,14 @@ def days(context: Context, node: Node) -> Value:
     holds, trails = day_test(rule), []
     years = np.array([day.year for day in dates])
     for year in np.unique(years).tolist():
-        if doubt := doubt_about(rule, year):
+        if missing := missing_holiday(rule, year):
             repair = "write the holiday as a rule, such as `Jul 4` or `last Monday of May`"
-            trails.append(context.fault(years == year, node, "holidays", doubt, repair))
+            trails.append(context.fault(years == year, node, "holidays", missing, repair))
     return of_mask(np.array([holds(day) for day in dates]), faults.merged(*trails))
 
 
-def in_season(context: Context, node: Node) -> Value:
-    seasons, timeline = node.detail, context.timeline
+def in_season(context: Context, node: Node, seasons: Seasons) -> Value:
+    timeline = context.timeline
     tests = list(zip(map(day_test, seasons.ranges), seasons.by_bill, strict=True))
     bills = context.axis(BILL).holding(context.axis(DAY).starts).tolist()
     rows = []
@@ -105,10 +70,10 @@ def in_season(context: Context, node: Node) -> Value:
     return of_mask(np.array(rows).ravel())
 
 
-def hours(context: Context, node: Node) -> Value:
+def hours(context: Context, node: Node, window: tree.Hours) -> Value:
     minute = clock.to_wall(context.program.zone, context.axis(node.grain).starts) % clock.DAY // 60
-    after, before = minute >= node.detail.start, minute < node.detail.end
-    return of_mask(after & before if node.detail.start < node.detail.end else after | before)
+    after, before = minute >= window.start, minute < window.end
+    return of_mask(after & before if window.start < window.end else after | before)
 
 
 def during(context: Context, node: Node) -> Value:
@@ -118,16 +83,16 @@ def during(context: Context, node: Node) -> Value:
     return of_mask(overlap.covered, context.fault(partly, node, "event", text, "check its times"))
 
 
-def in_force(context: Context, node: Node) -> Value:
+def in_force(context: Context, op: ops.InForce) -> Value:
     timeline = context.timeline
-    first, last = (clock.day_number(day or date.max) for day in node.detail)
+    first, last = (clock.day_number(day or date.max) for day in (op.first, op.last))
     numbers = np.array([clock.day_number(timeline.as_of)]) if timeline.as_of else timeline.days
     active = (numbers >= first) & (numbers <= last)
     return of_mask(active[:1] if active.all() or not active.any() else active)
 
 
 def period(context: Context, node: Node) -> Value:
-    return Value(Exact(Whole(np.arange(context.size(node.grain))[None])))
+    return Value(Exact(IntArray(np.arange(context.size(node.grain))[None])))
 
 
 def start(context: Context, node: Node) -> Value:
@@ -148,16 +113,19 @@ def lengths(context: Context, node: Node) -> Value:
 def whole_months(bill: Period, billing: Billing) -> int:
     """The months that a bill counts for without proration, or 0 if it is a part."""
     first, last = bill
-    if billing.whole and billing.whole[0] <= (last - first).days + 1 <= billing.whole[1]:
+    if (
+        billing.full_lengths
+        and billing.full_lengths[0] <= (last - first).days + 1 <= billing.full_lengths[1]
+    ):
         return billing.months
     count = round(((last - first).days + 1) / Fraction(487, 16))
     return count if add_months(first, count) == last + ONE_DAY else 0
 
 
-def months(context: Context, node: Node) -> Value:
+def months(context: Context, node: Node, proration: clauses.Prorated | None) -> Value:
     timeline, billing = context.timeline, context.program.billing
     counts = [whole_months(bill, billing) for bill in timeline.bills]
-    if node.grain != DAY:
+    if proration is None:
         text = "this is not a whole month, and the tariff doesn't say how to prorate {}"
         repair = (
             "bill whole months; or amend the tariff with `prorated by days`, `prorated over 30 "
@@ -174,15 +142,16 @@ def months(context: Context, node: Node) -> Value:
         length, offset = (bill[1] - bill[0]).days + 1, (bill[0] - timeline.first).days
         for place in range(length):
             day = bill[0] + ONE_DAY * place
-            shares[offset + place] = _share(day, length, count, node.detail, billing)
+            shares[offset + place] = _share(day, length, count, proration, billing)
     return Value(Exact.of_fractions([shares]))
 
 
-def _share(day: date, length: int, count: int, proration: Proration, billing: Billing) -> Fraction:
+def _share(
+    day: date, length: int, count: int, proration: clauses.Prorated, billing: Billing
+) -> Fraction:
     """The months that one day of a bill counts for."""
     if count or proration.rule == "never":
         return Fraction(count or billing.months, length)
     if proration.rule == "over":
         return Fraction(1, proration.days)
-    first = day.replace(day=1)
-    return Fraction(1, (add_months(first, 1) - first).days)
+    return Fraction(1, pendulum.instance(day).days_in_month)

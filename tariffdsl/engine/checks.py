@@ -9,10 +9,10 @@ import numpy as np
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Check
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.int_arrays import Mask, row, widened
 from tariffdsl.engine.aggregates import billed_cells, bills_met
 from tariffdsl.engine.cellwise import told_apart, wording
 from tariffdsl.engine.context import Context, cells_per_span, placed
-from tariffdsl.engine.int_arrays import Mask, row, widened
 
 
 def broken(context: Context, check: Check) -> Iterator[tuple[int | None, Diagnostic]]:

@@ -12,12 +12,12 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import Channel
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.words import listed
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.faults import Trail
-from tariffdsl.engine.int_arrays import Mask
-from tariffdsl.engine.job import Job
+from tariffdsl.engine.job import Job, Past
 from tariffdsl.engine.timeline import Timeline
 from tariffdsl.engine.values import Value
 
@@ -36,7 +36,15 @@ class Context(ABC):
     def value(self, node: Node) -> Value: ...
 
     @abstractmethod
-    def named(self, name: str) -> Value: ...
+    def line(self, line_id: str) -> Value:
+        """Prices a line, and gives its amount for each bill."""
+
+    @abstractmethod
+    def balance(self, name: str) -> Value | None:
+        """A balance's closing values, as far as they have been worked out."""
+
+    @abstractmethod
+    def pasts(self) -> tuple[Past, ...]: ...
 
     @abstractmethod
     def axis(self, grain: Grain) -> Axis: ...
@@ -48,6 +56,9 @@ class Context(ABC):
     @abstractmethod
     def note_flag(self, note: str, estimated: bool) -> int:
         """A flag for cells, which puts this note on any bill that they reach."""
+
+    def named(self, name: str) -> Value:
+        return self.value(self.program.definitions[name].node)
 
     def size(self, grain: Grain) -> int:
         return len(self.axis(grain)) * cells_per_span(grain)

@@ -2,59 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from enum import IntEnum
 
 from tariffdsl.compiler.grains import EVENT, Grain
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Channel
-from tariffdsl.engine import aggregates, calendar, cellwise, faults, history, inputs, selections
+from tariffdsl.engine import faults, inputs
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose
-from tariffdsl.engine.job import Job
+from tariffdsl.engine.job import Job, Past
+from tariffdsl.engine.operations import operate
 from tariffdsl.engine.pricing import PricedLine, price_line
-from tariffdsl.engine.regrain import regrain
 from tariffdsl.engine.timeline import timeline_for
 from tariffdsl.engine.values import Value
 
-_OPERATIONS: dict[Op, Callable[[Context, Node], Value]] = {
-    Op.CONSTANT: cellwise.constant,
-    Op.NAME: lambda context, node: context.named(node.detail),
-    Op.INPUT: inputs.input_value,
-    Op.COLUMN: inputs.column,
-    Op.APPLY: cellwise.apply,
-    Op.CASES: cellwise.cases,
-    Op.FAIL: cellwise.fail,
-    Op.OTHERWISE: cellwise.otherwise,
-    Op.IS_NONE: cellwise.is_none,
-    Op.NEED: cellwise.need,
-    Op.KNOWN: cellwise.known,
-    Op.REGRAIN: regrain,
-    Op.TOTAL: aggregates.total,
-    Op.AGGREGATE: aggregates.aggregate,
-    Op.OCCURRING: aggregates.occurring,
-    Op.SO_FAR: aggregates.so_far,
-    Op.SHIFT: selections.shift,
-    Op.RECENT: selections.recent,
-    Op.RECENT_DAYS: selections.recent_days,
-    Op.TOP: selections.top,
-    Op.AT: selections.at,
-    Op.ON: selections.on,
-    Op.RUN: selections.run,
-    Op.UNFINISHED: selections.unfinished,
-    Op.DAYS: calendar.days,
-    Op.IN_SEASON: calendar.in_season,
-    Op.HOURS: calendar.hours,
-    Op.DURING: calendar.during,
-    Op.IN_FORCE: calendar.in_force,
-    Op.PERIOD: calendar.period,
-    Op.START: calendar.start,
-    Op.LENGTH: calendar.lengths,
-    Op.MONTHS: calendar.months,
-}
-_NOTE_FLAGS = range(2, 64)
+_NOTE_FLAGS = range(4, 64)
 
 
 class _RestsOn(IntEnum):
@@ -110,34 +74,32 @@ class Evaluator(Context):
         self.named(line_id)
         return self._priced[line_id]
 
-    def named(self, name: str) -> Value:
-        body = self.program.definitions[name].body
-        if name not in self.program.reach.remembered:
-            return self.value(body, keep=True)
-        self._note(_RestsOn.DATA)
-        return history.recalled(self, name, self.value(body, keep=True))
+    def balance(self, name: str) -> Value | None:
+        self._note(_RestsOn.BALANCES)
+        return self._balances.get(name)
 
-    def value(self, node: Node, keep: bool = False) -> Value:
+    def pasts(self) -> tuple[Past, ...]:
+        self._note(_RestsOn.DATA)
+        return self.job.pasts
+
+    def line(self, line_id: str) -> Value:
+        self._note(_RestsOn.DATA)
+        self._priced[line_id] = price_line(self, self.program.lines[line_id])
+        return self._priced[line_id].value
+
+    def value(self, node: Node) -> Value:
         if static := self.timeline.static.get(node):
             return static
         if kept := self._kept.get(node):
             self._note(kept[1])
             return kept[0]
         outer, self._rests_on = self._rests_on, _RestsOn.CALENDAR
-        if node.op is Op.LINE:
-            self._note(_RestsOn.DATA)
-            self._priced[node.detail] = price_line(self, self.program.lines[node.detail])
-            value = self._priced[node.detail].value
-        elif node.op is Op.CARRIED:
-            self._note(_RestsOn.BALANCES)
-            value = history.carried(self, node, self._balances.get(node.detail))
-        else:
-            value = _OPERATIONS[node.op](self, node)
-        if value.trail and node.grain.span in ("event", "event hour") and node.op is not Op.NAME:
+        value = operate(self, node)
+        if value.trail and node.grain.span in ("event", "event hour") and not node.name:
             value = self._for_its_event(value, node.grain)
         if self._rests_on is _RestsOn.CALENDAR:
             value = self.timeline.static[node] = Value(value.data, value.none, value.trail, True)
-        elif keep or self._settling or node in self.program.reach.reused:
+        elif self._settling or node in self.program.reach.reused:
             self._kept[node] = value, self._rests_on
         self._note(outer)
         return value

@@ -2,32 +2,37 @@
 
 A fault counts only if it reaches a line. Going forward, a value keeps one byte of flags per cell,
 and only if any cell has one. If a line is flagged, `blame` follows the trail back to every cause.
+
+Each operation says which cells it read by building its trail, with `gathered`, `reduced`,
+`spanning` and `only`. Notes travel along the same trails, and `explain` follows them too.
 """
 
 from __future__ import annotations
 
 import heapq
 import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from attrs import evolve, frozen
 
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.int_arrays import Array, Mask, row, take, widened
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.int_arrays import Array, Mask, row, take, widened
 
 BEYOND = 1
 """The cell lies before or after the data, history or rates, which a formula may allow for."""
 BROKEN = 2
 FAULTY = BEYOND | BROKEN
+PROBE = 8
+"""Set by `explain` in all the cells of an operand, to see which of them an operation reads."""
 # Higher bits mark cells that call for a note, such as estimated ones: one bit for each note.
 
 Cause = Callable[[Ints, int], Iterable[Diagnostic]]
 """Words the fault in some cells of one account."""
-Pull = Callable[[Mask, int], Mask]
-"""From some of an account's cells, those of an operand that they were made from."""
+Pull = Callable[[Ints, int], tuple[Ints, Ints]]
+"""For some of an account's cells: which of them read an operand's cell, and which cell."""
 
 _serials = itertools.count()
 
@@ -57,8 +62,8 @@ class Trail:
         self.cause, self.purpose, self.serial = cause, purpose, next(_serials)
 
 
-def _same(mask: Mask, account: int) -> Mask:
-    return mask
+def _same(cells: Ints, account: int) -> tuple[Ints, Ints]:
+    return np.arange(len(cells)), cells
 
 
 def _if_any(flags: Array, size: int, *links: tuple[Trail, Pull]) -> Trail | None:
@@ -66,7 +71,7 @@ def _if_any(flags: Array, size: int, *links: tuple[Trail, Pull]) -> Trail | None
 
 
 def flagged(trail: Trail | None, flag: int = FAULTY) -> Mask:
-    return np.zeros((1, 1), bool) if trail is None else (trail.flags & flag) != 0
+    return np.zeros((1, 1), bool) if trail is None else (trail.flags & _fitted(flag, trail)) != 0
 
 
 def fault(cells: Mask, size: int, cause: Cause | None, flag: int = BROKEN) -> Trail | None:
@@ -87,10 +92,21 @@ def merged(*trails: Trail | None) -> Trail | None:
 
 
 def only(trail: Trail | None, cells: Mask | None) -> Trail | None:
-    """Without the faults of other cells."""
+    """Keeps the flags of these cells, and clears the rest."""
     if trail is None or cells is None:
         return trail
     return _if_any(trail.flags * cells, trail.size, (trail, _same))
+
+
+def cleared(trail: Trail | None, flags: int) -> Trail | None:
+    if trail is None:
+        return None
+    return _if_any(trail.flags & _fitted(~flags, trail), trail.size, (trail, _same))
+
+
+def _fitted(flags: int, trail: Trail) -> int:
+    """The flags that the trail's own type of number has room for."""
+    return flags if trail.flags.dtype == object else flags & np.iinfo(trail.flags.dtype).max
 
 
 def for_purpose(trail: Trail | None, purpose: Callable[[int], Purpose | None]) -> Trail | None:
@@ -101,10 +117,8 @@ def gathered(trail: Trail | None, index: Array) -> Trail | None:
     if trail is None:
         return None
 
-    def pull(mask: Mask, account: int) -> Mask:
-        cells = np.zeros(trail.size, bool)
-        cells[row(index, account, len(mask))[mask]] = True
-        return cells
+    def pull(cells: Ints, account: int) -> tuple[Ints, Ints]:
+        return np.arange(len(cells)), row(index, account, index.shape[1])[cells]
 
     return _if_any(take(trail.flags, index), index.shape[1], (trail, pull))
 
@@ -113,9 +127,11 @@ def reduced(trail: Trail | None, groups: Groups) -> Trail | None:
     if trail is None:
         return None
 
-    def pull(mask: Mask, account: int) -> Mask:
-        cells: Mask = np.append(mask, False)[groups.owner]
-        return cells
+    def pull(cells: Ints, account: int) -> tuple[Ints, Ints]:
+        place_of = np.full(groups.size + 1, -1)
+        place_of[cells] = np.arange(len(cells))
+        members = np.flatnonzero(place_of[groups.owner] >= 0)
+        return place_of[groups.owner[members]], members
 
     return _if_any(groups.reduce(np.bitwise_or, trail.flags), groups.size, (trail, pull))
 
@@ -125,11 +141,12 @@ def spanning(trail: Trail | None, first: Array, stop: Array) -> Trail | None:
     if trail is None:
         return None
 
-    def pull(mask: Mask, account: int) -> Mask:
-        edges = np.zeros(trail.size + 1, np.int64)
-        np.add.at(edges, row(first, account, len(mask))[mask], 1)
-        np.add.at(edges, row(stop, account, len(mask))[mask], -1)
-        return np.cumsum(edges[:-1]) > 0
+    def pull(cells: Ints, account: int) -> tuple[Ints, Ints]:
+        # A cell that several read is told once, or a running total would take its size squared.
+        firsts, stops = (row(edge, account, first.shape[1])[cells] for edge in (first, stop))
+        opened, closed = (np.bincount(edge, minlength=trail.size + 1) for edge in (firsts, stops))
+        read, order = np.flatnonzero(np.cumsum(opened - closed)[:-1] > 0), np.argsort(stops)
+        return order[np.searchsorted(stops[order], read, side="right")], read
 
     flags = np.zeros((1, 1), trail.flags.dtype)
     used = int(np.bitwise_or.reduce(trail.flags, axis=None))
@@ -139,6 +156,17 @@ def spanning(trail: Trail | None, first: Array, stop: Array) -> Trail | None:
         )
         flags = flags | (take(before, stop) > take(before, first)) * flags.dtype.type(bit)
     return _if_any(flags, first.shape[1], (trail, pull))
+
+
+def probed(trail: Trail, cells: Ints) -> Iterator[tuple[Trail, Ints, Ints]]:
+    """Each probe that some cells of the first account rest on, as a `Pull` tells it."""
+    places = np.flatnonzero(row(flagged(trail, PROBE), 0, trail.size)[cells])
+    if len(places) and not trail.links:
+        yield trail, places, cells[places]
+    for source, pull in trail.links if len(places) else ():
+        askers, read = pull(cells[places], 0)
+        for probe, found, at in probed(source, read):
+            yield probe, places[askers[found]], at
 
 
 def blame(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[Diagnostic]:
@@ -166,7 +194,9 @@ def blame(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[Diagnostic]
                     [_told(each, purpose) for each in trail.cause(np.flatnonzero(cells), account)]
                 )
             for source, pull in trail.links:
-                reach(source, purpose, pull(cells, account))
+                read = np.zeros(source.size, bool)
+                read[pull(np.flatnonzero(cells), account)[1]] = True
+                reach(source, purpose, read)
     return list(dict.fromkeys(each for told in reversed(found) for each in told))
 
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from tariffdsl.core.clock import Ints
-from tariffdsl.engine.exact import Exact
-from tariffdsl.engine.int_arrays import Array, Mask, Whole, take, widened
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import Array, IntArray, Mask, take, widened
 
 
 class Groups:
@@ -70,23 +70,23 @@ class Groups:
         """Each cell's value from its group's."""
         return take(array, np.maximum(self.owner, 0)[None])
 
-    def aligned(self, numbers: Exact) -> tuple[Whole, Whole | None]:
+    def aligned(self, numbers: Exact) -> tuple[IntArray, IntArray | None]:
         """The tops over one bottom for each group, so that they can be added and compared."""
         bottom = numbers.bottom
         if bottom is None or bottom.array.shape[1] == 1:
             return numbers.top, bottom
-        common = Whole(self.reduce(np.maximum, bottom.array, 1))
+        common = IntArray(self.reduce(np.maximum, bottom.array, 1))
         if (self.reduce(np.minimum, bottom.array, 1) == common.array).all():
             return numbers.top, common
-        common = Whole(self.reduce(np.lcm, bottom.array.astype(object), 1))
-        return numbers.top * (Whole(self.spread(common.array), common.bound) // bottom), common
+        common = IntArray(self.reduce(np.lcm, bottom.array.astype(object), 1))
+        return numbers.top * (IntArray(self.spread(common.array), common.bound) // bottom), common
 
     def sum(self, numbers: Exact) -> Exact:
         top, bottom = self.aligned(numbers)
         top = top.with_room(self.longest)
         same_throughout = top.array.shape[1] == 1
         sums = top.array * self.counts if same_throughout else self.reduce(np.add, top.array)
-        return Exact(Whole(sums, top.bound), numbers.scale, bottom)
+        return Exact(IntArray(sums, top.bound), numbers.scale, bottom)
 
     def extreme(self, numbers: Exact, highest: bool, without: Mask | None = None) -> Exact:
         """A group with no cells left gives any number."""
@@ -95,7 +95,7 @@ class Groups:
         top, bottom = self.aligned(numbers)
         array = losing(top, without, highest)
         best = self.reduce(np.maximum if highest else np.minimum, array)
-        return Exact(Whole(best, top.bound), numbers.scale, bottom)
+        return Exact(IntArray(best, top.bound), numbers.scale, bottom)
 
     @cached_property
     def members(self) -> tuple[Ints, Mask]:
@@ -107,11 +107,11 @@ class Groups:
         return cells, real
 
 
-def losing(top: Whole, cells: Mask | None, highest: bool) -> Array:
+def losing(top: IntArray, cells: Mask | None, highest: bool) -> Array:
     """The numbers, with those `cells` set so that they beat no other."""
     if cells is None:
         return top.array
-    return np.where(cells, Whole.of(-top.bound if highest else top.bound).array, top.array)
+    return np.where(cells, IntArray.of(-top.bound if highest else top.bound).array, top.array)
 
 
 def ragged(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:

@@ -8,12 +8,13 @@ from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
-from tariffdsl.engine import calendar, faults
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import Mask
+from tariffdsl.core.moments import day_numbers
+from tariffdsl.engine import faults
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Purpose, Trail
-from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.values import Value, of_cells
 
 
@@ -27,14 +28,16 @@ def _repair(name: str) -> str:
 def _is_known(context: Context, name: str) -> Mask:
     timeline = context.timeline
     earlier = [first for first, _ in timeline.bills[: timeline.earlier]]
-    known = np.zeros((len(context.job.pasts) or 1, len(timeline.bills)), bool)
-    for row, past in zip(known, context.job.pasts, strict=False):
+    known = np.zeros((len(context.pasts()) or 1, len(timeline.bills)), bool)
+    for row, past in zip(known, context.pasts(), strict=False):
         row[: len(earlier)] = [first in past.get(name, ()) for first in earlier]
     return known
 
 
 def recalled(context: Context, name: str, value: Value) -> Value:
     """A per-bill value, with what is known of earlier bills laid over it."""
+    if name not in context.program.reach.remembered:
+        return value
     timeline, item = context.timeline, context.program.definitions[name]
     guessed = np.arange(len(timeline.bills)) < timeline.guessed
     text = f"`{name}` is not known, nor are the earlier meter-read dates"
@@ -46,7 +49,7 @@ def recalled(context: Context, name: str, value: Value) -> Value:
     if known.any():
         rows = [
             [past.get(name, {}).get(first) for first, _ in timeline.bills]
-            for past in context.job.pasts
+            for past in context.pasts()
         ]
         value = chosen([(known, of_cells(rows, item.type)), (~known, value)])
     purpose, earlier = Purpose(f"`{name}` of earlier bills", _repair(name)), timeline.earlier
@@ -67,12 +70,12 @@ def worked_from_too_early(context: Context, name: str, begins: Ints) -> Trail | 
     return faults.fault(cells, len(bills), None, flag)
 
 
-def carried(context: Context, node: Node, balance: Value | None) -> Value:
+def carried(context: Context, node: Node, name: str) -> Value:
     """Each bill's opening balance, given the closing ones as far as they have been worked out."""
-    name, bills = node.detail, context.timeline.bills
+    balance, bills = context.balance(name), context.timeline.bills
     place = np.arange(len(bills))[None]
     day, opening = (context.value(arg) for arg in node.args)
-    opens_on = calendar.day_numbers(day.data)
+    opens_on = day_numbers(day.data)
     firsts = np.array([clock.day_number(first) for first, _ in bills])
     follows_known = np.pad(_is_known(context, name), [(0, 0), (1, 0)])[:, :-1]
 

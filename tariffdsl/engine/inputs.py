@@ -6,25 +6,28 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, CONSTANT, DAY, Grain
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import IntArray, Mask
+from tariffdsl.core.moments import SECOND
 from tariffdsl.core.words import listed
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch, union
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Cause, Trail
-from tariffdsl.engine.int_arrays import Mask, Whole
 from tariffdsl.engine.regrain import held
 from tariffdsl.engine.settings import constant_channel, given_type, input_node, sample_setting
 from tariffdsl.engine.timeline import Timeline
-from tariffdsl.engine.values import EVERYWHERE, SECOND, Value, of_cells
+from tariffdsl.engine.values import EVERYWHERE, Value, of_cells
 
 _MOST_FLAWS_TOLD = 20
+_NEVER_NEGATIVE = tuple(map(ops.Input, NEVER_NEGATIVE))
 
 
 def metered_channel(context: Context, name: str) -> Channel | None:
@@ -33,12 +36,12 @@ def metered_channel(context: Context, name: str) -> Channel | None:
     if channel or not node.args:
         return channel
     default = node.args[0]
-    if default.op is Op.NAME:
-        return metered_channel(context, default.detail)
+    if default.name:
+        return metered_channel(context, default.name)
     return (
         None
-        if default.detail is None
-        else constant_channel(name, given_type(context.program, name), [default.detail])
+        if default.number is None
+        else constant_channel(name, given_type(context.program, name), [default.number])
     )
 
 
@@ -96,9 +99,9 @@ def _laid(channel: Channel, axis: Axis, node: Node, timeline: Timeline) -> Value
     # One pass shows that no value is negative, and bounds them all.
     bits = int(np.bitwise_or.reduce(values, axis=None)) if values.size else 0
     scale = SECOND if node.type.kind == "time" else channel.scale * channel.unit.size
-    data = Exact(Whole(values, bits if bits >= 0 else None), scale)
+    data = Exact(IntArray(values, bits if bits >= 0 else None), scale)
     trail = None if present is None else _gaps(channel, axis, ~present)
-    if bits < 0 and node.grain.span == "reading" and node.detail in NEVER_NEGATIVE:
+    if bits < 0 and node.grain.span == "reading" and node.op in _NEVER_NEGATIVE:
         negative = (values < 0) & ~faults.flagged(trail)
         trail = faults.merged(trail, faults.fault(negative, len(axis), _negative(channel, axis)))
     return Value(Exact.of_mask(values != 0) if node.type.kind == "yes/no" else data, None, trail)
@@ -135,7 +138,8 @@ def _missing_data(channel: Channel, axis: Axis, accounts: int) -> Cause:
         met = Overlap.of(Axis(edges[0], edges[1], axis.zone), needed)
         found, unexplained = [], np.ones(len(cells), bool)
         for flaw, first, count in zip(own, met.first, met.count, strict=True):
-            found += [flaw.diagnostic] * bool(count > 0)
+            if count > 0:
+                found.append(flaw.diagnostic)
             unexplained[first : first + max(count, 0)] = False
         found = list(dict.fromkeys(found))
         if len(found) > _MOST_FLAWS_TOLD:
@@ -166,8 +170,8 @@ def _negative(channel: Channel, axis: Axis) -> Cause:
     return cause
 
 
-def _not_given(context: Context, node: Node) -> Value:
-    name, kind = node.detail, given_type(context.program, node.detail)
+def _not_given(context: Context, node: Node, name: str) -> Value:
+    kind = given_type(context.program, name)
     about = context.program.definitions[name].description
     message = f"the input `{name}` is missing" + (f" ({about})" if about else "")
     heading = f"{name} ({kind.unit})" if str(kind.unit) else name
@@ -181,12 +185,12 @@ def _not_given(context: Context, node: Node) -> Value:
     )
 
 
-def input_value(context: Context, node: Node) -> Value:
+def input_value(context: Context, node: Node, name: str) -> Value:
     if node.grain.span == "reading":
-        return _metered(context, node)
-    channel = context.channel(node.detail)
+        return _metered(context, node, name)
+    channel = context.channel(name)
     if channel is None:
-        return context.value(node.args[0]) if node.args else _not_given(context, node)
+        return context.value(node.args[0]) if node.args else _not_given(context, node, name)
     value, axis, each = (
         _level(context, node, channel),
         context.axis(node.grain),
@@ -239,12 +243,21 @@ def _level(context: Context, node: Node, channel: Channel) -> Value:
     return value.with_faults(refuse(~overlap.covered, "is missing", "give data for those days"))
 
 
-def _metered(context: Context, node: Node) -> Value:
-    channel, axis = metered_channel(context, node.detail), context.axis(node.grain)
+def _metered(context: Context, node: Node, name: str) -> Value:
+    channel, axis = metered_channel(context, name), context.axis(node.grain)
     if channel is None:
-        return Value(Exact.of(0), EVERYWHERE) if node.type.absence else _not_given(context, node)
+        return (
+            Value(Exact.of(0), EVERYWHERE) if node.type.absence else _not_given(context, node, name)
+        )
     value = _laid(channel, axis, node, context.timeline)
-    if channel.dated and node.args and node.args[0].op is Op.CONSTANT and len(channel.starts):
+    if channel.name != name:
+        value = value.with_faults(context.value(node.args[0]).trail)
+    if (
+        channel.dated
+        and node.args
+        and isinstance(node.args[0].op, ops.Constant)
+        and len(channel.starts)
+    ):
         early = (axis.ends <= channel.starts[0])[None]
         value = chosen([(early, context.value(node.args[0])), (~early, value)])
     if not channel.unit.agrees(node.type.unit):
@@ -256,8 +269,7 @@ def _metered(context: Context, node: Node) -> Value:
     return value
 
 
-def column(context: Context, node: Node) -> Value:
-    table, name = node.detail
+def column(context: Context, node: Node, table: str | None, name: str | None) -> Value:
     if name is None:
         return of_cells([[True]], node.type)
     if table is None:

@@ -9,10 +9,10 @@ from attrs import frozen
 
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.core.data import NEVER_NEGATIVE, Channel
+from tariffdsl.core.int_arrays import Mask, widened
 from tariffdsl.core.notes import Assumption
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
-from tariffdsl.engine.int_arrays import Mask, widened
 from tariffdsl.engine.periods import ONE_DAY, regular
 from tariffdsl.engine.pricing import PricedLine
 
@@ -59,7 +59,7 @@ def _of_the_data(evaluator: Evaluator, lines: list[PricedLine]) -> Iterator[Note
     for (text, estimated), flag in evaluator.note_flags.items():
         for line in lines:
             trail = line.value.trail
-            if trail and flag <= np.iinfo(trail.flags.dtype).max:
+            if trail:
                 bills = widened(faults.flagged(trail, flag), len(axis))[:, earlier:]
                 yield Note(f"{text.rstrip('.')}.", bills, estimated)
     for note in evaluator.job.notes:

@@ -8,17 +8,17 @@ import numpy as np
 from attrs import frozen
 
 from tariffdsl.compiler.grains import BILL, EVENT
-from tariffdsl.compiler.program import Line
+from tariffdsl.compiler.program import Charge
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import IntArray, Mask, widened
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import empty_cells, membership, without_cells
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.int_arrays import Mask, Whole, widened
 from tariffdsl.engine.values import Value, any_of
 
 
@@ -39,17 +39,21 @@ class Items:
 class PricedLine:
     """Arrays are accounts by items. `amounts` are in cents, or the currency's own small unit."""
 
-    line: Line
+    line: Charge
     items: Items
     applies: Mask
     quantities: Exact
     rates: Exact
     has_one_rate: Mask
-    amounts: Whole
+    amounts: IntArray
     value: Value
 
 
-def _items(context: Context, line: Line) -> Items:
+def _items(context: Context, line: Charge) -> Items:
+    """Gives each cell of the quantity its row: one for each bill, period or event, and version.
+
+    A July bill by two periods, with new rates from July 16, has four rows.
+    """
     timeline, fine, coarse = context.timeline, line.quantity.grain, line.grain
     program, bills, lanes = context.program, context.axis(BILL), cells_per_span(coarse)
     size = context.size(fine)
@@ -85,9 +89,9 @@ def _items(context: Context, line: Line) -> Items:
         label = line.label + (f", {program.period_labels[period]}" if period else "")
         if coarse == EVENT:
             label += f", {clock.show_time(timeline.zone, context.axis(EVENT).starts[target])}"
-        whole = int(bills.starts[own_bill]), int(bills.ends[own_bill])
-        edges = [whole[0], *np.clip(changes, *whole).tolist(), whole[1]]
-        if (part := (edges[own_version], edges[own_version + 1])) != whole:
+        billed = int(bills.starts[own_bill]), int(bills.ends[own_bill])
+        edges = [billed[0], *np.clip(changes, *billed).tolist(), billed[1]]
+        if (part := (edges[own_version], edges[own_version + 1])) != billed:
             label += f", {show_stretch(timeline.zone, *part)}"
         labels.append(label)
         periods.append(period)
@@ -104,7 +108,7 @@ def _by_price(groups: Groups, price: Exact) -> tuple[Groups, Groups, Ints]:
     return Groups(owner, len(lots)), Groups(lots // max(len(prices), 1), groups.size), used[first]
 
 
-def price_line(context: Context, line: Line) -> PricedLine:
+def price_line(context: Context, line: Charge) -> PricedLine:
     timeline, fine = context.timeline, line.quantity.grain
     items = timeline.keep((line, context.axis(fine)), lambda: _items(context, line))
     quantity, price = context.value(line.quantity), Value(Exact.of(1))
@@ -130,10 +134,12 @@ def price_line(context: Context, line: Line) -> PricedLine:
 
     cent = Fraction(1, 10 ** CURRENCIES[context.program.currency][1])
     cents = (-money if line.credit else money).steps(cent)
-    cents = Whole(widened(cents.array, groups.size), cents.bound)
+    cents = IntArray(widened(cents.array, groups.size), cents.bound)
     line_trail = faults.reduced(faults.reduced(trail, items.groups), items.bills)
     if fine != line.grain:
-        strays = membership(context, fine, line.grain).stray_faults(Value(amounts, left_out, trail))
+        strays = membership(context, fine, line.grain).other_trail(
+            context, Value(amounts, left_out, trail)
+        )
         to_bills = (
             membership(context, line.grain, BILL).groups if strays and line.grain != BILL else None
         )

@@ -12,14 +12,14 @@ from tariffdsl.compiler.ir import Node
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.words import listed
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Cause, Trail
 from tariffdsl.engine.groups import Groups, ragged
-from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.values import Value, any_of
 
 OUTSIDE = "outside"
@@ -126,7 +126,7 @@ def period_at(context: Context, split: Split, grain: Grain) -> Value:
             lambda cells: faults.fault(cells, len(axis), cause),
         )
 
-    return context.timeline.keep((split.name, axis), make)
+    return context.timeline.keep((split.name, axis), make) if periods.static else make()
 
 
 def too_coarse(axis: Axis, grain: Grain, what: str, window: str = "") -> Cause:

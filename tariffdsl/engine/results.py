@@ -14,10 +14,10 @@ from attrs import frozen
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic
+from tariffdsl.core.int_arrays import Array, IntArray, Mask, row
 from tariffdsl.core.notes import NoteText, as_note
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine.evaluate import Evaluator
-from tariffdsl.engine.int_arrays import Array, Mask, Whole, row
 from tariffdsl.engine.notes import Note
 from tariffdsl.engine.pricing import PricedLine
 
@@ -96,7 +96,7 @@ class Results:
         job, timeline = self.evaluator.job, self.evaluator.timeline
         total = sum(
             (line.value.data.steps(Fraction(1, 10**self.places)) for line in self.lines),
-            Whole.of(0),
+            IntArray.of(0),
         )
         return np.broadcast_to(total.array, (len(job.accounts), len(timeline.bills)))[
             :, timeline.earlier :

@@ -14,12 +14,12 @@ from tariffdsl.core.errors import (
     Diagnostic,
     tariff_error,
 )
+from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.words import listed
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.aggregates import billed_cells
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.faults import Trail
-from tariffdsl.engine.int_arrays import Mask
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.notes import notes_for
 from tariffdsl.engine.regrain import OUTSIDE

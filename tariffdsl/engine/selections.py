@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, EVENT
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import FOREVER
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import IntArray, Mask, take, widened
+from tariffdsl.core.moments import SECOND, day_numbers, instants
 from tariffdsl.core.units import DAYS
-from tariffdsl.engine import calendar, faults, history
+from tariffdsl.engine import faults, history
 from tariffdsl.engine.aggregates import billed_cells, empty_cells, incomplete_spans, membership
 from tariffdsl.engine.context import Context
-from tariffdsl.engine.exact import Exact
-from tariffdsl.engine.int_arrays import Mask, Whole, take, widened
 from tariffdsl.engine.regrain import OUTSIDE
-from tariffdsl.engine.values import SECOND, Value, any_of, of_mask
+from tariffdsl.engine.values import Value, any_of, of_mask
 
 
 def _fetched(context: Context, node: Node, value: Value, index: Ints, size: int) -> Value:
@@ -30,9 +32,9 @@ def _fetched(context: Context, node: Node, value: Value, index: Ints, size: int)
     return Value(found.data, none, faults.merged(faults.only(found.trail, ~off), outside))
 
 
-def shift(context: Context, node: Node) -> Value:
+def shift(context: Context, node: Node, step: int) -> Value:
     size = context.size(node.grain)
-    index = np.arange(size)[None] + node.detail
+    index = np.arange(size)[None] + step
     value = _fetched(context, node, context.value(node.args[0]), index, size)
     if node.grain == BILL:
         return value
@@ -48,9 +50,9 @@ def recent(context: Context, node: Node) -> Value:
     if len(node.args) == 1 or not len(axis):
         return value
     since = context.value(node.args[1]).take(np.repeat(np.arange(len(axis)), width)[None])
-    begins = clock.midnights(context.program.zone, calendar.day_numbers(since.data))
-    if node.grain.base == BILL and node.args[0].op is Op.NAME:
-        marks = history.worked_from_too_early(context, node.args[0].detail, begins[:, -1:])
+    begins = clock.midnights(context.program.zone, day_numbers(since.data))
+    if node.grain.base == BILL and node.args[0].name:
+        marks = history.worked_from_too_early(context, node.args[0].name, begins[:, -1:])
         value = value.with_faults(faults.gathered(marks, np.maximum(index, 0)))
     # Before the first span there may be bills or days that are unknown, but there are no events.
     before_all = -FOREVER if node.grain.base == EVENT else axis.starts[0]
@@ -75,12 +77,12 @@ def recent_days(context: Context, node: Node) -> Value:
     short = (earliest < 0) & ~faults.flagged(trail)
     too_few = context.fault(short, node, "history", text, "give earlier data", faults.BEYOND)
     dates = days[np.maximum(chosen, 0)].reshape(len(rows), -1)
-    return Value(Exact(Whole(dates)), None, faults.merged(trail, too_few))
+    return Value(Exact(IntArray(dates)), None, faults.merged(trail, too_few))
 
 
-def top(context: Context, node: Node) -> Value:
+def top(context: Context, node: Node, op: ops.Top) -> Value:
     """Of equal values, the later is chosen."""
-    count, highest, contest = node.detail
+    count, highest, contest = op.count, op.highest, op.contest
     value, keys = context.value(node.args[0]), context.value(node.args[1])
     if (empty := empty_cells(context, node.grain)) is not None:
         keys = keys.without(empty)
@@ -100,13 +102,14 @@ def top(context: Context, node: Node) -> Value:
     kept[:, cells[real]] = winners[:, real]
     # A fault in any key, or in whether a cell takes part, leaves the whole contest in doubt.
     entries = None if value.none is None else faults.only(value.trail, value.none)
-    doubts = faults.merged(
-        faults.reduced(faults.merged(keys.trail, entries), groups), members.stray_faults(keys)
+    rivals = faults.merged(
+        faults.reduced(faults.merged(keys.trail, entries), groups),
+        members.other_trail(context, keys),
     )
     if not node.grain.width:
-        doubts = faults.merged(doubts, incomplete_spans(context, node, contest))
-    doubts = faults.gathered(doubts, np.maximum(groups.owner, 0)[None])
-    return value.without(~kept).with_faults(doubts)
+        rivals = faults.merged(rivals, incomplete_spans(context, node, contest))
+    rivals = faults.gathered(rivals, np.maximum(groups.owner, 0)[None])
+    return value.without(~kept).with_faults(rivals)
 
 
 def _at_instants(context: Context, node: Node, times: Ints, *keys: Value) -> Value:
@@ -123,17 +126,17 @@ def _at_instants(context: Context, node: Node, times: Ints, *keys: Value) -> Val
 def at(context: Context, node: Node) -> Value:
     when = context.value(node.args[1])
     if node.args[1].type.kind == "time":
-        return _at_instants(context, node, calendar.instants(when.data), when)
-    times = clock.midnights(context.program.zone, calendar.day_numbers(when.data))
+        return _at_instants(context, node, instants(when.data), when)
+    times = clock.midnights(context.program.zone, day_numbers(when.data))
     return _at_instants(context, node, times, when)
 
 
 def on(context: Context, node: Node) -> Value:
     zone, keys = context.program.zone, [context.value(arg) for arg in node.args[1:]]
-    days = calendar.day_numbers(keys[0].data)
+    days = day_numbers(keys[0].data)
     if len(keys) == 1:
         return _at_instants(context, node, clock.midnights(zone, days), *keys)
-    time_of_day = clock.to_wall(zone, calendar.instants(keys[1].data)) % clock.DAY
+    time_of_day = clock.to_wall(zone, instants(keys[1].data)) % clock.DAY
     earlier, later, exists = clock.from_wall(zone, days * clock.DAY + time_of_day)
     unclear = ((earlier != later) | ~exists) & keys[0].usable & keys[1].usable
     text = "{} asks for a time of day that a clock change skips or repeats"
@@ -149,7 +152,7 @@ def _runs(test: Value, size: int) -> tuple[Mask, Ints, Ints]:
     return holds, first, stop
 
 
-def run(context: Context, node: Node) -> Value:
+def run(context: Context, node: Node, strictly_longer: bool) -> Value:
     test, limit, axis = (
         context.value(node.args[0]),
         context.value(node.args[1]),
@@ -159,15 +162,17 @@ def run(context: Context, node: Node) -> Value:
     edges = np.append(axis.starts, axis.ends[-1])
     in_days = node.args[1].type.unit.agrees(DAYS)
     length = (
-        Exact(Whole((stop - first).astype(np.int64)))
+        Exact(IntArray((stop - first).astype(np.int64)))
         if in_days
-        else Exact(Whole(edges[stop] - edges[first]), SECOND)
+        else Exact(IntArray(edges[stop] - edges[first]), SECOND)
     )
-    long = holds & length.compare(limit.data, np.greater if node.detail else np.greater_equal)
+    long = holds & length.compare(limit.data, np.greater if strictly_longer else np.greater_equal)
     # A run that is cut short by a gap, and not by the end of the data, might have gone on.
     gaps = faults.only(test.trail, ~faults.flagged(test.trail, faults.BEYOND))
-    doubts = faults.spanning(gaps, np.maximum(first - 1, 0), np.minimum(stop + 1, len(axis)))
-    return of_mask(long, faults.merged(test.trail, limit.trail, faults.only(doubts, holds & ~long)))
+    ends = faults.spanning(gaps, np.maximum(first - 1, 0), np.minimum(stop + 1, len(axis)))
+    length_trail = faults.only(faults.spanning(test.trail, first, stop), holds)
+    trails = test.trail, limit.trail, length_trail, faults.only(ends, holds & ~long)
+    return of_mask(long, faults.merged(*trails))
 
 
 def unfinished(context: Context, node: Node) -> Value:
@@ -175,4 +180,5 @@ def unfinished(context: Context, node: Node) -> Value:
     holds, first, stop = _runs(test, size)
     beyond = widened(faults.flagged(test.trail, faults.BEYOND), size)
     padded = np.pad(beyond, [(0, 0), (1, 1)], constant_values=True)
-    return of_mask(holds & (take(padded, first) | take(padded, stop + 1)), test.trail)
+    trail = faults.merged(test.trail, faults.only(faults.spanning(test.trail, first, stop), holds))
+    return of_mask(holds & (take(padded, first) | take(padded, stop + 1)), trail)

@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 from attrs import evolve
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core.data import FOREVER, Cell, Channel, Wanted
@@ -16,10 +16,10 @@ from tariffdsl.core.errors import (
     TariffError,
     data_error,
 )
+from tariffdsl.core.exact import Exact
 from tariffdsl.core.units import HOURS, PERCENT, Unit
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.calendar import instant_of
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.values import as_number
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.parser import parse_literal
@@ -61,7 +61,9 @@ def given_type(program: Program, name: str) -> Type:
 
 
 def input_node(program: Program, name: str) -> ir.Node:
-    return next(node for node in ir.walk(program.definitions[name].body) if node.op is ir.Op.INPUT)
+    return next(
+        node for node in ir.walk(program.definitions[name].body) if node.op == ops.Input(name)
+    )
 
 
 def setting_unit(kind: Type) -> Unit:

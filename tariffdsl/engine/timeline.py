@@ -129,11 +129,10 @@ class Timeline:
 
     def _event_hours(self) -> Axis:
         hours, events = self.axis(HOUR), self.axis(EVENT)
-        whole = np.isin(events.starts, hours.starts) & np.isin(events.ends, hours.ends)
-        if not whole.all():
-            message = (
-                f"{events.describe(np.flatnonzero(~whole))} does not start and end on the hour"
-            )
+        on_the_hour = np.isin(events.starts, hours.starts) & np.isin(events.ends, hours.ends)
+        if not on_the_hour.all():
+            event = events.describe(np.flatnonzero(~on_the_hour))
+            message = f"{event} does not start and end on the hour"
             raise data_error("event", message, "this tariff settles whole clock hours")
         inside = events.holding(hours.starts) >= 0
         return Axis(hours.starts[inside], hours.ends[inside], self.zone)
@@ -161,7 +160,7 @@ def _events(table: Table, zone: str) -> tuple[list[Row], Axis]:
         f"the event of {clock.show_time(zone, start)} (row {row.number} of {table.origin})"
         for row, start in zip(rows, starts, strict=True)
     )
-    faults = [
+    errors = [
         Diagnostic("event", f"{name} does not end after it starts", "check its times")
         for name, start, end in zip(names, starts, ends, strict=True)
         if end <= start
@@ -170,8 +169,8 @@ def _events(table: Table, zone: str) -> tuple[list[Row], Axis]:
         for one, other in pairwise(range(len(rows)))
         if starts[other] < ends[one]
     ]
-    if faults:
-        raise DataError(*faults)
+    if errors:
+        raise DataError(*errors)
     return rows, Axis(np.array(starts, np.int64), np.array(ends, np.int64), zone, names)
 
 

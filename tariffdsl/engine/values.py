@@ -13,13 +13,11 @@ from tariffdsl.compiler.ir import Type
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import show_quantity
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import Array, Mask, take
+from tariffdsl.core.moments import SECOND
 from tariffdsl.engine import faults
-from tariffdsl.engine.exact import Exact
 from tariffdsl.engine.faults import Trail
-from tariffdsl.engine.int_arrays import Array, Mask, take
-
-SECOND = Fraction(1, clock.HOUR)
-"""Times and durations are held in hours."""
 
 # Where dates that are too far off to write are shown.
 _FIRST_DAY, _LAST_DAY = (clock.day_number(date(year, 1, 1)) for year in (1000, 9999))

@@ -10,7 +10,7 @@ import polars as pl
 
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import Diagnostic, data_error
-from tariffdsl.engine.int_arrays import Array, Mask
+from tariffdsl.core.int_arrays import Array, Mask
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Results
 
 _DIGITS = 38

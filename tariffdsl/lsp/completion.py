@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 from lsprotocol.types import CompletionItem, CompletionItemKind, MarkupContent, MarkupKind
 
-from tariffdsl.compiler.functions import FUNCTIONS
+from tariffdsl.compiler.builtins import FUNCTIONS
 from tariffdsl.core.resources import SUFFIX, shipped_ids
 from tariffdsl.core.units import CURRENCIES, unit_words
 from tariffdsl.lsp.document import Document
@@ -68,8 +68,8 @@ def _after(lead: str, document: Document) -> list[CompletionItem]:
     if re.search(r"(?<![\w.])[0-9][0-9_.]*\s*$", lead) and not re.search(r"last \d+ $", lead):
         return units + keywords
     functions = [
-        CompletionItem(name, kind=CompletionItemKind.Function, detail=form)
-        for name, (form, _, _) in FUNCTIONS.items()
+        CompletionItem(name, kind=CompletionItemKind.Function, detail=function.form)
+        for name, function in FUNCTIONS.items()
     ]
     return _names(document) + functions + keywords
 

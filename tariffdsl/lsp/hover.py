@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from tariffdsl.compiler.functions import FUNCTIONS
+from tariffdsl.compiler.builtins import FUNCTIONS
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.lsp.document import Document
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.tools import phrases
 
 _MOST_LINES = 16
@@ -13,8 +13,8 @@ _MOST_LINES = 16
 
 def hover_text(document: Document, node: tree.Name | tree.Call) -> str | None:
     if isinstance(node, tree.Call):
-        form = FUNCTIONS.get(node.function.text)
-        return _code([form[0]]) if form else None
+        function = FUNCTIONS.get(node.function.text)
+        return f"{_code([function.form])}\n\n{function.meaning}" if function else None
     if document.program and node.text in document.program.definitions:
         return described(document.program, document.program.definitions[node.text])
     if symbols := document.symbols.get(node.text):
@@ -42,8 +42,8 @@ def described(program: Program, item: Definition) -> str:
     for version in reversed(program.series_of([item.name])[0]):
         rate = next(rate for rate in version.declaration.rates if rate.name.text == item.name)
         cited = (version.declaration, rate)
-        sources = tuple(text for part in cited for text in part.texts("source"))
-        assumptions = tuple(text for part in cited for text in part.texts("assumed"))
+        sources = tuple(text for part in cited for text in part.texts(clauses.Source))
+        assumptions = tuple(text for part in cited for text in part.texts(clauses.Assumed))
         parts += [
             f"**{phrases.dates(version.first, version.last)}{', proposed' * version.proposed}**",
             _code(_written(program, rate)),

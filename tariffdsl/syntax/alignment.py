@@ -20,10 +20,10 @@ def aligned(rows: list[list[str]], rule: str) -> list[str]:
 def _padded(cells: list[str]) -> list[str]:
     """Cells of one width, with figures lined up on the decimal point."""
     wholes = [_WHOLE_PART.match(cell) for cell in cells]
-    point = max((whole.end() for whole in wholes if whole), default=0)
+    point = max((digits.end() for digits in wholes if digits), default=0)
     cells = [
-        " " * (point - whole.end()) + cell if whole else cell
-        for cell, whole in zip(cells, wholes, strict=True)
+        " " * (point - digits.end()) + cell if digits else cell
+        for cell, digits in zip(cells, wholes, strict=True)
     ]
     width = max((len(cell) for cell in cells if "\n" not in cell), default=0)
     return [cell.ljust(width) for cell in cells]

@@ -29,8 +29,8 @@ def format_text(text: str, file: str = "<text>") -> str:
     reader = _RuleRecorder(plain(text), file)
     entries = outline(reader.text)
     declarations = [reader.declaration(entry) for entry in entries]
-    if reader.faults:
-        raise TariffError(*reader.faults)
+    if reader.errors:
+        raise TariffError(*reader.errors)
     code = dict(_code_lines(entries, reader.rules, ()))
     ending = "\r\n" if text.partition("\n")[0].endswith("\r") else "\n"
     formatted = "".join(line + ending for line in _with_comments(text, code))
@@ -133,10 +133,10 @@ def _comment_indent(old: int, before: _Code | None, after: _Code | None) -> int:
 
 def _check_meaning(declarations: list[Any], formatted: str, file: str) -> None:
     """Nodes are compared by `repr`, which also shows `replace` and each figure's decimals."""
-    again, faults = parse(formatted, file)
+    again, errors = parse(formatted, file)
     after = [repr(item) for item in again.declarations]
     changed = [item for n, item in enumerate(declarations) if after[n : n + 1] != [repr(item)]]
-    if changed or faults or len(after) != len(declarations):
+    if changed or errors or len(after) != len(declarations):
         span: Span = (changed or declarations)[0].span
         message = "this can't be laid out without changing its meaning"
         repair = "put each wrapped formula on one line, or in brackets"

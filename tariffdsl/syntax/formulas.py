@@ -13,7 +13,6 @@ from lark.tree import Meta
 from tariffdsl.core import limits
 from tariffdsl.core.errors import (
     Span,
-    TariffError,
     tariff_error,
 )
 from tariffdsl.core.units import NUMBER, Unit, UnknownUnitError, parse_unit
@@ -23,10 +22,6 @@ from tariffdsl.syntax.tree import Node
 MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 WEEKDAY_NAMES = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 MONTH_DAYS = (31, 29, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31)
-
-
-def fault(span: Span, message: str, repair: str, code: str = "syntax") -> TariffError:
-    return tariff_error(code, message, repair, span)
 
 
 def unquoted(token: Token) -> str:
@@ -57,7 +52,7 @@ class FormulaBuilder:
         span = self.span(parsed.meta if not parsed.meta.empty else Token("", ""))
         if depth > limits.FORMULA_DEPTH:
             message = f"this formula is nested more than {limits.FORMULA_DEPTH} deep"
-            raise fault(span, message, "give its parts names of their own", "too-deep")
+            raise tariff_error("too-deep", message, "give its parts names of their own", span)
         parts = [
             self.build(child, depth + 1) if isinstance(child, Tree) else child
             for child in parsed.children
@@ -67,26 +62,28 @@ class FormulaBuilder:
     def named(self, token: Token) -> tree.Name:
         return tree.Name(self.span(token), str(token))
 
-    def whole(self, token: Token, least: int = 1, most: int = 10**6) -> int:
+    def integer(self, token: Token, least: int = 1, most: int = 10**6) -> int:
         number = self._number(self.span(token), token)
         if number.denominator != 1 or not least <= number <= most:
             message = f"{token} can't stand here"
-            raise fault(self.span(token), message, f"use a whole number from {least} to {most:,}")
+            raise tariff_error(
+                "syntax", message, f"use a whole number from {least} to {most:,}", self.span(token)
+            )
         return int(number)
 
     def unit(self, span: Span, text: str) -> Unit:
         try:
             return parse_unit(text)
         except UnknownUnitError as error:
-            spacing = "; to divide or subtract, put spaces round the sign" * bool(
-                re.search("[/-]", text)
-            )
-            raise fault(span, str(error), error.help + spacing, "unknown-unit") from None
+            repair = error.help
+            if re.search("[/-]", text):
+                repair += "; to divide or subtract, put spaces round the sign"
+            raise tariff_error("unknown-unit", str(error), repair, span) from None
 
     def _number(self, span: Span, text: str) -> Fraction:
         if len(text) > limits.NUMBER_DIGITS:
             message = f"this number is longer than {limits.NUMBER_DIGITS} digits"
-            raise fault(span, message, "round it", "too-large")
+            raise tariff_error("too-large", message, "round it", span)
         return Fraction(re.sub("[_,]", "", text))
 
     def _quantity(self, span: Span, digits: str, unit: Unit) -> tree.Quantity:
@@ -118,10 +115,12 @@ class FormulaBuilder:
         try:
             value = (date if token.type == "DATE" else datetime).fromisoformat(token)
         except ValueError:
-            raise fault(span, f"there is no {token}", "dates are year-month-day") from None
+            raise tariff_error(
+                "syntax", f"there is no {token}", "dates are year-month-day", span
+            ) from None
         if not limits.FIRST_YEAR <= value.year <= limits.LAST_YEAR:
             repair = f"use a year from {limits.FIRST_YEAR} to {limits.LAST_YEAR}"
-            raise fault(span, f"{token} is out of range", repair)
+            raise tariff_error("syntax", f"{token} is out of range", repair, span)
         return tree.Moment(span, value)
 
     def day(self, token: Token) -> date:
@@ -130,7 +129,7 @@ class FormulaBuilder:
     def month_day(self, month: Token, day: Token | None, default: int) -> tuple[int, int]:
         number = month_number(month)
         length = MONTH_DAYS[number - 1]
-        return number, self.whole(day, 1, length) if day else min(default, length)
+        return number, self.integer(day, 1, length) if day else min(default, length)
 
     def dates(
         self, span: Span, month: Token, day: Token | None, to: Token | None, to_day: Token | None
@@ -150,7 +149,9 @@ class FormulaBuilder:
         hour, minute = (int(part or 0) for part in digits.partition(":")[::2])
         twelve_hour = half in ("am", "pm")
         if minute > 59 or not (1 <= hour <= 12 if twelve_hour else hour * 60 + minute <= 1440):
-            raise fault(self.span(token), f"{token} is not a time of day", "write 3 pm or 15:00")
+            raise tariff_error(
+                "syntax", f"{token} is not a time of day", "write 3 pm or 15:00", self.span(token)
+            )
         return ((hour % 12 + 12 * (half == "pm") if twelve_hour else hour) * 60 + minute) % 1440
 
     def hours(self, span: Span, start: Token, end: Token) -> tree.Hours:
@@ -158,9 +159,13 @@ class FormulaBuilder:
         halves = [time for time in (start, end) if time.endswith(("am", "pm"))]
         bare = [time for time in (start, end) if time[-1].isdigit() and time[0] != "0"]
         if halves and bare and self._minutes(bare[0]) < 13 * 60:
-            raise fault(span, f"is {bare[0]} am or pm?", "write it on both ends: 4 pm to 9 pm")
+            raise tariff_error(
+                "syntax", f"is {bare[0]} am or pm?", "write it on both ends: 4 pm to 9 pm", span
+            )
         if window.start == window.end != 0:
-            raise fault(span, "this window ends where it starts", "for all day, leave it out")
+            raise tariff_error(
+                "syntax", "this window ends where it starts", "for all day, leave it out", span
+            )
         return window
 
     def name(self, span: Span, token: Token) -> tree.Name:
@@ -209,7 +214,7 @@ class FormulaBuilder:
 
     def grain(self, span: Span, first: Token, second: Token | None) -> tree.GrainName:
         if first.type == "NUMBER" and second:
-            return tree.GrainName(span, self.named(second), self.whole(first))
+            return tree.GrainName(span, self.named(second), self.integer(first))
         return tree.GrainName(span, self.named(first), suffix=str(second or ""))
 
     def this(self, span: Span, _: Token, count: Token | None, name: Token) -> Node:
@@ -224,11 +229,13 @@ class FormulaBuilder:
         return tree.Call(span, call.function, call.arguments, within)
 
     def top(self, span: Span, word: Token, count: Token, key: Node | None, of: Node) -> Node:
-        return tree.Selection(span, str(word), self.whole(count), of, key)
+        return tree.Selection(span, str(word), self.integer(count), of, key)
 
     def recent(self, span: Span, _: Token, count: Token, name: Token, since: Node | None) -> Node:
-        length = self.whole(count, 1, limits.LOOK_BACK)
+        length = self.integer(count, 1, limits.LOOK_BACK)
         return tree.Selection(span, "last", length, self.named(name), since)
 
     def recent_days(self, span: Span, _: Token, count: Token, condition: Node | None) -> Node:
-        return tree.Selection(span, "days", self.whole(count, 1, limits.LOOK_BACK), None, condition)
+        return tree.Selection(
+            span, "days", self.integer(count, 1, limits.LOOK_BACK), None, condition
+        )

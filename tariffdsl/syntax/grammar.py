@@ -12,10 +12,9 @@ import lark
 import platformdirs
 from lark import Lark, Token, UnexpectedInput, UnexpectedToken
 
-from tariffdsl.core.errors import TariffError
+from tariffdsl.core.errors import TariffError, tariff_error
 from tariffdsl.core.resources import GRAMMAR
 from tariffdsl.core.words import listed, nearest
-from tariffdsl.syntax.formulas import fault
 from tariffdsl.syntax.statements import StatementBuilder
 
 # Each start rule, with a sample for the help under a syntax error.
@@ -93,10 +92,11 @@ def parse_line(text: str, start: str, builder: StatementBuilder) -> Any:
     blanked = _QUOTED.sub(lambda found: re.sub(".", " ", found[0]), text)
     if comma := re.search(r"[0-9],[0-9]", blanked):
         # Or max(1,000 kW, x) would be read as three values.
-        raise fault(
-            builder.span(_token_at(text, comma.start(), 3)),
+        raise tariff_error(
+            "syntax",
             "a comma between digits could be read in two ways",
             "write thousands as 1_000 and decimals as 1.5; in a list, put a space after the comma",
+            builder.span(_token_at(text, comma.start(), 3)),
         )
     try:
         return builder.build(parser().parse(text, start=start))
@@ -123,9 +123,11 @@ def _syntax_error(
     span = builder.span(_token_at(text, position, len(found) or 1))
     quoted = _QUOTED.match(text, position)
     if found == '"' and quoted and not quoted[1]:
-        return fault(span, "this text has no closing quote", 'end it with "')
+        return tariff_error("syntax", "this text has no closing quote", 'end it with "', span)
     if at_end and text.count("(") > text.count(")"):
-        return fault(span, "a bracket is still open at the end of this line", "close it with )")
+        return tariff_error(
+            "syntax", "a bracket is still open at the end of this line", "close it with )", span
+        )
 
     names = error.interactive_parser.accepts()  # type: ignore[no-untyped-call]
     patterns = {terminal.name: terminal.pattern for terminal in parser().terminals}
@@ -150,7 +152,9 @@ def _syntax_error(
         repair = _IN_FORMULAS[found]
     elif found.isalpha() and (match := nearest(found, words)) and match != found:
         repair = f"did you mean `{match}`?"
-    return fault(span, message, repair or "to define a value, write `name = formula`")
+    return tariff_error(
+        "syntax", message, repair or "to define a value, write `name = formula`", span
+    )
 
 
 _CLOSERS = ("the end of the line", "`)`", "`then`", "`else`", "`gives`", "`with`", "`priced`")

@@ -7,9 +7,8 @@ from typing import Any
 
 from attrs import evolve
 
-from tariffdsl.core.errors import Diagnostic, Span, TariffError
-from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import fault
+from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.grammar import parse_line
 from tariffdsl.syntax.outline import Entry, outline
 from tariffdsl.syntax.source import plain
@@ -26,23 +25,13 @@ _ROWS: dict[type, str] = {
     tree.Steps: "step_row",
     tree.Readings: "readings_row",
 }
-_ANYWHERE = {"source", "assumed", "description"}
-_CLAUSES: dict[type, set[str]] = {
-    tree.Header: {"utility", "id", "zone", "currency", "billed", "whole", "prorated"},
-    tree.Value: {"require", "opens", "accept", "prorated"},
-    tree.Input: {"require"},
-    tree.Line: {"when", "accept", "prorated"},
-    tree.Check: {"when"},
-    tree.Example: {"range", "reads", "as_of", "refusal", "note"},
-}
-_REPEATABLE = {"source", "assumed", "require", "refusal", "note"}
 
 
 def parse(text: str, file: str) -> tuple[tree.File, list[Diagnostic]]:
     """The tree of a file, and every syntax error in it."""
     reader = OutlineReader(plain(text), file)
     declarations = [reader.declaration(entry) for entry in outline(reader.text)]
-    return tree.File(file, reader.text, tuple(declarations)), reader.faults
+    return tree.File(file, reader.text, tuple(declarations)), reader.errors
 
 
 def parse_literal(text: str) -> tree.Literal:
@@ -56,15 +45,15 @@ def parse_literal(text: str) -> tree.Literal:
 class OutlineReader:
     def __init__(self, text: str, file: str) -> None:
         self.text, self._file, self._lines = text, file, text.split("\n")
-        self.faults: list[Diagnostic] = []
+        self.errors: list[Diagnostic] = []
 
     def declaration(self, entry: Entry) -> tree.Declaration:
-        before = len(self.faults)
+        before = len(self.errors)
         if entry.indent:
             message = "this line is indented, but there is nothing above for it to belong to"
             self._refuse(self._span(entry), message, "start it in column one")
         node = self.block(entry, "definition" if _DEFINITION.match(entry.text) else "declaration")
-        if isinstance(node, tree.Declaration) and len(self.faults) == before:
+        if isinstance(node, tree.Declaration) and len(self.errors) == before:
             return node
         if isinstance(node, tree.Header):
             return node
@@ -78,7 +67,7 @@ class OutlineReader:
         return Span(self._file, entry.line, entry.indent + 1, entry.line, end, source)
 
     def _refuse(self, span: Span, message: str, repair: str) -> None:
-        self.faults += fault(span, message, repair).diagnostics
+        self.errors += tariff_error("syntax", message, repair, span).diagnostics
 
     def block(self, entry: Entry, start: str, depth: int = 0) -> Any:
         """A line with all that is indented under it, or None after a syntax error."""
@@ -86,7 +75,7 @@ class OutlineReader:
             builder = StatementBuilder(self._file, self._lines, entry.line)
             node = parse_line(entry.text, start, builder)
         except TariffError as error:
-            self.faults += error.diagnostics
+            self.errors += error.diagnostics
             return None
         takes_lines = isinstance(node, tree.Declaration | tree.Readings) and depth < 4
         if entry.children and not takes_lines:
@@ -121,28 +110,28 @@ class OutlineReader:
     def _assemble(self, node: Any, parts: list[Any]) -> Any:
         if isinstance(node, tree.Readings):
             return evolve(node, rows=tuple(p for p in parts if isinstance(p, tree.DataRow)))
-        clauses, members = list(node.clauses), []
+        found, members = list(node.clauses), []
         for part in parts:
-            if isinstance(part, tree.Check) and type(node) in (tree.Value, tree.Input):
-                condition = (part.condition,) if part.condition else ()
-                clauses += [tree.Clause(part.span, "require", part.message, condition)]
-                clauses += part.clauses
+            is_requirement = isinstance(part, tree.Check) and part.kind == "require"
+            if is_requirement and isinstance(node, clauses.Require.under):
+                found += [clauses.Require(part.span, part.message, part.condition), *part.clauses]
             elif isinstance(part, tree.Clause):
-                clauses.append(part)
+                found.append(part)
             else:
                 members.append(part)
-        self._check_clauses(node, clauses)
-        return self._with_members(evolve(node, clauses=tuple(clauses)), members)
+        self._check_clauses(node, found)
+        return self._with_members(evolve(node, clauses=tuple(found)), members)
 
-    def _check_clauses(self, node: tree.Declaration, clauses: list[tree.Clause]) -> None:
-        allowed, seen = _ANYWHERE | _CLAUSES.get(type(node), set()), set[str]()
-        for clause in clauses:
-            if clause.kind not in allowed:
-                repair = f"what may be indented here: {', '.join(sorted(allowed))}"
-                self._refuse(clause.span, f"`{clause.kind}` has no meaning here", repair)
-            elif clause.kind in seen - _REPEATABLE:
-                self._refuse(clause.span, f"`{clause.kind}` is given twice", "keep one")
-            seen.add(clause.kind)
+    def _check_clauses(self, node: tree.Declaration, found: list[tree.Clause]) -> None:
+        allowed = [kind for kind in clauses.KINDS if not kind.under or isinstance(node, kind.under)]
+        for clause in found:
+            kind = type(clause)
+            if kind not in allowed:
+                keywords = ", ".join(sorted(each.keyword for each in allowed))
+                message = f"`{kind.keyword}` has no meaning here"
+                self._refuse(clause.span, message, f"what may be indented here: {keywords}")
+            elif not kind.repeats and next(c for c in found if type(c) is kind) is not clause:
+                self._refuse(clause.span, f"`{kind.keyword}` is given twice", "keep one")
 
     def _only(self, members: list[Any], kinds: Any, what: str) -> tuple[Any, ...]:
         for member in members:
@@ -169,7 +158,7 @@ class OutlineReader:
 
     def _check(self, node: tree.Check) -> tree.Check:
         """A long requirement may have its message on the next line, and a note its `when`."""
-        message, when = node.clause("description"), node.clause("when")
+        message, when = node.clause(clauses.Description), node.clause(clauses.When)
         if message and not node.message:
             node = evolve(node, message=message.text)
         if when and node.condition:
@@ -179,7 +168,7 @@ class OutlineReader:
                 node.span, "this needs a message", 'add one in quotes: "Say what is wrong"'
             )
         kept = tuple(clause for clause in node.clauses if clause not in (message, when))
-        return evolve(node, condition=when.formulas[0] if when else node.condition, clauses=kept)
+        return evolve(node, condition=when.condition if when else node.condition, clauses=kept)
 
     def _table(self, node: tree.Table, members: list[Any]) -> tree.Table:
         columns = tuple(member for member in members if isinstance(member, tree.Input))

@@ -7,12 +7,11 @@ from typing import Any
 from attrs import evolve
 from lark import Token
 
-from tariffdsl.core.errors import Span
+from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import NUMBER, Unit
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import (
     FormulaBuilder,
-    fault,
     month_number,
     unquoted,
     weekday_number,
@@ -62,8 +61,8 @@ class StatementBuilder(FormulaBuilder):
         default: Node | None,
         description: Token | None,
     ) -> Node:
-        clauses = (self.description(span, description),) if description else ()
-        return tree.Input(span, self.named(name), "column", kind, grain, default, clauses=clauses)
+        about = (self.description(span, description),) if description else ()
+        return tree.Input(span, self.named(name), "column", kind, grain, default, clauses=about)
 
     def named_type(self, span: Span, word: Token) -> Unit | str:
         if word in ("yes/no", "date", "time"):
@@ -73,7 +72,7 @@ class StatementBuilder(FormulaBuilder):
     def choice_type(self, span: Span, *words: Token) -> tuple[str, ...]:
         if len(set(words)) < len(words) or {"yes", "no", "none"} & set(map(str, words)):
             message = "choices must differ from each other and from yes, no and none"
-            raise fault(span, message, "rename the choice")
+            raise tariff_error("syntax", message, "rename the choice", span)
         return tuple(map(str, words))
 
     def table(self, span: Span, extend: Token | None, name: Token) -> Node:
@@ -145,60 +144,64 @@ class StatementBuilder(FormulaBuilder):
 
     def cite(self, span: Span, kind: Token, text: Token) -> Clause:
         if not unquoted(text).strip():
-            raise fault(span, f"`{kind}` is blank", "name the sheet, or give the reason")
-        return Clause(span, str(kind), unquoted(text))
+            raise tariff_error(
+                "syntax", f"`{kind}` is blank", "name the sheet, or give the reason", span
+            )
+        return (clauses.Source if kind == "source" else clauses.Assumed)(span, unquoted(text))
 
     def description(self, span: Span, text: Token) -> Clause:
-        return Clause(span, "description", unquoted(text))
+        return clauses.Description(span, unquoted(text))
 
     def attached_requirement(self, span: Span, check: tree.Check, cites: Cites) -> Node:
         return evolve(check, clauses=cites)
 
     def when(self, span: Span, condition: Node) -> Clause:
-        return Clause(span, "when", formulas=(condition,))
+        return clauses.When(span, condition)
 
     def opening(self, span: Span, day: Node, value: Node) -> Clause:
-        return Clause(span, "opens", formulas=(day, value))
+        return clauses.Opens(span, day, value)
 
     def accept_coarse(self, span: Span, note: Token) -> Clause:
-        return Clause(span, "accept", unquoted(note))
+        return clauses.Accept(span, unquoted(note))
 
     def prorated_by_days(self, span: Span) -> Clause:
-        return Clause(span, "prorated", "by days")
+        return clauses.Prorated(span, "by days")
 
     def prorated_over(self, span: Span, days: Token) -> Clause:
-        return Clause(span, "prorated", "over", numbers=(self.whole(days, 1, 366),))
+        return clauses.Prorated(span, "over", self.integer(days, 1, 366))
 
     def not_prorated(self, span: Span) -> Clause:
-        return Clause(span, "prorated", "never")
+        return clauses.Prorated(span, "never")
 
     def utility(self, span: Span, text: Token) -> Clause:
-        return Clause(span, "utility", unquoted(text))
+        return clauses.Utility(span, unquoted(text))
 
     def identity(self, span: Span, text: Token) -> Clause:
-        return Clause(span, "id", unquoted(text))
+        return clauses.Id(span, unquoted(text))
 
     def zone(self, span: Span, name: Token) -> Clause:
-        return Clause(span, "zone", str(name))
+        return clauses.Zone(span, str(name))
 
     def currency(self, span: Span, code: Token) -> Clause:
-        return Clause(span, "currency", str(code))
+        return clauses.Currency(span, str(code))
 
     def billed_monthly(self, span: Span) -> Clause:
-        return Clause(span, "billed", numbers=(1,))
+        return clauses.Billed(span)
 
     def billed_every(self, span: Span, count: Token | None, name: Token) -> Clause:
         if not count and name not in ("month", "year"):
-            return Clause(span, "billed", formulas=(self.named(name),))
-        months = self.whole(count) if count else 12 if name == "year" else 1
+            return clauses.Billed(span, season=self.named(name))
+        months = self.integer(count) if count else 12 if name == "year" else 1
         if 12 % months or (count and name not in ("month", "months")):
             message = "billing periods must divide the year"
-            raise fault(span, message, "use every 2, 3, 4, 6 or 12 months, or a season's name")
-        return Clause(span, "billed", numbers=(months,))
+            raise tariff_error(
+                "syntax", message, "use every 2, 3, 4, 6 or 12 months, or a season's name", span
+            )
+        return clauses.Billed(span, months)
 
     def whole_bill(self, span: Span, least: Token, most: Token) -> Clause:
-        shortest = self.whole(least, 1, 400)
-        return Clause(span, "whole", numbers=(shortest, self.whole(most, shortest, 400)))
+        shortest = self.integer(least, 1, 400)
+        return clauses.FullLength(span, shortest, self.integer(most, shortest, 400))
 
     # ---- Rows
 
@@ -213,26 +216,28 @@ class StatementBuilder(FormulaBuilder):
         return evolve(row, observances=rules)
 
     def general_observance(self, span: Span, *rules: tree.Observance) -> Node:
-        return tree.HolidayRow(span, "general", observances=rules)
+        return tree.HolidayRow(span, None, rules)
 
     def named_holiday(self, span: Span, name: Token) -> Node:
-        return tree.HolidayRow(span, "named", unquoted(name))
+        return tree.HolidayRow(span, tree.Published(unquoted(name)))
 
     def public_holidays(self, span: Span) -> Node:
-        return tree.HolidayRow(span, "public")
+        return tree.HolidayRow(span, tree.Published())
 
     def yearly_holiday(self, span: Span, month: Token, day: Token) -> Node:
-        return tree.HolidayRow(span, "yearly", numbers=self.month_day(month, day, 1))
+        return tree.HolidayRow(span, tree.YearlyDay(*self.month_day(month, day, 1)))
 
     def weekday_holiday(self, span: Span, which: Token, weekday: Token, month: Token) -> Node:
         if which not in _ORDINALS:
             repair = "write first, second, third, fourth or last"
-            raise fault(self.span(which), f"`{which}` doesn't say which {weekday}", repair)
-        numbers = (_ORDINALS[which], weekday_number(weekday), month_number(month))
-        return tree.HolidayRow(span, "weekday", numbers=numbers)
+            raise tariff_error(
+                "syntax", f"`{which}` doesn't say which {weekday}", repair, self.span(which)
+            )
+        day = tree.NthWeekday(_ORDINALS[which], weekday_number(weekday), month_number(month))
+        return tree.HolidayRow(span, day)
 
     def dated_holiday(self, span: Span, token: Token) -> Node:
-        return tree.HolidayRow(span, "dated", numbers=self.day(token).timetuple()[:3])
+        return tree.HolidayRow(span, self.day(token))
 
     def observance(self, span: Span, falls_on: Token, verb: Token, observed: Token) -> Node:
         return tree.Observance(
@@ -272,17 +277,14 @@ class StatementBuilder(FormulaBuilder):
 
     # ---- Examples
 
-    def _dates(self, span: Span, kind: str, days: tuple[Token, ...]) -> Clause:
-        return Clause(span, kind, formulas=tuple(self.moment(self.span(day), day) for day in days))
-
     def example_range(self, span: Span, *days: Token) -> Clause:
-        return self._dates(span, "range", days)
+        return clauses.BilledDays(span, *map(self.day, days))
 
     def example_reads(self, span: Span, *days: Token) -> Clause:
-        return self._dates(span, "reads", days)
+        return clauses.Reads(span, tuple(map(self.day, days)))
 
     def example_as_of(self, span: Span, *days: Token) -> Clause:
-        return self._dates(span, "as_of", days)
+        return clauses.AsOf(span, *map(self.day, days))
 
     def example_table(self, span: Span, name: Token) -> Node:
         return tree.Table(span, self.named(name))
@@ -292,7 +294,9 @@ class StatementBuilder(FormulaBuilder):
         return tree.Readings(span, self.named(name), parsed, each)
 
     def expect_text(self, span: Span, kind: Token, text: Token) -> Clause:
-        return Clause(span, str(kind), unquoted(text))
+        return (clauses.ExpectedNote if kind == "note" else clauses.ExpectedRefusal)(
+            span, unquoted(text)
+        )
 
     def expect_value(
         self,

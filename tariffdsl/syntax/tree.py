@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import date, datetime
 from fractions import Fraction
+from typing import ClassVar, TypeVar
 
 from attrs import field, fields, frozen
 
@@ -24,7 +25,8 @@ def walk(root: object) -> Iterator[tuple[Node, int]]:
         item, depth = pending.pop()
         if isinstance(item, Node):
             yield item, depth
-            pending += [(getattr(item, part.name), depth + 1) for part in fields(type(item))[:0:-1]]
+            parts = [getattr(item, part.name) for part in fields(type(item))]
+            pending += [(part, depth + 1) for part in reversed(parts)]
         elif isinstance(item, tuple):
             pending += [(member, depth) for member in reversed(item)]
 
@@ -136,12 +138,19 @@ Literal = Quantity | Moment | Word
 
 @frozen
 class Clause(Node):
-    """An indented line such as `source "..."` or `when ...`. `kind` is its name in the grammar."""
+    """An indented line: see clauses.py. If `under` is empty, it may stand under any declaration."""
 
-    kind: str
-    text: str = ""
-    formulas: tuple[Node, ...] = ()
-    numbers: tuple[int, ...] = ()
+    keyword: ClassVar[str]
+    under: ClassVar[tuple[type, ...]] = ()
+    repeats: ClassVar[bool] = False
+
+
+@frozen
+class Text(Clause):
+    text: str
+
+
+AnyClause = TypeVar("AnyClause", bound=Clause)
 
 
 @frozen
@@ -149,11 +158,11 @@ class Declaration(Node):
     clauses: tuple[Clause, ...] = field(default=(), kw_only=True)
     replaces: bool = field(default=False, kw_only=True, eq=False)
 
-    def clause(self, *kinds: str) -> Clause | None:
-        return next((clause for clause in self.clauses if clause.kind in kinds), None)
+    def clause(self, kind: type[AnyClause]) -> AnyClause | None:
+        return next((clause for clause in self.clauses if isinstance(clause, kind)), None)
 
-    def texts(self, kind: str) -> tuple[str, ...]:
-        return tuple(clause.text for clause in self.clauses if clause.kind == kind)
+    def texts(self, kind: type[Text]) -> tuple[str, ...]:
+        return tuple(clause.text for clause in self.clauses if isinstance(clause, kind))
 
 
 @frozen
@@ -242,12 +251,32 @@ class Observance(Node):
 
 
 @frozen
-class HolidayRow(Node):
-    """`kind` is named, public, yearly, weekday, dated, or general for rules that apply to all."""
+class Published:
+    """The holiday of this name in the published list, or with no name, all of that list."""
 
-    kind: str
     name: str = ""
-    numbers: tuple[int, ...] = ()
+
+
+@frozen
+class YearlyDay:
+    month: int
+    day: int
+
+
+@frozen
+class NthWeekday:
+    """`nth` counts from 1, and is -1 for the last of the month."""
+
+    nth: int
+    weekday: int
+    month: int
+
+
+@frozen
+class HolidayRow(Node):
+    """A row with no `day` holds rules that apply to all the holidays."""
+
+    day: Published | YearlyDay | NthWeekday | date | None
     observances: tuple[Observance, ...] = ()
 
 
@@ -363,7 +392,7 @@ class Expectation(Node):
 
 @frozen
 class Example(Declaration):
-    """Its dates and expected texts are clauses: range, reads, as_of, refusal and note."""
+    """Its dates, and the refusals and notes that it expects, are clauses."""
 
     title: str
     parts: tuple[Setting | Readings | Table | Expectation, ...] = ()

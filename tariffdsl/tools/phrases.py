@@ -5,9 +5,20 @@ from __future__ import annotations
 import re
 from datetime import date
 
-from tariffdsl.compiler.ir import Proration, Type
+from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Billing, Definition, Program
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
+
+SETTINGS = (
+    clauses.Id,
+    clauses.Utility,
+    clauses.Zone,
+    clauses.Currency,
+    clauses.Billed,
+    clauses.FullLength,
+    clauses.Prorated,
+)
+"""Clauses that are told by their effect, since a default or another file may stand in for them."""
 
 
 def kind(value: Type) -> str:
@@ -22,7 +33,8 @@ def grain(value: Type) -> str:
         return "metered, per reading"
     if value.grain.span == "constant":
         return f"by {value.grain.by.name}" if value.grain.by else "one value"
-    return f"per {value.grain}" + f", a list of {value.grain.width}" * bool(value.grain.width)
+    width = value.grain.width
+    return f"per {value.grain}, a list of {width}" if width else f"per {value.grain}"
 
 
 def takes(item: Definition) -> str:
@@ -43,7 +55,7 @@ def label(program: Program, name: str) -> str:
         for version in series
         for rate in version.declaration.rates
         if rate.name.text == name
-        for text in rate.texts("description")[:1]
+        for text in rate.texts(clauses.Description)[:1]
     ]
     definition = program.definitions.get(name)
     words = name.replace("_", " ").replace(".", ": ")
@@ -56,6 +68,11 @@ def is_window(item: Definition, formula: tree.Node) -> bool:
     calendar = tree.Hours | tree.Weekdays | tree.Dates
     nodes = (node for node, _ in tree.walk(formula))
     return item.type.kind == "yes/no" and any(isinstance(node, calendar) for node in nodes)
+
+
+def period_row(program: Program, row: tree.PeriodRow) -> str:
+    tests = [program.text(test.span) for test in row.conditions]
+    return ", ".join([*tests, "otherwise"] if row.otherwise else tests)
 
 
 def dates(first: date | None, last: date | None) -> str:
@@ -75,10 +92,12 @@ def in_force(program: Program) -> tuple[date | None, date | None]:
 def billing(rule: Billing) -> str:
     every = rule.season or f"{rule.months} months"
     words = "monthly" if every == "1 months" else f"every {every}"
-    return words + (", whole from {} to {} days".format(*rule.whole) if rule.whole else "")
+    return words + (
+        ", whole from {} to {} days".format(*rule.full_lengths) if rule.full_lengths else ""
+    )
 
 
-def proration(rule: Proration) -> str:
+def proration(rule: clauses.Prorated) -> str:
     words = {"never": "not prorated", "over": f"prorated over {rule.days} days"}
     return words.get(rule.rule, "prorated by days")
 

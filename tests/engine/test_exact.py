@@ -8,9 +8,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tariffdsl.engine.exact import Exact
+from tariffdsl.core.exact import Exact
+from tariffdsl.core.int_arrays import IntArray
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.int_arrays import Whole
 
 ROWS, CELLS = 2, 5
 seeded = settings(max_examples=200, derandomize=True, deadline=None, database=None)
@@ -38,8 +38,8 @@ def series(draw):
         [at(tops, r, c) * scale / (at(bottoms, r, c) if bottoms else 1) for c in range(CELLS)]
         for r in range(ROWS)
     ]
-    bottom = Whole(np.array(bottoms, object)) if bottoms else None
-    return Exact(Whole(np.array(tops, object)), scale, bottom), plain
+    bottom = IntArray(np.array(bottoms, object)) if bottoms else None
+    return Exact(IntArray(np.array(tops, object)), scale, bottom), plain
 
 
 def numbers(exact, cells=CELLS):

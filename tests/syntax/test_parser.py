@@ -10,6 +10,7 @@ import tariffdsl
 from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.core.resources import GRAMMAR, LIBRARY, shipped_ids
+from tariffdsl.syntax import clauses
 from tariffdsl.syntax.grammar import build_parser
 from tariffdsl.syntax.parser import parse
 
@@ -71,7 +72,7 @@ def test_a_formula_may_wrap(wrapped):
 
 def test_text_may_wrap_and_hold_any_mark():
     file, _ = parse('x = 1\n  source "Sheet #4 (a \\"draft\\",\n    page 2"  # a comment', "f")
-    assert file.declarations[0].texts("source") == ('Sheet #4 (a "draft", page 2',)
+    assert file.declarations[0].texts(clauses.Source) == ('Sheet #4 (a "draft", page 2',)
 
 
 TEXTS = [(LIBRARY / f"{name}.tariff").read_text() for name in shipped_ids()]

@@ -8,11 +8,11 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import Error
 from tariffdsl.engine.run import run
 from tariffdsl.engine.workpaper import evaluate_workpaper
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 
 def run_example(program: Program, example: tree.Example) -> list[Outcome]:
-    refusals = [clause for clause in example.clauses if clause.kind == "refusal"]
+    refusals = [clause for clause in example.clauses if isinstance(clause, clauses.ExpectedRefusal)]
     expectations = [part for part in example.parts if isinstance(part, tree.Expectation)]
     try:
         # A slip in the example itself is never the refusal that it expects.
@@ -35,7 +35,9 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
             Outcome("refusal", each.text, said, each.text in said, each.span) for each in refusals
         ]
     outcomes += [Outcome("refusal", each.text, "no refusal", False, each.span) for each in refusals]
-    for clause in (clause for clause in example.clauses if clause.kind == "note"):
+    for clause in (
+        clause for clause in example.clauses if isinstance(clause, clauses.ExpectedNote)
+    ):
         note = next((note for note in notes if clause.text in note), None)
         outcomes.append(
             Outcome(

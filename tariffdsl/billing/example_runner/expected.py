@@ -69,12 +69,11 @@ def compare(
     written = ", ".join(program.text(literal.span) for literal in expectation.values)
     what = name + (f" for {expectation.period.text}" if expectation.period else "")
     what += f" at {program.text(expectation.at.span)}" if expectation.at else ""
-    found = ", ".join(show_cell(cell, shown_as, program.zone) for cell in actual[:24]) + ", ..." * (
-        len(actual) > 24
-    )
+    found = ", ".join(show_cell(cell, shown_as, program.zone) for cell in actual[:24])
+    found += ", ..." if len(actual) > 24 else ""
     return Outcome(
         what,
-        written + " rounded" * expectation.rounded,
+        f"{written} rounded" if expectation.rounded else written,
         found or "nothing",
         passed,
         expectation.span,

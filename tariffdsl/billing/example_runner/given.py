@@ -20,18 +20,11 @@ from tariffdsl.engine import settings
 from tariffdsl.engine.calendar import instant_of
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import plan_bills
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 
 def slip(span: Span, message: str, repair: str) -> DataError:
     return data_error("example", message, repair, span)
-
-
-def _dates(example: tree.Example, kind: str) -> list[date]:
-    clause = example.clause(kind)
-    return (
-        [each.value for each in clause.formulas if isinstance(each, tree.Moment)] if clause else []
-    )
 
 
 def job_of(
@@ -40,21 +33,21 @@ def job_of(
     channels: dict[str, Channel],
     past: dict[str, dict[date, Cell]],
 ) -> Job:
-    days, reads = _dates(example, "range"), _dates(example, "reads")
+    days, reads = example.clause(clauses.BilledDays), example.clause(clauses.Reads)
     if not (days or reads):
         raise slip(
             example.span, "this example has no dates", "add `bill 2025-07-01 through 2025-07-31`"
         )
-    start, through = days or (None, None)
-    bills, _ = plan_bills(program, (), start, through, reads or None)
+    start, through = (days.first, days.last) if days else (None, None)
+    bills, _ = plan_bills(program, (), start, through, reads.days if reads else None)
     tables = [_table(program, part) for part in example.parts if isinstance(part, tree.Table)]
-    as_of = next(iter(_dates(example, "as_of")), None)
+    as_of = example.clause(clauses.AsOf)
     return Job(
         tuple(bills),
         channels,
         events=tables[0] if tables else None,
-        pasts=(past,) * bool(past),
-        as_of=as_of,
+        pasts=(past,) if past else (),
+        as_of=as_of.day if as_of else None,
     )
 
 

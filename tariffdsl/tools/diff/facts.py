@@ -7,17 +7,21 @@ from enum import Enum
 
 from attrs import evolve, fields, frozen
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.compiler.tables import row_keys
 from tariffdsl.core.units import NUMBER
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
 from tariffdsl.syntax.parser import parse
 from tariffdsl.tools import phrases
 
 STATUS, PROPOSED = "status", "proposed"
-_CITES = {"source": "source", "assumed": "assumption", "description": "description"}
+_CITES = {
+    clauses.Source: "source",
+    clauses.Assumed: "assumption",
+    clauses.Description: "description",
+}
 
 
 class Topic(Enum):
@@ -108,11 +112,6 @@ def _all_of(conditions: Iterable[tree.Node]) -> Iterator[Hashable]:
             yield meaning(node)
 
 
-def _proration(item: tree.Declaration) -> ir.Proration | None:
-    clause = item.clause("prorated")
-    return ir.Proration(clause.text, *clause.numbers) if clause else None
-
-
 class _Lister:
     def __init__(self, program: Program) -> None:
         self._program = program
@@ -144,10 +143,15 @@ class _Lister:
 
     def _prorations(self, definition: Definition, header: tree.Header | None) -> Iterator[Fact]:
         """The rule may be a line's own, its imported file's, or the tariff's."""
-        rules = [node.detail for node in ir.walk(definition.body) if node.op is ir.Op.MONTHS]
+        rules = [
+            node.op.proration
+            for node in ir.walk(definition.body)
+            if isinstance(node.op, ops.Months)
+        ]
         is_line = definition.role == "line"
         if is_line:
-            rules.append(_proration(definition.declaration) or (header and _proration(header)))
+            own = definition.declaration.clause(clauses.Prorated)
+            rules.append(own or (header.clause(clauses.Prorated) if header else None))
         for rule in filter(None, rules):
             topic = Topic.LINES if is_line else Topic.FORMULAS
             yield Fact(topic, definition.name, "part months", rule, phrases.proration(rule))
@@ -185,7 +189,7 @@ class _Lister:
                 name = item.rows[0].name.text
                 yield from self._bands(item)
             case tree.Season():
-                bills = f" by {item.by_bill} day of bill" * bool(item.by_bill)
+                bills = f" by {item.by_bill} day of bill" if item.by_bill else ""
                 days = meaning(item.dates), item.by_bill
                 yield Fact(Topic.WINDOWS, name, "", days, self._text(item.dates) + bills)
             case tree.Periods():
@@ -202,21 +206,21 @@ class _Lister:
 
     def _clauses(self, item: tree.Declaration, name: str, topic: Topic) -> Iterator[Fact]:
         for clause in item.clauses:
-            if clause.kind in _CITES:
-                yield Fact(Topic.CITES, name, _CITES[clause.kind], clause.text, clause.text)
-            elif clause.kind == "require":
-                part, test = f'require "{clause.text}"', clause.formulas[0]
+            if isinstance(clause, clauses.WORDING):
+                yield Fact(Topic.CITES, name, _CITES[type(clause)], clause.text, clause.text)
+            elif isinstance(clause, clauses.Require):
+                part, test = f'require "{clause.text}"', clause.condition
                 yield Fact(Topic.CHECKS, name, part, meaning(test), self._text(test))
-            elif clause.kind in ("when", "opens", "accept"):
-                words = self._text(clause).removeprefix(clause.kind).strip()
-                yield Fact(topic, name, clause.kind, meaning(clause), words)
+            elif not isinstance(clause, phrases.SETTINGS):
+                words = self._text(clause).removeprefix(clause.keyword).strip()
+                yield Fact(topic, name, clause.keyword, meaning(clause), words)
 
     def _header(self, item: tree.Header, name: str) -> Iterator[Fact]:
-        program, rule = self._program, _proration(item)
+        program, rule = self._program, item.clause(clauses.Prorated)
         stated = {
             "kind": program.kind,
             "title": program.title,
-            "id": "".join(item.texts("id")),
+            "id": "".join(item.texts(clauses.Id)),
             "utility": program.utility,
             "zone": program.zone,
             "currency": program.currency,
@@ -277,20 +281,20 @@ class _Lister:
             yield evolve(fact, row=(row.word, meaning(row.limit)))
 
     def _bands(self, item: tree.Bands) -> Iterator[Fact]:
-        whole = f"band of {self._text(item.operand)} {self._per(item.grain)}".strip()
+        cut = f"band of {self._text(item.operand)} {self._per(item.grain)}".strip()
         floors = [None, *(row.limit for row in item.rows)]
         for floor, row in zip(floors, item.rows, strict=False):
             edges = {"above": floor, "up to": row.limit}
             words = [f"{word} {self._text(edge)}" for word, edge in edges.items() if edge]
             band = meaning((item.operand, item.grain, floor, row.limit))
-            yield Fact(Topic.FORMULAS, row.name.text, "", band, ", ".join([whole, *words]))
+            yield Fact(Topic.FORMULAS, row.name.text, "", band, ", ".join([cut, *words]))
 
     def _periods(self, item: tree.Periods) -> Iterator[Fact]:
         for row in item.rows:
             name, period = item.name.text, row.name.text
-            words = [*map(self._text, row.conditions), *["otherwise"] * row.otherwise]
+            words = phrases.period_row(self._program, row)
             test = frozenset(_all_of(row.conditions)), row.otherwise
-            yield Fact(Topic.WINDOWS, name, period, test, ", ".join(words))
+            yield Fact(Topic.WINDOWS, name, period, test, words)
             if row.label:
                 yield Fact(Topic.CITES, period, "label", row.label, row.label)
 
@@ -299,15 +303,15 @@ class _Lister:
         if item.place:
             yield Fact(Topic.HOLIDAYS, name, "place", item.place.text, item.place.text)
         for row in item.rows:
-            if row.kind == "general":
+            if row.day is None:
                 for rule in row.observances:
                     part = f"on a {WEEKDAY_NAMES[rule.falls_on]}"
                     yield Fact(Topic.HOLIDAYS, name, part, meaning(rule), self._text(rule))
                 continue
             rules = frozenset(map(meaning, row.observances))
             words = ", ".join(["a holiday", *map(self._text, row.observances)])
-            day = row.kind, row.name, row.numbers
-            yield Fact(Topic.HOLIDAYS, name, row.name or self._text(row), rules, words, row=day)
+            own_name = row.day.name if isinstance(row.day, tree.Published) else ""
+            yield Fact(Topic.HOLIDAYS, name, own_name or self._text(row), rules, words, row=row.day)
 
     def _table(self, item: tree.Table) -> Iterator[Fact]:
         """A written row goes by its first cell, or by its number if first cells repeat."""

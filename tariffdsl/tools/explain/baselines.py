@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 from attrs import frozen
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import EVENT_HOUR
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.units import HOURS
 from tariffdsl.tools.explain.terms import bare, source_text
@@ -27,22 +27,21 @@ class Baselines:
     baselines: tuple[tuple[str, Node], ...]
 
 
-def _same_hour(program: Program, root: Node) -> Iterator[Node]:
+def _same_hour(root: Node) -> Iterator[Node]:
     """What a value reads within its own hour, each before the things that it reads."""
     pending = [root]
     for node in pending:
         yield node
-        parts = (program.definitions[node.detail].body,) if node.op is Op.NAME else node.args
-        if node.op not in (Op.ON, Op.AT, Op.SHIFT):
-            pending += [p for p in parts if p.grain.span in _FINE and p not in pending]
+        if not isinstance(node.op, ops.On | ops.At | ops.Shift):
+            pending += [p for p in node.operands if p.grain.span in _FINE and p not in pending]
 
 
-def _reads_meter(program: Program, root: Node) -> bool:
-    return any(node.op is Op.INPUT and node.type.metered for node in _same_hour(program, root))
+def _reads_meter(root: Node) -> bool:
+    return any(isinstance(node.op, ops.Input) and node.type.metered for node in _same_hour(root))
 
 
-def _looks_back(program: Program, root: Node) -> bool:
-    return any(node.op is Op.ON for node in _same_hour(program, root))
+def _looks_back(root: Node) -> bool:
+    return any(isinstance(node.op, ops.On) for node in _same_hour(root))
 
 
 def _is_hourly_use(node: Node) -> bool:
@@ -62,26 +61,26 @@ def find_baselines(program: Program) -> Baselines | None:
         """The named baselines on the way to this one."""
         names = [
             node
-            for node in _same_hour(program, root)
-            if node.op is Op.NAME and node is not root and _is_hourly_use(node)
-            if node.type.unit.agrees(root.type.unit) and _looks_back(program, node)
+            for node in _same_hour(root)
+            if isinstance(node.op, ops.Name) and node is not root and _is_hourly_use(node)
+            if node.type.unit.agrees(root.type.unit) and _looks_back(node)
         ]
         return list(dict(map(labelled, [*names[::-1][:2], root])).items())
 
     for node in map(bare, hourly):
-        if node.op is Op.APPLY and node.detail == "-":
+        if node.applies("-"):
             for baseline, load in (node.args, node.args[::-1]):
-                is_metered = _reads_meter(program, load) and not _looks_back(program, load)
+                is_metered = _reads_meter(load) and not _looks_back(load)
                 if (
                     is_metered
                     and baseline.type.unit.agrees(load.type.unit)
-                    and not _reads_meter(program, baseline)
+                    and not _reads_meter(baseline)
                 ):
                     return Baselines(labelled(bare(load)), tuple(drawn(baseline)))
     # With no such difference, as where each side is first added up, use the days' own series.
     for node in hourly:
-        if node.op is Op.NAME and not _reads_meter(program, node):
-            for part in _same_hour(program, node):
-                if part.op is Op.ON and part.type.unit.agrees(node.type.unit):
+        if isinstance(node.op, ops.Name) and not _reads_meter(node):
+            for part in _same_hour(node):
+                if isinstance(part.op, ops.On) and part.type.unit.agrees(node.type.unit):
                     return Baselines(labelled(bare(part.args[0])), tuple(drawn(node)))
     return None

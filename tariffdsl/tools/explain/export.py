@@ -88,7 +88,9 @@ def series_csv(tracer: Tracer, names: Sequence[str]) -> str:
         table.append(("place", (cells % grain.width + 1).tolist()))
     for name, series in columns.items():
         unit = series.column(name).unit
-        table.append((name + f" ({unit})" * bool(unit), [_text(series, cell) for cell in cells]))
+        table.append(
+            (f"{name} ({unit})" if unit else name, [_text(series, cell) for cell in cells])
+        )
 
     output = io.StringIO()
     writer = csv.writer(output, lineterminator="\n")

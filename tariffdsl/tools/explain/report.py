@@ -24,7 +24,7 @@ _LEAST_ROOM = 44
 
 def event_of(step: Step, outer: str) -> str:
     """The one event that a step and those under it are about, if it has been named."""
-    return step.scope if step.scope.startswith("event of ") else outer
+    return step.scope if step.is_one_event else outer
 
 
 def _headline(step: Step, event: str) -> str:

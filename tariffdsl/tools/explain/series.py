@@ -14,13 +14,13 @@ from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded, show_quantity
+from tariffdsl.core.int_arrays import Array, Mask, row
 from tariffdsl.core.units import Unit
-from tariffdsl.core.words import listed
+from tariffdsl.core.words import counted, listed
 from tariffdsl.engine import faults
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.groups import Groups
-from tariffdsl.engine.int_arrays import Array, Mask, row
 from tariffdsl.engine.values import Value, show_cell
 from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure
 
@@ -46,7 +46,7 @@ def words_for(number: Fraction, unit: Unit) -> str:
     if _is_quantity(unit) and abs(figure) >= 1:
         figure = rounded(number / unit.size, ROUGH_PLACES, 0)
     plural = name in ("day", "week", "month") and number != unit.size
-    return f"{figure:,f} {name}" + "s" * plural
+    return f"{figure:,f} {name}s" if plural else f"{figure:,f} {name}"
 
 
 class Series:
@@ -78,7 +78,7 @@ class Series:
         return self.value.cell(self.type, 0, int(cell))
 
     def ranks(self, cells: Ints) -> Array:
-        """Whole numbers in the order of the values, and with their signs."""
+        """IntArray numbers in the order of the values, and with their signs."""
         together = Groups(np.zeros(len(cells), np.int64), 1)
         return row(together.aligned(self.value.data.take(cells[None]))[0].array, 0, len(cells))
 
@@ -151,7 +151,7 @@ class Series:
 
     def count(self, number: int | np.integer[Any]) -> str:
         noun = "value" if self.grain.by or self.grain.width else self.noun
-        return f"{number:,} {noun}{'s' * int(number != 1)}"
+        return counted(int(number), noun)
 
     def times(self, cells: Ints, most: int) -> str:
         """Neighbours are joined into stretches."""
@@ -185,9 +185,11 @@ class Series:
             mean = f"average {words_for(total / len(present), unit)}"
             parts.insert(0, f"{words_for(total, unit)} in all" if self.type.is_amount else mean)
             if zeros := len(present) - np.count_nonzero(ranks):
-                parts[1:2] = [parts[1]] * bool(ranks.min())
+                if not ranks.min():
+                    del parts[1]
                 parts.append(f"zero in {zeros:,}")
-        parts += [f"none in {len(cells) - len(present):,}"] * (len(present) < len(cells))
+        if len(present) < len(cells):
+            parts.append(f"none in {len(cells) - len(present):,}")
         return "; ".join(parts)
 
     def answers(self, cells: Ints, most: int | None = None) -> str:

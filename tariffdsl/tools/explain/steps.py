@@ -55,6 +55,7 @@ class Step:
     value: Figure | None = None
     unit: str = ""
     scope: str = ""
+    is_one_event: bool = False
     formula: str = ""
     worked: str = ""
     facts: list[str] = Factory(list)

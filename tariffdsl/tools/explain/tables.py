@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler import ops
+from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
 from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.steps import Grid
@@ -15,7 +16,7 @@ from tariffdsl.tools.explain.terms import Term
 from tariffdsl.tools.explain.trace import Tracer
 
 _SAMPLE = 3
-_COPIES = (Op.REGRAIN, Op.NEED, Op.ON, Op.AT, Op.RECENT, Op.SHIFT)
+_COPIES = (ops.Regrain, ops.Need, ops.On, ops.At, ops.Recent, ops.Shift)
 
 
 class Tables:
@@ -28,9 +29,11 @@ class Tables:
 
     def mark(self, node: Node, cells: Ints) -> None:
         """Notes that these cells stand in a table, under the name that they are copies of."""
-        if node.op is Op.NAME:
-            self._listed[node.detail].update(cells.tolist())
-        elif node.op in _COPIES or (node.op is Op.TOTAL and self._copies(node)):
+        if node.name:
+            self._listed[node.name].update(cells.tolist())
+        elif isinstance(node.op, _COPIES) or (
+            isinstance(node.op, ops.Total) and self._copies(node)
+        ):
             for read in self._tracer.reads(node, cells):
                 if read.node is node.args[0]:
                     self.mark(read.node, read.cells)

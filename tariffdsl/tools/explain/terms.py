@@ -8,7 +8,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler import ops
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Span
@@ -16,8 +17,17 @@ from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.steps import Figure
 from tariffdsl.tools.explain.trace import Read, Tracer
 
-_OPEN = (Op.APPLY, Op.CASES, Op.OTHERWISE, Op.IS_NONE, Op.NEED, Op.REGRAIN, Op.OCCURRING)
-_SILENT = (Op.CONSTANT, Op.FAIL, Op.DAYS, Op.HOURS, Op.IN_FORCE, Op.PERIOD, Op.INPUT, Op.COLUMN)
+_OPEN = (ops.Apply, ops.Cases, ops.Otherwise, ops.IsNone, ops.Need, ops.Regrain, ops.Occurring)
+_SILENT = (
+    ops.Constant,
+    ops.Fail,
+    ops.Days,
+    ops.Hours,
+    ops.InForce,
+    ops.Period,
+    ops.Input,
+    ops.Column,
+)
 _LENGTH_AS_WRITTEN = re.compile(r"(days|hours|months) in [\w. ]+")
 
 
@@ -45,15 +55,15 @@ class Term:
 
 def is_written(node: Node, program: Program) -> bool:
     """The compiler adds lengths of time, which borrow the span of what they convert."""
-    borrows = node.op is Op.AGGREGATE and node.args[0].span == node.span
-    if borrows or node.op in (Op.LENGTH, Op.MONTHS):
+    borrows = isinstance(node.op, ops.Aggregate) and node.args[0].span == node.span
+    if borrows or isinstance(node.op, ops.Length | ops.Months):
         return bool(_LENGTH_AS_WRITTEN.fullmatch(program.text(node.span)))
     return True
 
 
 def bare(node: Node) -> Node:
     """Without the changes of grain and the checks that the compiler put round it."""
-    while node.op in (Op.REGRAIN, Op.NEED):
+    while isinstance(node.op, ops.Regrain | ops.Need):
         node = node.args[0]
     return node
 
@@ -65,17 +75,19 @@ def source_text(program: Program, span: Span) -> str:
     return "(" * -int(depths.min()) + text + ")" * int(depths[-1] - depths.min())
 
 
-def _leaves(tracer: Tracer, read: Read, whole: frozenset[Span]) -> Iterator[Read]:
+def _leaves(tracer: Tracer, read: Read, unbroken: frozenset[Span]) -> Iterator[Read]:
     node, places, cells = read
     inner = node.args[0] if node.args else node
-    if not len(cells) or node.op in _SILENT:
+    if not len(cells) or isinstance(node.op, _SILENT):
         return
-    if node.op is Op.TOTAL and inner.op is Op.APPLY and inner.detail in ("+", "-"):
+    if isinstance(node.op, ops.Total) and inner.applies("+", "-"):
         # The total of a difference is the difference of the totals.
         for arg in inner.args:
             kind = evolve(node.type, unit=arg.type.unit)
             yield Read(evolve(node, type=kind, span=arg.span, args=(arg,)), places, cells)
-    elif node.op not in _OPEN or (node.span in whole and node.op is Op.APPLY):
+    elif not isinstance(node.op, _OPEN) or (
+        node.span in unbroken and isinstance(node.op, ops.Apply)
+    ):
         if is_written(node, tracer.program):
             yield read
     else:
@@ -83,15 +95,17 @@ def _leaves(tracer: Tracer, read: Read, whole: frozenset[Span]) -> Iterator[Read
             if part.node in node.args:
                 # Where a cell meets several of a level, they are all the same.
                 own, first = np.unique(part.places, return_index=True)
-                yield from _leaves(tracer, Read(part.node, places[own], part.cells[first]), whole)
+                yield from _leaves(
+                    tracer, Read(part.node, places[own], part.cells[first]), unbroken
+                )
 
 
 def terms_of(
-    tracer: Tracer, roots: Iterable[Read], count: int, whole: Iterable[Span] = ()
+    tracer: Tracer, roots: Iterable[Read], count: int, unbroken: Iterable[Span] = ()
 ) -> list[Term]:
-    """The terms of formulas over `count` cells. Arithmetic at the `whole` spans is one term."""
+    """The terms of formulas over `count` cells. Arithmetic at the `unbroken` spans is one term."""
     found: dict[str, Term] = {}
-    leaves = [leaf for root in roots for leaf in _leaves(tracer, root, frozenset(whole))]
+    leaves = [leaf for root in roots for leaf in _leaves(tracer, root, frozenset(unbroken))]
     for node, places, cells in sorted(leaves, key=lambda leaf: position(leaf.node.span)):
         text = source_text(tracer.program, node.span)
         term = found.get(text) or Term(text, node, tracer.series(node), (), np.full(count, -1))

@@ -8,12 +8,13 @@ from pathlib import PurePath
 
 import numpy as np
 
-from tariffdsl.compiler import ir
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Span
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
+from tariffdsl.tools import phrases
 from tariffdsl.tools.explain.steps import InForce, Step
 from tariffdsl.tools.explain.terms import source_text
 from tariffdsl.tools.explain.trace import Tracer
@@ -41,9 +42,9 @@ def describe(
                 }
             for row in declaration.rows:
                 if row.name.text in names:
-                    tests = [source_text(program, test.span) for test in row.conditions]
-                    words = ", ".join(tests + ["otherwise"] * row.otherwise)
-                    step.facts.append(f"{row.name.text}: " * (item.role == "periods") + words)
+                    words = phrases.period_row(program, row)
+                    is_set = item.role == "periods"
+                    step.facts.append(f"{row.name.text}: {words}" if is_set else words)
         case tree.Season():
             step.formula = program.text(declaration.dates.span)
         case tree.Holidays():
@@ -87,11 +88,11 @@ def _versions(
     spans: list[Span] = []
     step.sources.clear()
     for version in used:
-        whole, own = version.declaration, Step(item.name, item.role)
-        rate = next(rate for rate in whole.rates if rate.name.text == item.name)
+        block, own = version.declaration, Step(item.name, item.role)
+        rate = next(rate for rate in block.rates if rate.name.text == item.name)
         step.versions.append(InForce(version.first, version.last, version.proposed))
-        step.sources += [*whole.texts("source"), *rate.texts("source")] or item.sources
-        step.assumptions += [*whole.texts("assumed"), *rate.texts("assumed")]
+        step.sources += [*block.texts(clauses.Source), *rate.texts(clauses.Source)] or item.sources
+        step.assumptions += [*block.texts(clauses.Assumed), *rate.texts(clauses.Assumed)]
         spans = _formula(program, rate, read, own)
         if len(used) == 1:
             step.formula, step.facts = own.formula, own.facts
@@ -114,15 +115,15 @@ def _band(program: Program, bands: tree.Bands, name: str) -> str:
 def _given(tracer: Tracer, found: Mapping[Node, Ints], item: Definition) -> list[str]:
     """Where an input or a column came from."""
     job, nodes = tracer.context.job, ir.walk(item.body)
-    node = next((n for n in nodes if n.op in (Op.INPUT, Op.COLUMN) and n in found), None)
+    node = next((n for n in nodes if isinstance(n.op, ops.Input | ops.Column) and n in found), None)
     if node is None:
         return []
-    if node.op is Op.COLUMN and node.detail[0]:
-        return [f"from the tariff's table {node.detail[0]}"]
+    if isinstance(node.op, ops.Column) and node.op.table:
+        return [f"from the tariff's table {node.op.table}"]
     absent = np.array(tracer.defaulted(node, found[node]) if node.args else [False])
     words = []
     if not absent.all():
-        given = job.events if node.op is Op.COLUMN else job.channels[item.name]
+        given = job.events if isinstance(node.op, ops.Column) else job.channels[item.name]
         assert given
         # A page may go to a customer, who has no use for our folders.
         parts = re.split(r"(, | and )", given.origin)

@@ -8,18 +8,18 @@ from fractions import Fraction
 import numpy as np
 from attrs import evolve
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import BILL, DAY
-from tariffdsl.compiler.ir import Node, Op
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Definition
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import Span
+from tariffdsl.core.int_arrays import row
 from tariffdsl.core.units import CURRENCIES, MONTHS
-from tariffdsl.engine.int_arrays import row
 from tariffdsl.engine.pricing import PricedLine
 from tariffdsl.engine.values import Value
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.tools.explain import wording
 from tariffdsl.tools.explain.decisions import Decisions
 from tariffdsl.tools.explain.series import MOST_RUNS, Series, words_for
@@ -66,22 +66,22 @@ class Working:
         found = dict.fromkeys(root for root in roots if root in self._found)
         pending = list(found)
         for node in pending:
-            parts = self._tracer.operands(node) if node.op is not Op.NAME else []
-            for part in parts[1:2] if node.op is Op.CASES and is_guard(node) else parts:
+            parts = self._tracer.operands(node) if not node.name else []
+            for part in parts[1:2] if isinstance(node.op, ops.Cases) and is_guard(node) else parts:
                 if part in self._found and part not in found:
                     found[part] = None
                     pending.append(part)
 
         def order(node: Node) -> tuple[bool, tuple[int, int]]:
-            implied = node.op is Op.NAME and node is self._tracer.name(node.detail)
+            implied = bool(node.name) and node is self._tracer.name(node.name)
             return implied, position(node.span)
 
         return sorted(pending, key=order)
 
     def _names(self, roots: Iterable[Node], skip_periods: bool = False) -> Iterator[str]:
         for node in self._nodes(roots):
-            if node.op is Op.NAME:
-                item = self._program.definitions[node.detail]
+            if node.name:
+                item = self._program.definitions[node.name]
                 if skip_periods and item.role == "period":
                     yield from self._names([item.body], skip_periods)
                 else:
@@ -101,9 +101,9 @@ class Working:
         return below
 
     def _finished(self, step: Step, key: str) -> Step:
-        """With its steps. What a whole file cites or assumes is said only once."""
+        """Adds the steps under this one. What a whole file cites or assumes is said only once."""
         item = self._program.definitions[step.name]
-        is_own = step.versions or item.declaration.clause("source")
+        is_own = step.versions or item.declaration.clause(clauses.Source)
         step.sources = [t for t in dict.fromkeys(step.sources) if is_own or t not in self._said]
         step.assumptions = [t for t in dict.fromkeys(step.assumptions) if t not in self._said]
         step.facts = list(dict.fromkeys(step.facts))
@@ -123,8 +123,8 @@ class Working:
         step.shown = words_for(Fraction(cents, 10**places), item.type.unit)
         spans = [part.span for part in (written.quantity, written.price) if part]
         step.formula = " priced at ".join(source_text(program, span) for span in spans)
-        if when := written.clause("when"):
-            step.formula += f", when {source_text(program, when.formulas[0].span)}"
+        if when := written.clause(clauses.When):
+            step.formula += f", when {source_text(program, when.condition.span)}"
         step.sources, step.assumptions = list(item.sources), list(item.assumptions)
 
         terms = terms_of(self._tracer, self._roots, len(self._cells))
@@ -151,12 +151,12 @@ class Working:
         elif len(kept) < len(cells):
             step.facts.append(f"it applies in {len(kept):,} of {quantity.count(len(cells))}")
         for node in ir.walk(line.quantity):
-            if node.op is Op.MONTHS and node in self._found:
+            if isinstance(node.op, ops.Months) and node in self._found:
                 months = tracer.series(node).total(self._found[node])
                 if months != 1:
                     step.facts.append(f"these days count as {words_for(months, MONTHS)}")
         is_shared = any(
-            node.op is Op.AGGREGATE and not is_written(node, self._program)
+            isinstance(node.op, ops.Aggregate) and not is_written(node, self._program)
             for node in ir.walk(line.quantity)
         )
         if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
@@ -178,7 +178,8 @@ class Working:
                 Term("quantity", line.quantity, quantity, (), kept),
                 Term("price", line.price, price, (), kept),
             ]
-            step.facts += [f"price: {price.summary(kept)}"] * varies
+            if varies:
+                step.facts.append(f"price: {price.summary(kept)}")
             step.grids += self._tables.grid("amount", amounts, kept, terms)
 
     # ---- The values that it rests on
@@ -214,7 +215,8 @@ class Working:
             )
             step.scope = f"in each of {count}" if step.shown else count
         elif series.grain != BILL or cells[0] != self._bill:
-            step.scope = "event of " * (series.grain.span == "event") + series.when(cells[0])
+            step.is_one_event = series.grain.span == "event"
+            step.scope = ("event of " if step.is_one_event else "") + series.when(cells[0])
 
     def _tell_lists(self, step: Step, item: Definition, series: Series, cells: Ints) -> None:
         spans = np.unique(cells // series.grain.width)
@@ -224,39 +226,44 @@ class Working:
                 (series.when(span * series.grain.width), _members(series, span))
                 for span in spans[: series.most_rows]
             )
-            caption = f"the first {len(rows)}" * (len(rows) < len(spans))
-            step.grids += [Grid((series.heading, Column(item.name)), rows, caption)] * (not listed)
+            caption = f"the first {len(rows)}" if len(rows) < len(spans) else ""
+            if not listed:
+                step.grids.append(Grid((series.heading, Column(item.name)), rows, caption))
         if listed:
-            step.shown, step.scope = "", "as listed above"
+            step.shown, step.scope, step.is_one_event = "", "as listed above", False
 
     def _tell_values(self, step: Step, item: Definition, spans: list[Span], cells: Ints) -> None:
+        """Tells a value's cells in the shortest way that still shows where they came from.
+
+        One cell gets its formula with the numbers put in; 720 get a summary and a few sample rows.
+        """
         tracer, node = self._tracer, self._tracer.name(item.name)
-        series, whole = tracer.series(node), _unguarded(item.body)
+        series, body = tracer.series(node), _unguarded(item.body)
         terms = []
         if item.role not in _CALENDAR_ROLES:
             roots = tracer.reads(node, cells)
             terms = terms_of(tracer, roots, len(cells), _limits(item.declaration))
         self._put_in(step, spans, [term for term in terms if term.is_uniform], item.name)
-        varying = [term for term in terms if not term.is_uniform and term.node is not whole]
+        varying = [term for term in terms if not term.is_uniform and term.node is not body]
         if item.role == "rate" or isinstance(item.declaration, tree.RateTable):
             # Its rows and versions have said all that a table of its days could.
             step.scope = step.scope if step.shown or any(map(_is_put_in, varying)) else ""
             varying = varying if step.scope else []
             if not varying:
-                self._decide(step, [item.body], whole)
+                self._decide(step, [item.body], body)
                 return
-        is_alias = whole.op in (Op.NAME, Op.TOTAL) and len(terms) == 1
+        is_alias = isinstance(body.op, ops.Name | ops.Total) and len(terms) == 1
         varying = [] if is_alias else varying
         is_long, is_test = len(cells) > series.most_rows, series.type.kind == "yes/no"
         if is_test and not step.shown:
-            has_runs = any(part.op is Op.RUN for part in ir.walk(item.body))
+            has_runs = any(isinstance(part.op, ops.Run) for part in ir.walk(item.body))
             step.facts.append(series.answers(cells, MOST_RUNS if has_runs else None))
             step.scope = ""
-        elif is_long and not step.shown and not self._repeats(whole, cells):
+        elif is_long and not step.shown and not self._repeats(body, cells):
             step.facts.append(series.summary(cells))
         if item.name in self._program.reach.remembered:
             self._tell_origins(step, item.name, series, cells)
-        if self._decide(step, [item.body], whole) or item.role in _CALENDAR_ROLES:
+        if self._decide(step, [item.body], body) or item.role in _CALENDAR_ROLES:
             return
         if is_test:
             worth_listing = any(map(_is_put_in, varying)) and not (is_long or series.value.static)
@@ -269,10 +276,10 @@ class Working:
         if worth_listing:
             step.grids += self._tables.grid(item.name, series, cells, varying)
 
-    def _repeats(self, whole: Node, cells: Ints) -> bool:
+    def _repeats(self, body: Node, cells: Ints) -> bool:
         """Whether a value is only another name, whose own step tells of the same cells."""
-        return whole.op is Op.NAME and np.array_equal(
-            cells, self._found.get(self._tracer.name(whole.detail), ())
+        return bool(body.name) and np.array_equal(
+            cells, self._found.get(self._tracer.name(body.name), ())
         )
 
     def _tell_origins(self, step: Step, name: str, series: Series, cells: Ints) -> None:
@@ -288,21 +295,24 @@ class Working:
         if numbers:
             worked = " priced at ".join(with_values(self._program, span, numbers) for span in spans)
             step.worked = worked if worked not in (step.shown, step.formula) else ""
-            if step.worked and step.formula.startswith(("steps of ", "curve of ")):
-                step.worked = f"{step.formula[:9]}{worked}"
+            if step.worked and len(spans) == 1:
+                # A table of steps writes `steps of` before its operand.
+                lead = step.formula.removesuffix(source_text(self._program, spans[0]))
+                step.worked = worked if lead == step.formula else lead + worked
         others = [
             f"{term.text} = {term.series.shown(term.read[0])}"
             for term in terms
             if term not in numbers and term.text not in self._below[key]
         ]
-        step.facts[:0] = [f"with {'; '.join(others)}"] * bool(others)
+        if others:
+            step.facts.insert(0, f"with {'; '.join(others)}")
 
-    def _decide(self, step: Step, roots: Sequence[Node], whole: Node) -> bool:
+    def _decide(self, step: Step, roots: Sequence[Node], body: Node) -> bool:
         """Whether the tables that this adds list the step's own values."""
-        decisions = Decisions(self._tracer, self._tables, step, whole)
+        decisions = Decisions(self._tracer, self._tables, step, body)
         for node in self._nodes(roots):
             decisions.tell(node, self._found[node])
-        return decisions.listed_whole
+        return decisions.listed_root
 
 
 def _is_put_in(term: Term) -> bool:
@@ -313,7 +323,7 @@ def _is_put_in(term: Term) -> bool:
 
 def _unguarded(node: Node) -> Node:
     node = bare(node)
-    return _unguarded(node.args[1]) if node.op is Op.CASES and is_guard(node) else node
+    return _unguarded(node.args[1]) if isinstance(node.op, ops.Cases) and is_guard(node) else node
 
 
 def _limits(declaration: tree.Declaration) -> list[Span]:

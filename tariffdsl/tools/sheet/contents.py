@@ -1,4 +1,4 @@
-"""What a rate sheet says about a tariff on one day. sheet_text and sheet_html lay it out."""
+"""What a rate sheet says about a tariff on one day. as_text and as_html lay it out."""
 
 from __future__ import annotations
 
@@ -8,8 +8,7 @@ from datetime import date
 from attrs import evolve, frozen
 
 from tariffdsl.compiler.compile import rates_through
-from tariffdsl.compiler.days import doubt_about, holidays_in
-from tariffdsl.compiler.ir import Proration
+from tariffdsl.compiler.days import holidays_in, missing_holiday
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.core import limits
 from tariffdsl.core.errors import (
@@ -17,11 +16,13 @@ from tariffdsl.core.errors import (
     usage_error,
 )
 from tariffdsl.core.words import listed
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
 from tariffdsl.tools import phrases
 from tariffdsl.tools.sheet.period_picture import Grid, grids
 from tariffdsl.tools.sheet.rates import Rates, is_rate
+
+_ALREADY_SHOWN = (*clauses.WORDING, *phrases.SETTINGS)
 
 
 @frozen
@@ -66,8 +67,8 @@ def rate_sheet(program: Program, day: date | None, today: date) -> Sheet:
         f"Holidays of {day.year}": _holidays(program, day.year),
         "Inputs": _inputs(program),
         "History": _history(program, versions),
-        "Sources": _cited(program, versions, "source"),
-        "Assumptions": _cited(program, versions, "assumed"),
+        "Sources": _cited(program, versions, clauses.Source),
+        "Assumptions": _cited(program, versions, clauses.Assumed),
     }
     filled = {title: [each for each in tables if each.rows] for title, tables in sections.items()}
     shown = {title: tables for title, tables in filled.items() if tables}
@@ -85,12 +86,15 @@ def _check_day(program: Program, day: date) -> None:
 
 
 def _details(program: Program, day: date) -> dict[str, str]:
-    rule = program.declarations[0].clause("prorated")
+    rule = program.declarations[0].clause(clauses.Prorated)
     billed = [phrases.billing(program.billing)]
-    billed += [phrases.proration(Proration(rule.text, *rule.numbers))] if rule else []
+    billed += [phrases.proration(rule)] if rule else []
     details = {"Utility": program.utility, "Tariff": program.id, "As of": str(day)}
     if program.kind == "tariff":
         details |= {"Billed": f"{', '.join(billed)}, in {program.currency}", "Zone": program.zone}
+    for clause in program.declarations[0].clauses:
+        if not isinstance(clause, _ALREADY_SHOWN):
+            details[clause.keyword.title()] = program.text(clause.span).partition(" ")[2]
     return {label: text for label, text in details.items() if text}
 
 
@@ -99,16 +103,16 @@ def _with_role(program: Program, role: str) -> list[Definition]:
 
 
 def _status(version: Version) -> str:
-    return phrases.dates(version.first, version.last) + ", proposed" * version.proposed
+    return phrases.dates(version.first, version.last) + (", proposed" if version.proposed else "")
 
 
 def _rates(program: Program, versions: list[Version], day: date) -> Iterator[Table]:
     rates, headings = Rates(program, day), ("Rate", "For", "Value")
     for version in versions:
-        caption = "; ".join([_status(version), *version.declaration.texts("source")])
+        caption = "; ".join([_status(version), *version.declaration.texts(clauses.Source)])
         caption = caption[0].upper() + caption[1:]
         yield Table(headings, tuple(rates.of_version(version)), caption, figures=True)
-    yield Table(headings, tuple(rates.undated()), "On any date" * bool(versions), figures=True)
+    yield Table(headings, tuple(rates.undated()), "On any date" if versions else "", figures=True)
     for item in program.declarations:
         if isinstance(item, tree.Bands):
             per = f" per {program.text(item.grain.span)}" if item.grain else ""
@@ -118,17 +122,21 @@ def _rates(program: Program, versions: list[Version], day: date) -> Iterator[Tab
             yield Table(("Band", "Limit"), rows, f"Bands of {program.text(item.operand.span)}{per}")
 
 
+def _rules(program: Program, item: tree.Declaration) -> str:
+    """Every clause that bears on a bill, as it is written, each after a comma."""
+    rules = [clause for clause in item.clauses if not isinstance(clause, clauses.WORDING)]
+    return "".join(f", {program.text(rule.span)}" for rule in rules)
+
+
 def _lines(program: Program) -> Iterator[Table]:
     rows = []
     for definition in _with_role(program, "line"):
         item = definition.declaration
         assert isinstance(item, tree.Line)
-        when, prorated = item.clause("when"), item.clause("prorated")
         words = program.text(item.quantity.span)
         words += f" priced at {program.text(item.price.span)}" if item.price else ""
         words += f", by {item.by.text}" if item.by else ""
-        words += f", {program.text(when.span)}" if when else ""
-        words += f", {program.text(prorated.span)}" if prorated else ""
+        words += _rules(program, item)
         in_formulas = any(definition.name in other.uses for other in program.definitions.values())
         label = f"{item.label} ({definition.name})" if in_formulas else item.label
         rows.append((label, "credit" if item.credit else "charge", words))
@@ -144,7 +152,9 @@ def _definitions(program: Program) -> Iterator[Table]:
             is_rate(definition) or phrases.is_window(definition, item.formula)
         ):
             grain = f", per {definition.type.grain}" if item.grain else ""
-            rows.append((definition.name + grain, program.text(item.formula.span)))
+            rows.append(
+                (definition.name + grain, program.text(item.formula.span) + _rules(program, item))
+            )
     yield Table(("Name", "Formula"), tuple(rows))
 
 
@@ -153,7 +163,7 @@ def _periods(program: Program, year: int) -> Iterator[Table]:
     for definition in program.definitions.values():
         item = definition.declaration
         if isinstance(item, tree.Season):
-            bills = f", by the {item.by_bill} day of the bill" * bool(item.by_bill)
+            bills = f", by the {item.by_bill} day of the bill" if item.by_bill else ""
             windows.append((definition.name, program.text(item.dates.span) + bills))
         elif isinstance(item, tree.Value) and phrases.is_window(definition, item.formula):
             windows.append((definition.name, program.text(item.formula.span)))
@@ -163,8 +173,7 @@ def _periods(program: Program, year: int) -> Iterator[Table]:
         assert isinstance(item, tree.Periods)
         times: dict[str, list[str]] = {name: [] for name in definition.type.choices}
         for row in item.rows:
-            words = [program.text(each.span) for each in row.conditions]
-            times[row.name.text].append(", ".join(words + ["otherwise"] * row.otherwise))
+            times[row.name.text].append(phrases.period_row(program, row))
         rows = tuple((program.period_labels[name], "; ".join(when)) for name, when in times.items())
         picture = grids(program, definition, year) if definition.type.grain.minutes else []
         yield Table(("Period", "When"), rows, f"Periods of {definition.name}", grids=tuple(picture))
@@ -177,8 +186,8 @@ def _holidays(program: Program, year: int) -> Iterator[Table]:
         assert isinstance(rule, tree.Holidays)
         days = holidays_in(rule, year).items()
         rows = [(f"{WEEKDAY_NAMES[day.weekday()]} {day}", name) for day, name in days]
-        if doubt := doubt_about(rule, year):
-            rows = [("", f"Not known: {doubt}")]
+        if missing := missing_holiday(rule, year):
+            rows = [("", f"Not known: {missing}")]
         caption = definition.name if lists[1:] else ""
         yield Table(("Date", "Holiday"), tuple(rows or [("", "None")]), caption)
 
@@ -187,7 +196,7 @@ def _inputs(program: Program) -> Iterator[Table]:
     def row(item: Definition, form: str) -> tuple[str, ...]:
         default = getattr(item.declaration, "default", None)
         form += f"; default {program.text(default.span)}" if default else ""
-        return item.name, form, item.description
+        return item.name, form + _rules(program, item.declaration), item.description
 
     headings = ("Input", "Takes", "Meaning")
     yield Table(headings, tuple(row(item, phrases.takes(item)) for item in program.inputs.values()))
@@ -207,7 +216,7 @@ def _history(program: Program, current: list[Version]) -> Iterator[Table]:
     for series in program.series:
         rows = tuple(
             (
-                _status(version) + " (shown)" * (version in current),
+                _status(version) + (" (shown)" if version in current else ""),
                 "; ".join(dict.fromkeys(version.sources)),
             )
             for version in series
@@ -230,7 +239,7 @@ def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, 
             yield "requirements" if item.kind == "require" else "notes", item
 
 
-def _cited(program: Program, versions: list[Version], kind: str) -> Iterable[Table]:
+def _cited(program: Program, versions: list[Version], kind: type[tree.Text]) -> Iterable[Table]:
     header = program.declarations[0]
     subjects: dict[str, dict[str, None]] = {}
     for name, item in _subjects(program, versions):
@@ -240,11 +249,11 @@ def _cited(program: Program, versions: list[Version], kind: str) -> Iterable[Tab
     for definition in program.definitions.values():
         if definition.role == "period":
             continue
-        for text in definition.sources if kind == "source" else definition.assumptions:
+        for text in definition.sources if kind is clauses.Source else definition.assumptions:
             if text not in header.texts(kind):
                 subjects.setdefault(text, {})[definition.name] = None
     rows = [(text, "the whole tariff") for text in header.texts(kind)]
     rows += [(text, listed(names, most=10)) for text, names in subjects.items()]
-    if kind == "source":
+    if kind is clauses.Source:
         return [Table(("Source", "For"), tuple(sorted(rows)))]
     return [Table(("Assumption", "For"), tuple(rows), prose=True)]

@@ -10,7 +10,7 @@ from itertools import groupby
 import numpy as np
 from attrs import frozen
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.days import DayRule, day_test, holidays_in
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core import clock
@@ -107,7 +107,7 @@ def _runs_by_day(program: Program, periods: Definition, year: int) -> dict[date,
 
 def _day_rules(program: Program, periods: Definition) -> set[DayRule]:
     bodies = (program.definitions[name].body for name in program.closure([periods.name]))
-    return {node.detail[0] for node in ir.walk(*bodies) if node.op is ir.Op.DAYS}
+    return {node.op.rule for node in ir.walk(*bodies) if isinstance(node.op, ops.Days)}
 
 
 def _clocks_change(zone: str, day: date) -> bool:

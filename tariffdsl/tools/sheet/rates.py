@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import date
 from functools import cached_property
 
-from tariffdsl.compiler import ir
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import CONSTANT, DAY
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.engine.evaluate import Evaluator
@@ -70,7 +70,7 @@ class Rates:
         if isinstance(formula, tree.Quantity | tree.Word | tree.Moment):
             return written.replace("_", ",") if isinstance(formula, tree.Quantity) else written
         node = next((node for node in ir.walk(body) if node.span == formula.span), None)
-        while node and node.op is ir.Op.REGRAIN:
+        while node and isinstance(node.op, ops.Regrain):
             node = node.args[0]
         if not (node and node.type.steady and node.grain in (CONSTANT, DAY)):
             return written
@@ -79,7 +79,7 @@ class Rates:
         if value.is_faulty(0, cell):
             return written
         figure = show_cell(value.cell(node.type, 0, cell), node.type, self._program.zone)
-        return f"{written} = {figure}" + " (with default inputs)" * (not value.static)
+        return f"{written} = {figure}" + ("" if value.static else " (with default inputs)")
 
 
 def is_rate(item: Definition) -> bool:

@@ -10,12 +10,11 @@ from attrs import frozen
 
 from tariffdsl.compiler.program import Program, Version
 from tariffdsl.core.errors import Span
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.syntax.outline import Entry, outline
 from tariffdsl.syntax.source import plain
 
-_CITATIONS = ("source", "assumed")
 _WIDTH = 100
 
 
@@ -41,9 +40,7 @@ def block_text(
     """`figures` replace what is at their spans. The old citations and comments are left out."""
     declaration = latest.declaration
     citations = [
-        node.span
-        for node, _ in tree.walk(declaration.rates)
-        if isinstance(node, tree.Clause) and node.kind in _CITATIONS
+        node.span for node, _ in tree.walk(declaration.rates) if isinstance(node, clauses.CITATIONS)
     ]
     source = program.files[declaration.span.file]
     entry = next(each for each in outline(source) if each.line == declaration.span.line)

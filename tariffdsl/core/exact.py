@@ -8,7 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from tariffdsl.engine.int_arrays import INT64_MAX, Array, Mask, Whole, take
+from tariffdsl.core.int_arrays import INT64_MAX, Array, IntArray, Mask, take
 
 _ONE = Fraction(1)
 
@@ -23,34 +23,36 @@ class Exact:
 
     __slots__ = ("bottom", "scale", "top")
 
-    def __init__(self, top: Whole, scale: Fraction = _ONE, bottom: Whole | None = None) -> None:
+    def __init__(
+        self, top: IntArray, scale: Fraction = _ONE, bottom: IntArray | None = None
+    ) -> None:
         if bottom is not None and max(top.bound, bottom.bound) > INT64_MAX:
-            factor = Whole(np.gcd(top.array, bottom.array))
+            factor = IntArray(np.gcd(top.array, bottom.array))
             top, bottom = (top // factor).measured(), (bottom // factor).measured()
-        self.top: Whole = top
+        self.top: IntArray = top
         self.scale: Fraction = scale
-        self.bottom: Whole | None = bottom
+        self.bottom: IntArray | None = bottom
 
     @classmethod
     def of(cls, number: Fraction | int) -> Exact:
-        return cls(Whole.of((number > 0) - (number < 0)), abs(Fraction(number)) or _ONE)
+        return cls(IntArray.of((number > 0) - (number < 0)), abs(Fraction(number)) or _ONE)
 
     @classmethod
     def of_mask(cls, mask: Mask) -> Exact:
-        return cls(Whole(mask, 1))
+        return cls(IntArray(mask, 1))
 
     @classmethod
     def of_ints(cls, array: Array, scale: Fraction = _ONE) -> Exact:
         """One row, or a column if all its numbers are the same."""
         array = np.atleast_2d(array)
         same = array.size and (array == array[:, :1]).all()
-        return cls(Whole(array[:, :1] if same else array), scale).reduced()
+        return cls(IntArray(array[:, :1] if same else array), scale).reduced()
 
     @classmethod
     def of_fractions(cls, rows: Sequence[Sequence[Fraction | int]]) -> Exact:
         common = math.lcm(*(number.denominator for cells in rows for number in cells))
         tops = [[int(number * common) for number in cells] for cells in rows]
-        return cls(Whole(np.array(tops, dtype=object)), Fraction(1, common))
+        return cls(IntArray(np.array(tops, dtype=object)), Fraction(1, common))
 
     @property
     def array(self) -> Array:
@@ -63,34 +65,34 @@ class Exact:
         return np.broadcast_shapes(self.array.shape, self.bottom.array.shape)
 
     def at(self, account: int, cell: int) -> Fraction:
-        def number(whole: Whole) -> int:
-            rows, cells = whole.array.shape
-            return int(whole.array[account if rows > 1 else 0, cell if cells > 1 else 0])
+        def number(part: IntArray) -> int:
+            rows, cells = part.array.shape
+            return int(part.array[account if rows > 1 else 0, cell if cells > 1 else 0])
 
         return number(self.top) * self.scale / (number(self.bottom) if self.bottom else 1)
 
     def each_array(self, change: Callable[[Array], Array]) -> Exact:
-        """With cells moved about, but no new numbers."""
-        bottom = self.bottom and Whole(change(self.bottom.array), self.bottom.bound)
-        return Exact(Whole(change(self.array), self.top.bound), self.scale, bottom)
+        """Moves the cells about with `change`, which must make no new numbers."""
+        bottom = self.bottom and IntArray(change(self.bottom.array), self.bottom.bound)
+        return Exact(IntArray(change(self.array), self.top.bound), self.scale, bottom)
 
     def take(self, index: Array) -> Exact:
         return self.each_array(lambda array: take(array, index))
 
     def with_top(self, array: Array) -> Exact:
-        """With other tops, none larger than the present ones."""
-        return Exact(Whole(array, self.top.bound), self.scale, self.bottom)
+        """Replaces the tops. The bound is kept, so no new top may be larger than the old ones."""
+        return Exact(IntArray(array, self.top.bound), self.scale, self.bottom)
 
     def zeroed(self, mask: Mask | None) -> Exact:
         return self if mask is None else self.with_top(self.array * ~mask)
 
     def reduced(self) -> Exact:
-        """With any factor that all the tops share moved into the scale."""
+        """Moves any factor that all the tops share into the scale."""
         factor = self.top.common_factor()
-        top = Whole(self.array // factor if factor > 1 else self.array)
+        top = IntArray(self.array // factor if factor > 1 else self.array)
         return Exact(top, self.scale * factor, self.bottom)
 
-    def _scaled_with(self, other: Exact) -> tuple[Whole, Whole, Fraction]:
+    def _scaled_with(self, other: Exact) -> tuple[IntArray, IntArray, Fraction]:
         """Both tops on one scale."""
         if self.scale == other.scale or not (self.top.bound and other.top.bound):
             return self.top, other.top, self.scale if self.top.bound else other.scale
@@ -100,7 +102,9 @@ class Exact:
         )
         return self.top * int(self.scale / scale), other.top * int(other.scale / scale), scale
 
-    def _over_one_bottom(self, other: Exact) -> tuple[Whole, Whole, Fraction, Whole | None]:
+    def _over_one_bottom(
+        self, other: Exact
+    ) -> tuple[IntArray, IntArray, Fraction, IntArray | None]:
         left, right, scale = self._scaled_with(other)
         if self.bottom is other.bottom:
             return left, right, scale, self.bottom
@@ -141,13 +145,13 @@ class Exact:
     def __truediv__(self, other: Exact) -> Exact:
         """A division by zero gives any number: the caller marks those cells as faults."""
         other = other.reduced()
-        size = Whole(np.maximum(np.abs(other.array), 1), max(other.top.bound, 1))
-        top = Whole(np.where(other.array < 0, -1, 1), 1) * other.bottom
+        size = IntArray(np.maximum(np.abs(other.array), 1), max(other.top.bound, 1))
+        top = IntArray(np.where(other.array < 0, -1, 1), 1) * other.bottom
         if size.bound < 2**12:
             # Small divisors, such as counts of days, fit in one shared denominator.
             common = math.lcm(*np.unique(size.array).tolist())
             if common < 2**24:
-                inverse = top * (Whole.of(common) // size)
+                inverse = top * (IntArray.of(common) // size)
                 return self * Exact(inverse, 1 / (other.scale * common))
         return self * Exact(top, 1 / other.scale, size)
 
@@ -161,7 +165,7 @@ class Exact:
         left, right, scale = self._scaled_with(other)
         bottom = None
         if self.bottom or other.bottom:
-            bottom = _either(mask, self.bottom or Whole.of(1), other.bottom or Whole.of(1))
+            bottom = _either(mask, self.bottom or IntArray.of(1), other.bottom or IntArray.of(1))
         return Exact(_either(mask, left, right), scale, bottom)
 
     def extreme(self, other: Exact, highest: bool) -> Exact:
@@ -169,25 +173,25 @@ class Exact:
             return self.where(self.compare(other, np.greater if highest else np.less), other)
         left, right, scale = self._scaled_with(other)
         chosen = (np.maximum if highest else np.minimum)(left.array, right.array)
-        return Exact(Whole(chosen, max(left.bound, right.bound)), scale)
+        return Exact(IntArray(chosen, max(left.bound, right.bound)), scale)
 
-    def steps(self, size: Fraction, way: str = "nearest") -> Whole:
+    def steps(self, size: Fraction, way: str = "nearest") -> IntArray:
         """How many of `size` each number is: `nearest` (halves away from zero), `up` or `down`."""
         ratio = self.scale / size
         if self.bottom is None and ratio.denominator == 1:
             return self.top * ratio.numerator
-        top, bottom = self.top * ratio.numerator, Whole.of(ratio.denominator) * self.bottom
+        top, bottom = self.top * ratio.numerator, IntArray.of(ratio.denominator) * self.bottom
         if way == "down":
             return (top // bottom).measured()
         if way == "up":
-            return Whole(-(-top.array // bottom.array))
-        rounded = (Whole(np.abs(top.array), top.bound) * 2 + bottom) // (bottom * 2)
-        return Whole(np.where(top.array < 0, -rounded.array, rounded.array))
+            return IntArray(-(-top.array // bottom.array))
+        rounded = (IntArray(np.abs(top.array), top.bound) * 2 + bottom) // (bottom * 2)
+        return IntArray(np.where(top.array < 0, -rounded.array, rounded.array))
 
 
-def _product(left: Whole | None, right: Whole | None) -> Whole | None:
+def _product(left: IntArray | None, right: IntArray | None) -> IntArray | None:
     return right if left is None else left * right
 
 
-def _either(mask: Mask, left: Whole, right: Whole) -> Whole:
-    return Whole(np.where(mask, left.array, right.array), max(left.bound, right.bound))
+def _either(mask: Mask, left: IntArray, right: IntArray) -> IntArray:
+    return IntArray(np.where(mask, left.array, right.array), max(left.bound, right.bound))

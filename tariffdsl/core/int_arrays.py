@@ -14,7 +14,7 @@ Mask = NDArray[np.bool_]
 INT64_MAX = 2**63 - 1
 
 
-class Whole:
+class IntArray:
     """A 2-D array, and a `bound` on the size of its numbers.
 
     Bounds are carried through arithmetic, so guarding an operation costs no pass over the array.
@@ -32,21 +32,21 @@ class Whole:
         self.bound: int = bound
 
     @classmethod
-    def of(cls, number: int) -> Whole:
+    def of(cls, number: int) -> IntArray:
         kind = np.int64 if abs(number) <= INT64_MAX else object
         return cls(np.array(number, kind, ndmin=2), abs(number))
 
-    def measured(self) -> Whole:
-        return Whole(self.array)
+    def measured(self) -> IntArray:
+        return IntArray(self.array)
 
-    def with_room(self, factor: int) -> Whole:
+    def with_room(self, factor: int) -> IntArray:
         """The same numbers, in a type that can hold `factor` times the largest."""
         tight = self if self.bound * factor <= INT64_MAX else self.measured()
         bound = tight.bound * max(factor, 1)
-        return Whole(tight.array.astype(object) if bound > INT64_MAX else tight.array, bound)
+        return IntArray(tight.array.astype(object) if bound > INT64_MAX else tight.array, bound)
 
-    def _combined(self, other: Whole, operation: np.ufunc) -> Whole:
-        def bound(left: Whole, right: Whole) -> int:
+    def _combined(self, other: IntArray, operation: np.ufunc) -> IntArray:
+        def bound(left: IntArray, right: IntArray) -> int:
             multiplies = operation is np.multiply
             return left.bound * right.bound if multiplies else left.bound + right.bound
 
@@ -54,22 +54,22 @@ class Whole:
             self, other = self.measured(), other.measured()
         limit = bound(self, other)
         left = self.array.astype(object) if limit > INT64_MAX else self.array
-        return Whole(operation(left, other.array), limit)
+        return IntArray(operation(left, other.array), limit)
 
-    def __add__(self, other: Whole) -> Whole:
+    def __add__(self, other: IntArray) -> IntArray:
         return self._combined(other, np.add)
 
-    def __sub__(self, other: Whole) -> Whole:
+    def __sub__(self, other: IntArray) -> IntArray:
         return self._combined(other, np.subtract)
 
-    def __mul__(self, other: Whole | int | None) -> Whole:
+    def __mul__(self, other: IntArray | int | None) -> IntArray:
         """None stands for 1, as in a fraction with no denominator."""
         if other is None or other == 1:
             return self
-        return self._combined(Whole.of(other) if isinstance(other, int) else other, np.multiply)
+        return self._combined(IntArray.of(other) if isinstance(other, int) else other, np.multiply)
 
-    def __floordiv__(self, other: Whole) -> Whole:
-        return Whole(self.array // other.array, self.bound)
+    def __floordiv__(self, other: IntArray) -> IntArray:
+        return IntArray(self.array // other.array, self.bound)
 
     def common_factor(self) -> int:
         """The greatest divisor of all the numbers."""

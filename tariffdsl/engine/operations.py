@@ -1,0 +1,87 @@
+"""Works out one node from its operands."""
+
+from __future__ import annotations
+
+from typing import assert_never
+
+from tariffdsl.compiler import ops
+from tariffdsl.compiler.ir import Node
+from tariffdsl.engine import aggregates, calendar, cellwise, history, inputs, selections
+from tariffdsl.engine.context import Context
+from tariffdsl.engine.regrain import regrain
+from tariffdsl.engine.values import Value
+
+
+def operate(context: Context, node: Node) -> Value:
+    match node.op:
+        case ops.Constant(cell):
+            return cellwise.constant(context, node, cell)
+        case ops.Name(name):
+            return history.recalled(context, name, context.value(node.operands[0]))
+        case ops.Line(line_id):
+            return context.line(line_id)
+        case ops.Input(name):
+            return inputs.input_value(context, node, name)
+        case ops.Column(table, column):
+            return inputs.column(context, node, table, column)
+        case ops.Apply(name):
+            return cellwise.apply(context, node, name)
+        case ops.Cases():
+            return cellwise.cases(context, node)
+        case ops.Fail(message):
+            return cellwise.fail(context, node, message)
+        case ops.Otherwise():
+            return cellwise.otherwise(context, node)
+        case ops.IsNone():
+            return cellwise.is_none(context, node)
+        case ops.Need():
+            return cellwise.need(context, node)
+        case ops.Known():
+            return cellwise.known(context, node)
+        case ops.Regrain():
+            return regrain(context, node)
+        case ops.Total(note):
+            return aggregates.total(context, node, note)
+        case ops.Aggregate(function):
+            return aggregates.aggregate(context, node, function)
+        case ops.Occurring():
+            return aggregates.occurring(context, node)
+        case ops.SoFar(function, within):
+            return aggregates.so_far(context, node, function, within)
+        case ops.Shift(step):
+            return selections.shift(context, node, step)
+        case ops.Carried(name):
+            return history.carried(context, node, name)
+        case ops.Recent():
+            return selections.recent(context, node)
+        case ops.RecentDays():
+            return selections.recent_days(context, node)
+        case ops.Top() as top:
+            return selections.top(context, node, top)
+        case ops.At():
+            return selections.at(context, node)
+        case ops.On():
+            return selections.on(context, node)
+        case ops.Run(strictly_longer):
+            return selections.run(context, node, strictly_longer)
+        case ops.Unfinished():
+            return selections.unfinished(context, node)
+        case ops.Days() as days:
+            return calendar.days(context, node, days)
+        case ops.InSeason(seasons):
+            return calendar.in_season(context, node, seasons)
+        case ops.Hours(window):
+            return calendar.hours(context, node, window)
+        case ops.During():
+            return calendar.during(context, node)
+        case ops.InForce() as in_force:
+            return calendar.in_force(context, in_force)
+        case ops.Period():
+            return calendar.period(context, node)
+        case ops.Start():
+            return calendar.start(context, node)
+        case ops.Length():
+            return calendar.lengths(context, node)
+        case ops.Months(proration):
+            return calendar.months(context, node, proration)
+    assert_never(node.op)

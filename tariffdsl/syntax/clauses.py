@@ -1,0 +1,121 @@
+"""The clauses: indented lines such as `source "..."` or `when ...`, and where each may stand."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import Literal
+
+from attrs import frozen
+
+from tariffdsl.syntax import tree
+from tariffdsl.syntax.tree import Clause, Node, Text
+
+
+class Source(Text):
+    keyword, repeats = "source", True
+
+
+class Assumed(Text):
+    keyword, repeats = "assumed", True
+
+
+class Description(Text):
+    keyword = "description"
+
+
+class Utility(Text):
+    keyword, under = "utility", (tree.Header,)
+
+
+class Id(Text):
+    keyword, under = "id", (tree.Header,)
+
+
+class Zone(Text):
+    keyword, under = "zone", (tree.Header,)
+
+
+class Currency(Text):
+    keyword, under = "currency", (tree.Header,)
+
+
+@frozen
+class Billed(Clause):
+    keyword, under = "billed", (tree.Header,)
+    months: int = 1
+    season: tree.Name | None = None
+
+
+@frozen
+class FullLength(Clause):
+    keyword, under = "whole", (tree.Header,)
+    shortest: int
+    longest: int
+
+
+@frozen
+class Prorated(Clause):
+    keyword, under = "prorated", (tree.Header, tree.Value, tree.Line)
+    rule: Literal["by days", "over", "never"]
+    days: int = 0
+
+
+class Accept(Text):
+    keyword, under = "accept", (tree.Value, tree.Line)
+
+
+@frozen
+class Require(Text):
+    keyword, under, repeats = "require", (tree.Value, tree.Input), True
+    condition: Node
+
+
+@frozen
+class Opens(Clause):
+    keyword, under = "opens", (tree.Value,)
+    day: Node
+    value: Node
+
+
+@frozen
+class When(Clause):
+    keyword, under = "when", (tree.Line, tree.Check)
+    condition: Node
+
+
+@frozen
+class BilledDays(Clause):
+    keyword, under = "bill", (tree.Example,)
+    first: date
+    last: date
+
+
+@frozen
+class Reads(Clause):
+    keyword, under = "reads", (tree.Example,)
+    days: tuple[date, ...]
+
+
+@frozen
+class AsOf(Clause):
+    keyword, under = "as of", (tree.Example,)
+    day: date
+
+
+class ExpectedRefusal(Text):
+    keyword, under, repeats = "expect refusal", (tree.Example,), True
+
+
+class ExpectedNote(Text):
+    keyword, under, repeats = "expect note", (tree.Example,), True
+
+
+# Found, not listed, so that a new clause can't be left out.
+KINDS: tuple[type[Clause], ...] = tuple(
+    kind
+    for kind in list(globals().values())
+    if isinstance(kind, type) and issubclass(kind, Clause) and kind not in (Clause, Text)
+)
+CITATIONS = (Source, Assumed)
+WORDING = (Source, Assumed, Description)
+"""The clauses that may stand under any declaration, and change no amount."""
