@@ -272,3 +272,29 @@ def test_joining_the_eim_within_a_month_takes_two_bills(bill):
 def test_a_month_outside_the_rate_period_is_refused(bill, first, last, words):
     with pytest.raises(DataError, match=words):
         bill(LOAD, first, last, load="1 MW", eim="no", shaping_service="yes")
+
+
+JUNE = {"schedule": "50 MW", "market_price": "40 $/MWh", "incremental_cost": "40 $/MWh"}
+PLANT = {"generation": "50 MW", "installed_capacity": "100 MW"}
+
+
+@pytest.mark.parametrize(
+    ("tariff", "given", "line", "studied", "posted"),
+    [
+        (LOAD, {"load": "50 MW"}, "regulation_charge", 15_480, 15_840),
+        (GENERATION, PLANT | {"resource": "wind"}, "verbs_charge", 98_100, 70_800),
+        (GENERATION, PLANT | {"resource": "solar"}, "verbs_charge", 27_500, 45_600),
+    ],
+)
+def test_a_rate_that_bpa_posted_otherwise_is_noted_and_amended(
+    bill, tariff, given, line, studied, posted
+):
+    def june(tariff, **more):
+        (found,) = bill(tariff, "2022-06-01", "2022-06-30", **JUNE, **given, **more)
+        charged = sum(each.amount for each in found.lines if each.id == line)
+        return charged, "BPA posted" in remarks(found)
+
+    assert june(tariff, eim=True) == (studied, True)
+    assert june(f"{tariff}-posted", eim=True) == (posted, False)
+    assert june(tariff, eim=True, balancing="self") == (0, False)
+    assert june(tariff, eim=False) == june(f"{tariff}-posted", eim=False)

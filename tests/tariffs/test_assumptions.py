@@ -23,7 +23,7 @@ DEMAND = ["line losses", "each 15 minutes", "power factor"]
 ASSUMED = {
     "idaho-power/ecr": {"export_credit": ["six holidays", "2024-01-01"]},
     "idaho-power/ecr-order-36785": {"export_credit": ["six holidays", "2024-01-01", "40%"]},
-    "idaho-power/schedule-20": {"interruption_credit": [*BASELINE, "never costs", "225"]},
+    "idaho-power/schedule-20": {"interruption_credit": [*BASELINE, "never costs", "10 hours"]},
     "idaho-power/schedule-82": {
         "fixed_capacity_payment": [
             *BASELINE,

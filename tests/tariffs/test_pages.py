@@ -17,8 +17,8 @@ PAGES = {
     "schedule-20": ["idaho-power/schedule-20"],
     "schedule-33": ["idaho-power/schedule-33"],
     "schedule-82": ["idaho-power/schedule-82"],
-    "acs-22-load": ["bpa/acs-22-load"],
-    "acs-22-generation": ["bpa/acs-22-generation"],
+    "acs-22-load": ["bpa/acs-22-load", "bpa/acs-22-load-posted"],
+    "acs-22-generation": ["bpa/acs-22-generation", "bpa/acs-22-generation-posted"],
     "examples": [name for name in shipped_ids() if name.startswith("examples/")],
 }
 
