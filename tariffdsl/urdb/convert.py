@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 import zoneinfo
+from functools import cache
 
 from attrs import frozen
 
@@ -16,6 +17,8 @@ from tariffdsl.urdb.draft import Draft
 from tariffdsl.urdb.record import Record
 from tariffdsl.urdb.windows import Seasons
 
+_zones = cache(zoneinfo.available_timezones)
+
 
 @frozen
 class Imported:
@@ -23,17 +26,21 @@ class Imported:
     warnings: tuple[Diagnostic, ...]
 
 
-def convert(record: Record, zone: str, undated: bool = False) -> Imported:
-    """Raises DataError for a record that is incomplete or malformed."""
-    if zone not in (zones := zoneinfo.available_timezones()):
+def check_zone(zone: str) -> None:
+    if zone not in (zones := _zones()):
         repair = did_you_mean(zone, zones, "use a name like America/Denver")
         raise usage_error(f"there is no time zone `{zone}`", repair)
+
+
+def convert(record: Record, zone: str, undated: bool = False) -> Imported:
+    """Raises DataError for a record that is incomplete or malformed."""
+    check_zone(zone)
     draft = Draft(Seasons(northern=heading.is_in_the_us(record)))
     header = heading.header(record, draft, zone)
     version = heading.version_line(record, draft, undated)
     fixed.write_charges(record, draft)
-    energy.write(record, draft)
-    demand.write(record, draft)
+    sizes_blocks = energy.write(record, draft)
+    demand.write(record, draft, sizes_blocks)
     fixed.write_minimums(record, draft)
     if not draft.line_ids:
         raise record.error(

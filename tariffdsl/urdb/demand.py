@@ -13,7 +13,7 @@ from tariffdsl.urdb.draft import (
     LOAD,
     Draft,
     assumed,
-    figure,
+    grouped,
     incomplete,
     month_table,
     price,
@@ -21,7 +21,8 @@ from tariffdsl.urdb.draft import (
     rate_table,
 )
 from tariffdsl.urdb.record import Record, shown
-from tariffdsl.urdb.structures import Structure, Tier, read_structure, unit_name
+from tariffdsl.urdb.structures import Structure, read_structure, unit_name
+from tariffdsl.urdb.tier import Tier
 from tariffdsl.urdb.windows import ALL_YEAR, describe, name_periods, periods_block
 
 _PERIOD = "demand_period"
@@ -49,18 +50,22 @@ class _Charge:
         return [period for period in periods if not self.structure.is_free(period)]
 
 
-def write(record: Record, draft: Draft) -> None:
+def write(record: Record, draft: Draft, sizes_blocks: bool) -> None:
+    """`sizes_blocks` is whether energy tiers go by the demand that a ratchet holds up."""
     weekly = ("demandweekdayschedule", "demandweekendschedule")
     flat = _charge(record, draft, "flatdemandstructure", ["flatdemandmonths"], "flatdemandunit")
     timed = _charge(record, draft, "demandratestructure", weekly, "demandrateunit")
     coincident = _charge(
         record, draft, "coincidentratestructure", ["coincidentrateschedule"], "coincidentrateunit"
     )
+    is_used = flat is not None or sizes_blocks
+    if is_used:
+        _need_peak(record, draft)
+    ratchets.write(record, draft, is_used)
     if flat:
-        need_peak(record, draft)
-    quantity = ratchets.write(record, draft, has_flat_demand=flat is not None)
-    if flat:
-        _by_month(draft, flat, flat.monthly(), quantity, "flat_demand", "Demand")
+        _by_month(
+            draft, flat, flat.monthly(), ratchets.billing_demand(record), "flat_demand", "Demand"
+        )
     if timed:
         _time_of_use(record, draft, timed)
     if coincident:
@@ -117,7 +122,7 @@ def _need_demand(record: Record, draft: Draft) -> None:
     draft.need(_averaged(record, draft, "demand", "load in kW"))
 
 
-def need_peak(record: Record, draft: Draft) -> None:
+def _need_peak(record: Record, draft: Draft) -> None:
     _need_demand(record, draft)
     draft.need("peak_demand per bill = highest(demand)")
 
@@ -144,8 +149,10 @@ def _write_tiers(
             next(t for t in own if t.limit is None or (top and top <= t.limit)).written(charge.unit)
             for own in tiers
         ]
+        if top:
+            draft.rates.append(f"{name}_limit = {grouped(top)} kW")
         draft.rates.append(write_table(f"{name}_rate", cells))
-        reach = f"up to {figure(top)} kW" if top else "above"
+        reach = f"up to {name}_limit" if top else "above"
         bands.append(f"  {name}  {reach}")
         words = f"{label}, tier {index + 1}" if limits else label
         formula = f"{name if limits else quantity} priced at {name}_rate"
@@ -171,7 +178,7 @@ def _by_month(
 def _time_of_use(record: Record, draft: Draft, charge: _Charge) -> None:
     structure, label = charge.structure, "Time-of-use demand"
     if not structure.schedule.has_time_of_use:
-        need_peak(record, draft)
+        _need_peak(record, draft)
         _by_month(draft, charge, charge.monthly(), "peak_demand", "demand", label)
         return
     _need_demand(record, draft)

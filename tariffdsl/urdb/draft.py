@@ -21,8 +21,6 @@ LOAD = 'input load: kWh "Energy delivered to the customer"'
 SERVICE_START = (
     'input service_start: date per account default 1900-01-01 "The first day of the first bill"'
 )
-YEAR_END = "year_end per bill = any(Dec 31)"
-YEAR_START = "year_start per bill = max(year_of(this bill), service_start)"
 
 
 def one_line(text: str) -> str:
@@ -75,6 +73,11 @@ def figure(number: Decimal) -> str:
     """Writes a number with no exponent and no trailing zeros."""
     text = f"{number:f}" if number else "0"
     return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def grouped(number: Decimal) -> str:
+    """A limit, with its thousands marked from 10_000 up."""
+    return f"{Decimal(figure(number)):,f}".replace(",", "_") if number >= 10_000 else figure(number)
 
 
 def price(number: Decimal, unit: str) -> str:
@@ -157,6 +160,11 @@ class Draft:
 
 
 def total(name: str, terms: Sequence[str]) -> str:
-    """Defines the sum of some lines. A line that ends in + runs on to the next."""
-    text = f"{name} per bill = {' + '.join(terms or ['$0'])}".replace(" +", "\0+")
-    return "\n".join(_wrapped(text, "", "    ")).replace("\0", " ")
+    """Defines the sum of some lines."""
+    return wrapped_sum(f"{name} per bill", terms)
+
+
+def wrapped_sum(start: str, terms: Sequence[str], indent: str = "") -> str:
+    """`start = a + b`. A line that ends in + runs on to the next."""
+    text = f"{start} = {' + '.join(terms or ['$0'])}".replace(" +", "\0+")
+    return "\n".join(_wrapped(text, indent, f"{indent}    ")).replace("\0", " ")

@@ -8,11 +8,13 @@ from enum import Enum
 
 from attrs import evolve
 
-from tariffdsl.urdb import banks, tiers
+from tariffdsl.urdb import banks, ratchets, tier_limits, tiers
 from tariffdsl.urdb.draft import LOAD, Draft, assumed, incomplete, month_table, note, price
 from tariffdsl.urdb.record import Record, shown
-from tariffdsl.urdb.structures import Structure, Tier, read_structure, unit_name
-from tariffdsl.urdb.tiers import ENERGY_PERIOD, LIMIT_KINDS, Tiered
+from tariffdsl.urdb.structures import Structure, read_structure, unit_name
+from tariffdsl.urdb.tier import Tier
+from tariffdsl.urdb.tier_limits import ENERGY_PERIOD
+from tariffdsl.urdb.tiers import Tiered
 from tariffdsl.urdb.windows import name_periods, periods_block
 
 _EXPORT = 'input export: kWh default {} "Energy received from the customer"'
@@ -27,7 +29,8 @@ class _Rule(Enum):
     BUY_ALL_SELL_ALL = "buy all sell all"
 
 
-def write(record: Record, draft: Draft) -> None:
+def write(record: Record, draft: Draft) -> bool:
+    """Gives whether any tier is sized by demand, which the file must then define."""
     schedules = ("energyweekdayschedule", "energyweekendschedule")
     structure = read_structure(record, draft, "energyratestructure", schedules)
     has_fuel = _fuel_rate(record, draft)
@@ -36,16 +39,31 @@ def write(record: Record, draft: Draft) -> None:
         if has_fuel:
             draft.need_input(LOAD)
             draft.add(_fuel_line(draft, "load priced at fuel_rate"))
-        return
+        return False
     draft.need_input(LOAD)
-    bought = Tiered("energy", _by_name(draft, structure), "energy", "Energy")
-    clauses = [*structure.clauses, *_limit_clauses(record, draft, structure)]
+    demand = ratchets.billing_demand(record)
+    bought = Tiered("energy", _by_name(draft, structure), "energy", "Energy", demand)
+    clauses = [*structure.clauses, *tier_limits.check_units(record, draft, structure)]
     sold = _sold(bought)
     rule, assumptions = _rule(record, draft, sold is not None)
     if rule is _Rule.NET_METERING:
-        _net_metering(record, draft, bought, sold, clauses, assumptions, structure, has_fuel)
-        return
+        _net_metering(draft, bought, sold, clauses, assumptions, structure, has_fuel)
+    else:
+        _net_billing(record, draft, bought, sold, clauses, assumptions, rule, has_fuel)
+    return tier_limits.go_by_demand(bought.tiers)
 
+
+def _net_billing(
+    record: Record,
+    draft: Draft,
+    bought: Tiered,
+    sold: Tiered | None,
+    clauses: Sequence[str],
+    assumptions: list[str],
+    rule: _Rule | None,
+    has_fuel: bool,
+) -> None:
+    """Use is bought and exports are sold, with no netting beyond the hour."""
     fuel = "load priced at fuel_rate"
     if rule is _Rule.HOURLY:
         _net_by_the_hour(draft, bought, sold is not None)
@@ -54,7 +72,7 @@ def write(record: Record, draft: Draft) -> None:
         draft.need_input(_EXPORT.format("0"))
         bought = _metered(draft, bought, "load")
         sold = sold and _metered(draft, sold, "export")
-    tiers.write(record, draft, bought, clauses)
+    tiers.write(draft, bought, clauses)
     if has_fuel:
         draft.add(_fuel_line(draft, fuel))
     if rule is _Rule.BUY_ALL_SELL_ALL:
@@ -62,7 +80,7 @@ def write(record: Record, draft: Draft) -> None:
             assumed("`load` is all that the site uses, and `export` all that it makes.")
         )
     if sold:
-        tiers.write(record, draft, sold, assumptions + _unpriced_exports(bought))
+        tiers.write(draft, sold, assumptions + _unpriced_exports(bought))
         return
     if rule:
         draft.warn(f"`{record.key('dgrules')}` buys exports, but the record has no `sell` rate")
@@ -77,23 +95,6 @@ def _by_name(draft: Draft, structure: Structure) -> Mapping[str, Sequence[Tier]]
         block = periods_block(ENERGY_PERIOD, structure.schedule, periods, draft.seasons)
         draft.periods.append(block)
     return {period.name: structure.tiers[number] for number, period in periods.items()}
-
-
-def _limit_clauses(record: Record, draft: Draft, structure: Structure) -> list[str]:
-    is_mixed = False
-    for number, own in structure.tiers.items():
-        for tier in own[:-1]:
-            if tier.unit not in LIMIT_KINDS:
-                raise record.error(
-                    f"`{structure.key}[{number}]` has a limit in the `unit` {shown(tier.unit)}",
-                    "limits can be in kWh, kWh daily, kWh/kW or kWh/kW daily",
-                )
-        is_mixed |= len({LIMIT_KINDS[tier.unit] for tier in own[:-1]}) > 1
-    text = (
-        f"`{structure.key}` mixes units of limit. Each is counted from zero, "
-        "though some rate sheets mean blocks within blocks."
-    )
-    return [draft.assume(text)] if is_mixed else []
 
 
 def _fuel_rate(record: Record, draft: Draft) -> bool:
@@ -117,9 +118,11 @@ def _sold(bought: Tiered) -> Tiered | None:
         rate, priced = Decimal(0), []
         for tier in own:
             rate = rate if tier.sell is None else tier.sell
-            priced.append(Tier(rate, limit=tier.limit, unit=tier.unit))
+            priced.append(Tier(rate, limit=tier.limit, unit=tier.unit, block=tier.block))
         by_period[period] = priced if len({tier.rate for tier in priced}) > 1 else priced[-1:]
-    return Tiered("surplus", by_period, "export", "Export credit", "credit", "export_")
+    return Tiered(
+        "surplus", by_period, "export", "Export credit", bought.demand, "credit", "export_"
+    )
 
 
 def _unpriced_exports(bought: Tiered) -> list[str]:
@@ -131,6 +134,9 @@ def _unpriced_exports(bought: Tiered) -> list[str]:
 def _rule(record: Record, draft: Draft, sells: bool) -> tuple[_Rule | None, list[str]]:
     """How exports are treated, and the clause that says so if the record doesn't."""
     stated, old = record.text("dgrules"), record.text("usenetmetering").lower()
+    if unit_name(stated) == "net billing":
+        text = "The record's Net Billing names no interval, so no export offsets any use."
+        return _Rule.INSTANTANEOUS, [draft.assume(text)]
     if stated:
         try:
             return _Rule(unit_name(stated)), []
@@ -180,7 +186,6 @@ def _net_by_the_hour(draft: Draft, bought: Tiered, sells: bool) -> None:
 
 
 def _net_metering(
-    record: Record,
     draft: Draft,
     bought: Tiered,
     sold: Tiered | None,
@@ -196,7 +201,7 @@ def _net_metering(
     if sold:
         draft.need_input(_EXPORT.format("0"))
     else:
-        draft.add(_optional_export(draft))
+        draft.need_input(_EXPORT.format("none"))
     if banks_energy:
         banks.write_energy_bank(draft, bought)
     else:
@@ -207,14 +212,29 @@ def _net_metering(
             f"energy {grain} = max(net_energy, 0 kWh)",
             f"surplus {grain} = max(-net_energy, 0 kWh)",
         )
-    tiers.write(record, draft, bought, clauses)
+    tiers.write(draft, bought, clauses)
     if has_fuel:
-        # A surplus that is credited at the retail price earns its fuel part too.
-        quantity = _bill_total(bought, "net_energy" if banks_money else "energy")
+        quantity = _bill_total(bought, "energy")
         draft.add(_fuel_line(draft, f"{quantity} priced at average(fuel_rate)"))
     if sold:
-        tiers.write(record, draft, sold, assumptions + _unpriced_exports(bought))
+        tiers.write(draft, sold, assumptions + _unpriced_exports(bought))
         text = "Assumed: a surplus is paid for at the sell rate on its own bill, and not banked."
         draft.add(note(text, f"{_bill_total(bought, 'surplus')} > 0 kWh"))
     if banks_money:
-        banks.write_money_bank(draft, bought, draft.line_ids[first_line:])
+        charges = draft.line_ids[first_line:]
+        banks.write_money_bank(draft, charges, _retail_credits(draft, bought, has_fuel))
+
+
+def _retail_credits(draft: Draft, bought: Tiered, has_fuel: bool) -> list[str]:
+    """Credits a surplus at the first tier's price and its fuel part, and gives the lines' names."""
+    first_line, rate = len(draft.line_ids), bought.rate_name(0)
+    kind, quantity = "credit", "surplus"
+    if any(own[0].price < 0 for own in bought.tiers.values()):
+        # `check` takes a credit at a negative rate for a slip.
+        kind, quantity = "charge", "-surplus"
+    formula = f"{quantity} priced at {rate}"
+    draft.add(draft.line("export_credit", "Export credit", formula, bought.by, kind=kind))
+    if has_fuel:
+        formula = f"-{_bill_total(bought, 'surplus')} priced at average(fuel_rate)"
+        draft.add(draft.line("export_fuel_adjustment", "Fuel adjustment on exports", formula))
+    return draft.line_ids[first_line:]

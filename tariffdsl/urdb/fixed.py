@@ -7,9 +7,6 @@ from decimal import Decimal
 from attrs import frozen
 
 from tariffdsl.urdb.draft import (
-    SERVICE_START,
-    YEAR_END,
-    YEAR_START,
     Draft,
     assumed,
     incomplete,
@@ -101,8 +98,7 @@ def write_minimums(record: Record, draft: Draft) -> None:
 
 
 def _annual_minimum(draft: Draft, minimum: _Amount, counted: list[str]) -> None:
-    draft.need_input(SERVICE_START)
-    draft.need(YEAR_END, YEAR_START)
+    draft.add("use urdb/year")
     draft.rates.append(f"annual_minimum_rate = {minimum.written}")
     draft.add(
         total("billed", counted),

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Iterator
-from datetime import UTC, date, datetime
 from decimal import Decimal
 from typing import Any
 
-from tariffdsl.core import clock, limits
-from tariffdsl.urdb.draft import Draft, assumed, comment, quoted
+from tariffdsl.core import limits
+from tariffdsl.urdb import dates
+from tariffdsl.urdb.draft import Draft, assumed, comment, one_line, quoted
 from tariffdsl.urdb.record import Record, shown
 
 _REMARKS = (
@@ -27,12 +28,21 @@ _WHO_IT_IS_FOR = (
     "peakkwcapacityhistory",
     "mindemand",
     "maxdemand",
+    "demandmin",
+    "demandmax",
+    "demandhist",
+    "servicemin",
     "servicemax",
     "peakkwhusagemin",
     "peakkwhusagemax",
     "peakkwhusagehistory",
     "minenergy",
     "maxenergy",
+    "energymin",
+    "energymax",
+    "energyhist",
+    "voltagemin",
+    "voltagemax",
     "voltageminimum",
     "voltagemaximum",
     "voltagecategory",
@@ -40,7 +50,22 @@ _WHO_IT_IS_FOR = (
 )
 _BOOKKEEPING = ("revisions", "approved", "isdefault", "eiaid", "supersedes", "latestupdate")
 _ATTRIBUTES = ("energyattrs", "demandattrs", "fixedattrs")
-_NAMES_MONEY = re.compile(r"\$ ?-?\.?\d|\d ?(¢|cents)|ratchet|minimum (charge|bill)", re.IGNORECASE)
+# Words that may set a price, a minimum, or a floor under demand.
+_TERMS = re.compile(
+    r"\$ ?-?\.?\d|\d ?(¢|cents|%|percent)|ratchet|\bfloor|power factor"
+    r"|minimum (\w+ ){0,2}(charge|bill|demand|kw|kva)"
+    r"|(billing|billed|billable|contract|contracted) (demand|capacity|kw|kva)"
+    r"|\b(never|not|no)\b[\w ,]{0,40}\b(less than|lower than|below)"
+    r"|(greater|greatest|higher|highest|larger|largest) of|whichever is"
+    r"|(previous|preceding|prior|past|last) ([\w()-]+ ){0,3}(months|summer|year)",
+    re.IGNORECASE,
+)
+# In a remark on demand, any figure may be a floor.
+_DEMAND_TERMS = re.compile(
+    rf"{_TERMS.pattern}|\d ?(kw|kva|mw|hp)\b|minimum|at least", re.IGNORECASE
+)
+_SENTENCE_END = re.compile(r"(?<=[.;])\s+(?=[A-Z])")
+_LONGEST_QUOTE = 160
 _LONGEST_REMARK = 4_000
 
 
@@ -70,7 +95,7 @@ def version_line(record: Record, draft: Draft, undated: bool) -> str:
     stated = [record.get("startdate"), record.get("enddate")]
     if undated or stated == [None, None]:
         return ""
-    first, last = _day(record, "startdate"), _day(record, "enddate")
+    first, last = dates.day(record, "startdate"), dates.day(record, "enddate")
     if first and last and last < first:
         message = f"`{record.key('enddate')}` ({last}) is before the start ({first}), so is dropped"
         draft.warn(message, "if these rates have ended, add `through DATE` to the `from` line")
@@ -78,34 +103,6 @@ def version_line(record: Record, draft: Draft, undated: bool) -> str:
     if first is None:
         return f"# The record gives no start.\nfrom {limits.FIRST_YEAR}-01-01 through {last}"
     return f"from {first}" + (f" through {last}" if last else "")
-
-
-def _day(record: Record, field: str) -> date | None:
-    """Dates are midnights in some unstated zone, so the nearest UTC day is the one meant."""
-    value, path = record.get(field), f"`{record.key(field)}`"
-    if value is None:
-        return None
-    per_second = 1
-    if isinstance(value, dict) and "$date" in value:
-        value, per_second = value["$date"], 1000
-    error = record.error(
-        f"{path} is {shown(value)}, which is not a date from {limits.FIRST_YEAR} to "
-        f"{limits.LAST_YEAR}",
-        "correct it, or leave the dates out with --undated",
-    )
-    if isinstance(value, str) and "-" in value[1:]:
-        try:
-            moment = datetime.fromisoformat(value)
-        except ValueError:
-            raise error from None
-        seconds = int(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
-    else:
-        seconds = int(record.as_number(value, path)) // per_second
-    number = (seconds + clock.DAY // 2) // clock.DAY
-    earliest, latest = date(limits.FIRST_YEAR, 1, 1), date(limits.LAST_YEAR, 12, 31)
-    if not clock.day_number(earliest) <= number <= clock.day_number(latest):
-        raise error
-    return clock.day_date(number)
 
 
 def remarks(record: Record, draft: Draft) -> list[str]:
@@ -121,9 +118,10 @@ def remarks(record: Record, draft: Draft) -> list[str]:
             found.append(comment(f"{key}: {text[:_LONGEST_REMARK]}... (more in the record)"))
         elif text:
             found.append(comment(f"{key}: {text}"))
-        if _NAMES_MONEY.search(text):
-            reason = "its words name charges, which the record's figures may not include"
-            draft.leave_out(key, reason, False)
+        terms = _DEMAND_TERMS if field == "demandcomments" else _TERMS
+        if sentence := next(filter(terms.search, _SENTENCE_END.split(one_line(text))), ""):
+            words = textwrap.shorten(sentence, _LONGEST_QUOTE, placeholder="...")
+            draft.leave_out(key, f"it may set terms that the figures lack, as in: {words}", False)
     return found
 
 

@@ -1,4 +1,4 @@
-"""Ratchets: earlier months' peaks as a floor under the flat demand charge."""
+"""Ratchets: earlier months' peaks as a floor under the flat demand charge and kWh/kW limits."""
 
 from __future__ import annotations
 
@@ -24,17 +24,23 @@ class _Ratchet:
     assumption: str = ""
 
 
-def write(record: Record, draft: Draft, has_flat_demand: bool) -> str:
-    """Gives the name of the demand that the flat charge bills."""
+def billing_demand(record: Record) -> str:
+    """The name of the demand that the flat charge bills, and that sizes kWh/kW limits."""
+    has_ratchet = record.number("lookbackpercent") or _by_month(record)
+    return "billing_demand" if has_ratchet else "peak_demand"
+
+
+def write(record: Record, draft: Draft, is_used: bool) -> None:
+    """`is_used` is whether anything in the record goes by billing demand."""
     found = [each for each in (_look_back(record, draft), _by_month(record)) if each]
-    for spare in found[1:] if has_flat_demand else found:
-        reason = "the record has no flat demand charge for it to apply to"
-        if has_flat_demand:
+    for spare in found[1:] if is_used else found:
+        reason = "the record has no flat demand charge or kWh/kW limit for it to apply to"
+        if is_used:
             reason = f"`{record.key('lookbackpercent')}` is used in its place"
         details = [shown(record.get(spare.field), 200)]
-        draft.leave_out(record.key(spare.field), reason, not has_flat_demand, details)
-    if not (found and has_flat_demand):
-        return "peak_demand"
+        draft.leave_out(record.key(spare.field), reason, not is_used, details)
+    if not (found and is_used):
+        return
     ratchet, source, share = found[0], "peak_demand", "ratchet_share * "
     draft.need_input(SERVICE_START)
     draft.add(month_table("ratchet_share", [f"{figure(each)}%" for each in ratchet.percents]))
@@ -57,7 +63,6 @@ def write(record: Record, draft: Draft, has_flat_demand: bool) -> str:
             "not known(highest(recent_peaks))",
         ),
     )
-    return "billing_demand"
 
 
 def _percents(record: Record, field: str, shares: list[Decimal]) -> list[Decimal]:

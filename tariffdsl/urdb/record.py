@@ -1,4 +1,4 @@
-"""Finds the record in a JSON file, and reads its fields under any of their spellings."""
+"""Reads a record's fields under any of their spellings."""
 
 from __future__ import annotations
 
@@ -6,13 +6,11 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
-from pathlib import Path
+from functools import lru_cache
 from typing import Any
 
 from tariffdsl.core import limits
 from tariffdsl.core.errors import DataError, data_error
-from tariffdsl.core.words import listed
-from tariffdsl.syntax.source import read_text
 
 # The API's name for a field, then those of its older versions and of the bulk download.
 _SPELLINGS = {
@@ -36,6 +34,9 @@ _SPELLINGS = {
     "coincidentrateunit": ("coincidentrateunits",),
     "demandreactivepowercharge": ("demandreactpwrcharge",),
     "fueladjustmentsmonthly": ("fueladjustmentmonthly",),
+    "flatdemandmonths": ("flatdemandmonth",),
+    "lookbackmonths": ("lookbackmonth",),
+    "basicinformationcomments": ("basiccomments",),
     "energyattrs": ("energykeyvals",),
     "demandattrs": ("demandkeyvals",),
     "fixedattrs": ("fixedkeyvals",),
@@ -44,6 +45,7 @@ _API_NAMES = {other: name for name, others in _SPELLINGS.items() for other in ot
 _MOST_DIGITS = limits.NUMBER_DIGITS - 2
 
 
+@lru_cache(maxsize=limits.DATA_COLUMNS)
 def field_name(key: str) -> str:
     bare = re.sub(r"[\s_-]", "", key.lower())
     return _API_NAMES.get(bare, bare)
@@ -99,12 +101,13 @@ class Record:
         return None if value is None else self.as_number(value, f"`{self.key(name)}`")
 
     def monthly(self, name: str) -> list[Decimal] | None:
-        """Twelve numbers, from January. Yes and no count as 1 and 0."""
+        """Twelve numbers, from January. Yes counts as 1, and no or a blank as 0."""
         values, path = self.get(name), f"`{self.key(name)}`"
         if values is None:
             return None
         if not isinstance(values, list) or len(values) != 12:
             raise self.error(f"{path} lacks a value for each of the 12 months")
+        values = [False if is_blank(value) else value for value in values]
         return [
             self.as_number(Decimal(value) if isinstance(value, bool) else value, path)
             for value in values
@@ -124,50 +127,3 @@ class Record:
         if too_long or len(f"{number:f}") > _MOST_DIGITS:
             raise self.error(f"{path} is {shown(value)}, which has too many digits")
         return number
-
-
-def read_record(path: Path, label: str | None = None) -> Record:
-    repair = "save just the record that you want"
-    text = read_text(path, limits.DATA_FILE_BYTES, DataError, "bytes", repair)
-    return parse_record(text, path.name, label)
-
-
-def parse_record(text: str, origin: str, label: str | None = None) -> Record:
-    found = _records(text, origin)
-    labels = [_label(fields, origin) for fields in found]
-    chosen = [fields for fields, own in zip(found, labels, strict=True) if label in (None, own)]
-    if len(chosen) == 1:
-        return Record(chosen[0], origin)
-    message = f"{origin} holds {len(chosen) or 'no'} records"
-    message += f" with the label {label}" if label else ""
-    choices = listed(shown(own) for own in labels if own)
-    repair = f"choose one with --label; it has {choices}" if choices else "save just one record"
-    raise data_error("urdb-record", message, repair)
-
-
-def _label(fields: Mapping[str, Any], origin: str) -> str:
-    own = {key: value for key, value in fields.items() if field_name(key) == "label"}
-    return Record(own, origin).text("label")
-
-
-def _records(text: str, origin: str) -> list[dict[str, Any]]:
-    repair = "save the API's reply to a request with format=json and detail=full"
-    document: Any = text
-    try:
-        while isinstance(document, str):
-            document = json.loads(
-                document, parse_float=Decimal, parse_int=Decimal, parse_constant=Decimal
-            )
-    except (ValueError, InvalidOperation, RecursionError) as error:
-        reason = error if isinstance(error, ValueError) else "it is too deep, or a number too large"
-        message = f"{origin} can't be read as JSON: {reason}"
-        raise data_error("urdb-record", message, repair) from None
-    if isinstance(document, dict) and "error" in document:
-        message = f"{origin} holds the API's error in place of a record: "
-        raise data_error("urdb-record", message + shown(document["error"], 200), repair)
-    if isinstance(document, dict):
-        document = next((v for k, v in document.items() if k.lower() == "items"), document)
-    found = document if isinstance(document, list) else [document]
-    if not found or not all(isinstance(fields, dict) for fields in found):
-        raise data_error("urdb-record", f"{origin} holds no rate record", repair)
-    return found

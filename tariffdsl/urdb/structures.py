@@ -6,35 +6,16 @@ from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
-from attrs import evolve, frozen
+from attrs import frozen
 
-from tariffdsl.urdb.draft import Draft, assumed, price
+from tariffdsl.urdb.blocks import Arranger, Row
+from tariffdsl.urdb.draft import Draft
 from tariffdsl.urdb.record import Record, field_name, is_blank, shown
+from tariffdsl.urdb.tier import Tier
 from tariffdsl.urdb.windows import Matrix, Schedule
 
 # SAM writes "no limit" as 1e38, or the nearest single-precision number.
 _NO_LIMIT = Decimal("1e30")
-
-
-@frozen
-class Tier:
-    """`limit` is counted from zero, and the last tier has none. `unit` is in lower case."""
-
-    rate: Decimal
-    adjustment: Decimal = Decimal(0)
-    limit: Decimal | None = None
-    unit: str = ""
-    sell: Decimal | None = None
-
-    @property
-    def price(self) -> Decimal:
-        return self.rate + self.adjustment
-
-    def written(self, unit: str) -> str:
-        """Both parts of the price stay in sight, since they change at different times."""
-        sign = "-" if self.adjustment < 0 else "+"
-        adjustment = f" {sign} {price(self.adjustment.copy_abs(), unit)}" if self.adjustment else ""
-        return price(self.rate, unit) + adjustment
 
 
 @frozen
@@ -63,7 +44,8 @@ def read_structure(
 ) -> Structure | None:
     """`schedules` names the weekday and weekend matrices, or the one field that serves all days."""
     key, periods = record.key(name), record.get(name)
-    matrices = [_matrix(record, each) for each in schedules]
+    has_choice = isinstance(periods, list) and len(periods) > 1
+    matrices = [_matrix(record, each, has_choice) for each in schedules]
     if periods is None:
         # The database's form fills the demand schedules with zeros whether or not they are used.
         for each, matrix in zip(schedules, matrices, strict=True):
@@ -85,16 +67,16 @@ def read_structure(
                 f"counting from 0, its last period is {len(periods) - 1}"
             )
     schedule = Schedule(placed[0], placed[-1])
-    clauses: list[str] = []
+    arranger = Arranger(record, draft)
     tiers = {
-        number: _tiers(record, draft, f"{key}[{number}]", periods[number], clauses)
+        number: arranger.tiers(_rows(record, draft, f"{key}[{number}]", periods[number]))
         for number in schedule.periods
     }
     for number, period in enumerate(periods):
         if number not in tiers and any(map(_has_price, _listed_tiers(period) or ())):
             reason = "no schedule uses this period"
             draft.leave_out(f"{key}[{number}]", reason, False, [shown(period, 500)])
-    return Structure(key, schedule, tiers, tuple(dict.fromkeys(clauses)))
+    return Structure(key, schedule, tiers, tuple(dict.fromkeys(arranger.clauses)))
 
 
 def _has_price(tier: Any) -> bool:
@@ -102,13 +84,15 @@ def _has_price(tier: Any) -> bool:
     return any(value for key, value in fields if field_name(key) in ("rate", "adj", "sell"))
 
 
-def _matrix(record: Record, name: str) -> Matrix | None:
+def _matrix(record: Record, name: str, has_choice: bool) -> Matrix | None:
     rows, path = record.get(name), f"`{record.key(name)}`"
     if rows is None:
         return None
     if not isinstance(rows, list) or len(rows) != 12:
         raise record.error(f"{path} lacks a period for each of the 12 months")
     if name == "flatdemandmonths":
+        if not has_choice and all(map(is_blank, rows)):
+            return None
         rows = [[period] * 24 for period in rows]
     matrix = []
     for month, row in enumerate(rows, 1):
@@ -129,54 +113,38 @@ def _listed_tiers(period: Any) -> list[Any] | None:
     return period if isinstance(period, list) else None
 
 
-def _tiers(
-    record: Record, draft: Draft, path: str, period: Any, clauses: list[str]
-) -> tuple[Tier, ...]:
+def _rows(record: Record, draft: Draft, path: str, period: Any) -> list[Row]:
     listed = _listed_tiers(period)
     if not listed:
         raise record.error(f"`{path}` lacks a rate: the period has no list of tiers")
-    tiers: list[Tier] = []
+    rows: list[Row] = []
     for number, fields in enumerate(listed):
-        own = f"{path}[{number}]"
-        tier = _tier(record, draft, own, fields)
         # Records often give the unit only once.
-        tier = evolve(tier, unit=tier.unit or (tiers[-1].unit if tiers else ""))
-        if number == len(listed) - 1:
-            if tier.limit is not None and tier.limit.is_finite():
-                clauses.append(assumed("Use above the record's last limit is at its last rate."))
-            tiers.append(evolve(tier, limit=None))
-            continue
-        if tier.limit is None:
-            raise record.error(f"`{own}` lacks a `max`, though another tier follows it")
-        if tier.limit.is_infinite():
-            reason = "the tier before it has no limit"
-            draft.leave_out(f"{path}[{number + 1}]", reason, False, [shown(listed, 500)])
-            return (*tiers, evolve(tier, limit=None))
-        below = max((t.limit or 0 for t in tiers if t.unit == tier.unit), default=0)
-        if tier.limit <= below:
-            raise record.error(
-                f"`{own}` has a `max` of {tier.limit}, which must be above {below}, "
-                "since each limit is counted from zero"
-            )
-        tiers.append(tier)
-    return tuple(tiers)
+        unit = rows[-1].tier.unit if rows else ""
+        rows.append(_row(record, draft, f"{path}[{number}]", fields, unit))
+    # The database's form leaves empty rows after the last tier.
+    while len(rows) > 1 and rows[-1].lacks_price and rows[-1].lacks_limit and rows[-2].lacks_limit:
+        rows.pop()
+    return rows
 
 
-def _tier(record: Record, draft: Draft, path: str, fields: Any) -> Tier:
+def _row(record: Record, draft: Draft, path: str, fields: Any, unit: str) -> Row:
     if not isinstance(fields, dict):
         raise record.error(f"`{path}` is {shown(fields)}, where a tier with a `rate` is needed")
-    tier = Record(fields, f"{record.origin}, in `{path}`")
-    rate, limit = tier.number("rate"), tier.get("max")
-    if rate is None:
-        raise record.error(f"`{path}` lacks a `rate`")
-    found = Tier(
-        rate,
-        tier.number("adj") or Decimal(0),
-        None if limit is None else tier.as_number(limit, "`max`", _NO_LIMIT),
-        unit_name(tier.text("unit")),
-        tier.number("sell") if field_name(path).startswith("energy") else None,
+    own = Record(fields, f"{record.origin}, in `{path}`")
+    rate, adjustment, stated = own.number("rate"), own.number("adj"), own.get("max")
+    limit = None if stated is None else own.as_number(stated, "`max`", _NO_LIMIT)
+    sell = own.number("sell") if field_name(path).startswith("energy") else None
+    is_priced = rate is not None or adjustment is not None
+    tier = Tier(
+        rate or Decimal(0),
+        adjustment or Decimal(0),
+        limit if limit is not None and limit.is_finite() else None,
+        unit_name(own.text("unit")) or unit,
+        sell,
+        doubt="" if is_priced else "has a `sell` rate in the record but no price, so it is free",
     )
-    for key, value in tier.unasked():
+    for key, value in own.unasked():
         if value:
             draft.leave_out(f"{path}.{key}", "its meaning is not known", False, [shown(value)])
-    return found
+    return Row(path, tier, lacks_limit=stated is None, lacks_price=not is_priced and sell is None)

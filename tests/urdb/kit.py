@@ -7,7 +7,7 @@ from support import frame, times
 import tariffdsl
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.urdb.convert import convert
-from tariffdsl.urdb.record import parse_record
+from tariffdsl.urdb.download import parse_record
 
 ZONE = "Etc/GMT+7"
 SUMMER = range(6, 10)
@@ -32,6 +32,14 @@ def energy(*periods, **schedules):
 
 def flat_demand(*tiers):
     return {"flatdemandstructure": [list(tiers)], "flatdemandmonths": [0] * 12}
+
+
+def kwh(rate, limit=None):
+    return {"rate": rate, "unit": "kWh"} | ({"max": limit} if limit else {})
+
+
+def block(rate, limit=None):
+    return kwh(rate, limit) | {"unit": "kWh/kW"}
 
 
 def afternoons(month, hour):

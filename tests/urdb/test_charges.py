@@ -41,6 +41,8 @@ def fixed(amount, unit):
         (fixed(2, "$/month") | {"fixedmonthlycharge": 2}, "2.00"),
         (energy([{"rate": 0.12, "adj": -0.02}]), "74.40"),
         (energy([{"rate": -0.1}]), "-74.40"),
+        (energy([{"adj": 0.1}]), "74.40"),
+        (energy([{"rate": 0.1}, {"unit": "kWh"}, {}]), "74.40"),  # The form's empty rows
         (energy(two_tiers(400)), "108.80"),  # 400 kWh and 344
         (energy(two_tiers(10, "kWh daily")), "117.80"),  # 310 and 434
         (energy(two_tiers(200, "kWh/kW")), "128.80"),  # 200 and 544

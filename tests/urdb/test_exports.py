@@ -6,6 +6,8 @@ from urdb.kit import (
     JANUARY,
     afternoons,
     energy,
+    flat_demand,
+    imported,
     meter,
     notes,
     tariff_of,
@@ -45,6 +47,7 @@ def test_a_meter_with_no_exports_is_billed_whatever_its_earlier_data(tmp_path, r
         ({}, "-14.88"),
         ({"dgrules": "Net Billing Instantaneous"}, "29.76"),
         ({"dgrules": "Buy All Sell All"}, "29.76"),
+        ({"dgrules": "Net Billing"}, "29.76"),
         ({"usenetmetering": False}, "29.76"),
         # 372 kWh bought in the mornings, and 744 sold.
         ({"dgrules": "Net Billing Hourly"}, "7.44"),
@@ -97,6 +100,58 @@ def test_with_time_of_use_a_surplus_is_worth_its_own_periods_price(tmp_path):
     )
     # January: $37.20 less $111.60 banks $74.40. February: $33.60 and $100.80, less that.
     assert totals(tariff.bill(data)) == ["5.00", "65.00"]
+
+
+def test_the_banks_rules_are_not_repeated_in_the_file():
+    for record, shared in ((DIME, "energy-bank"), (TIME_OF_USE, "money-bank")):
+        text = imported(record | NET_METERING).text
+        assert (f"\nuse urdb/{shared}\n" in text, "previous(" in text) == (True, False)
+
+
+def test_a_negative_price_is_paid_out_and_leaves_the_bank_alone(tmp_path):
+    record = energy(
+        [{"rate": -0.01}],
+        [{"rate": -0.02}],
+        [{"rate": 0.1}],
+        weekdays=lambda month, hour: hour >= 12 if month == 1 else 2,
+    )
+    settings = {"service_start": "2025-01-01", "opening_bank": "$20"}
+    data = meter("2025-01-01", "2025-02-28", export=0)
+    # January: 372 kWh at each negative price. February: $67.20, less the bank's $20.
+    bills = tariff_of(tmp_path, record | NET_METERING).bill(data, settings=settings)
+    assert totals(bills) == ["-11.16", "47.20"]
+
+
+def test_a_banked_surplus_earns_the_fuel_adjustment_too(tmp_path):
+    record = TIME_OF_USE | NET_METERING | {"fueladjustmentsmonthly": [0.05] + [0] * 11}
+    data = meter("2025-01-01", "2025-02-28", export=by_month(1.5, 0))
+    # January banks 186 kWh at $0.15 and 186 at $0.35, which is $93. February costs $134.40.
+    assert totals(tariff_of(tmp_path, record).bill(data)) == ["0.00", "41.40"]
+
+
+def test_a_bank_a_ratchet_and_an_annual_minimum_share_one_start_of_service(tmp_path):
+    record = DIME | NET_METERING | flat_demand({"rate": 2})
+    record |= {"lookbackpercent": 0.5, "annualmincharge": 1200}
+    data = meter("2025-12-01", "2025-12-31", export=0.5)
+    (bill,) = tariff_of(tmp_path, record).bill(data, settings={"service_start": "2025-12-01"})
+    assert (str(bill.total), bill.complete) == ("100.00", True)
+
+
+def test_a_tier_with_only_a_sell_rate_buys_exports_and_has_no_price_for_use(tmp_path):
+    tariff = tariff_of(tmp_path, energy([{"sell": 0.1}]) | {"dgrules": "Buy All Sell All"})
+    for load, complete in ((0, True), (1, False)):
+        (bill,) = tariff.bill(meter("2025-01-01", "2025-01-31", load=load, export=1))
+        assert (str(bill.total), bill.complete) == ("-74.40", complete)
+
+
+@pytest.mark.parametrize("rule", [*RULES, None])
+@pytest.mark.parametrize("settings", [{}, {"export": "0 kW"}], ids=["left out", "set to 0"])
+@pytest.mark.xfail(reason="A steady export is laid out by the hour", strict=False)
+def test_a_demand_charge_needs_no_export_column_in_quarter_hours(tmp_path, rule, settings):
+    record = TIME_OF_USE | flat_demand({"rate": 10}) | {"dgrules": rule}
+    data = meter("2025-01-01", "2025-01-31", 15)
+    # 372 kWh at each price, and 1 kW.
+    assert totals(tariff_of(tmp_path, record).bill(data, settings=settings)) == ["158.80"]
 
 
 def test_a_forgotten_bank_is_never_silent(tmp_path):

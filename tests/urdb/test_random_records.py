@@ -22,7 +22,7 @@ def random_matrix(rng, count):
 
 
 def random_tiers(rng, limits, sells=False):
-    chosen = sorted(rng.sample(limits, rng.randint(0, 2)), key=lambda limit: limit[::-1])
+    chosen = sorted(rng.sample(limits, rng.randint(0, 3)), key=lambda limit: limit[::-1])
     tiers = [{"max": limit, "unit": unit} for limit, unit in chosen] + [{}]
     for tier in tiers:
         tier |= {"rate": rng.randint(0, 9) / 4, "adj": rng.randint(-1, 1) / 8}
@@ -31,7 +31,7 @@ def random_tiers(rng, limits, sells=False):
 
 def random_record(rng):
     record = {"dgrules": rng.choice(RULES), "country": rng.choice(["USA", "USA", "NZL"])}
-    limits = [(500, "kWh"), (2000, "kWh"), (30, "kWh daily"), (100, "kWh/kW")]
+    limits = [(500, "kWh"), (2000, "kWh"), (30, "kWh daily"), (100, "kWh/kW"), (150, "kWh/kW")]
     powers = [(2, "kW"), (5, "kW"), (8, "kW")]
     sells = record["dgrules"] and rng.random() < 0.6
     for kind, own in (("energy", limits), ("demand", powers)):
@@ -48,9 +48,13 @@ def random_record(rng):
 
 
 def tiered(tiers, quantity, sizes):
+    """Limits in kWh/kW come last in these records, so the first of them holds all the others."""
     cost = reached = 0
+    block = next((t["max"] * sizes["kWh/kW"] for t in tiers if t.get("unit") == "kWh/kW"), quantity)
     for tier in tiers:
         top = min(quantity, tier["max"] * sizes[tier["unit"]]) if "max" in tier else quantity
+        if tier.get("unit") in ("kWh", "kWh daily"):
+            top = min(top, block)
         cost += max(top - reached, 0) * Fraction(tier["rate"] + tier["adj"])
         reached = max(reached, top)
     return cost

@@ -19,7 +19,7 @@ from urdb.kit import (
 )
 
 from tariffdsl.urdb.convert import convert
-from tariffdsl.urdb.record import parse_record
+from tariffdsl.urdb.download import parse_record
 
 
 def stamp(text):
@@ -85,7 +85,7 @@ TWO = energy([{"rate": 0.1}], [{"rate": 0.2}], weekdays=afternoons)
         (flat_demand({"rate": 1}) | {"flatdemandmonths": [1] * 12}, "names period 1"),
         (energy([{"rate": 1}, {"rate": 2}]), "[0][0]` lacks a `max`"),
         (energy([{"rate": 1, "max": 9}, {"rate": 1, "max": 5}, {"rate": 2}]), "must be above 9"),
-        (energy([{"rate": 1, "max": 9, "unit": "kWh/hp"}, {"rate": 2}]), '"kwh/hp"'),
+        (energy([{"rate": 1, "max": 9, "unit": "therms"}, {"rate": 2}]), '"therms"'),
         (energy([{"rate": "ten"}]), '`rate` is "ten", where a number is needed'),
         (energy([{"rate": True}]), "where a number is needed"),
         (energy([{"rate": float("nan")}]), "where a number is needed"),
@@ -108,12 +108,17 @@ def test_a_faulty_record_is_refused_by_its_field(record, words):
     [
         stamp("2024-12-31T23:00"),
         stamp("2025-01-01T08:00"),
+        stamp("2025-01-01T13:00"),
+        stamp("2025-01-01T14:00"),
+        "2024-12-31 23:00:00",
+        "25-01-01 00:00:00",
+        {"$date": {"$numberLong": str(stamp("2025-01-01T14:00") * 1000)}},
         "2025-01-01",
         {"$date": "2024-12-31T19:00:00-05:00"},
         {"$date": stamp("2025-01-01T07:00") * 1000},
     ],
 )
-def test_a_date_is_the_nearest_utc_day(start):
+def test_a_stamp_means_its_utc_day_or_from_the_evening_the_next(start):
     record = DIME | {"startdate": start, "enddate": stamp("2025-06-29T22:00")}
     assert "\nfrom 2025-01-01 through 2025-06-30\n" in imported(record).text
     assert "2025" not in imported(record, undated=True).text
@@ -149,6 +154,11 @@ def test_the_record_is_cited():
         (energy([{"rate": 0.1}], [{"rate": 0.5}]), "energyratestructure[1]", True),
         (energy([{"rate": 0.1, "max": 1e38}, {"rate": 9}]), "energyratestructure[0][1]", True),
         (flat_demand({"rate": 5}) | {"flatdemandunit": "hp"}, "flatdemandstructure", False),
+        (
+            energy([{"rate": 0.1, "max": 1e38}, {"rate": 9, "unit": "kWh daily"}]),
+            "energyratestructure[0][1]",
+            False,
+        ),
         ({"lookbackpercent": 0.5}, "lookbackpercent", False),
         ({"lookbackrange": 6}, "lookbackrange", True),
     ],
@@ -158,6 +168,31 @@ def test_what_is_not_converted_is_named(tmp_path, fields, key, complete):
     (bill,) = tariff_of(tmp_path, DIME | fields).bill(JANUARY)
     assert f"`{key}` is not converted" in notes(bill)
     assert (str(bill.total), bill.complete) == ("74.40", complete)
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Billing demand is never below 25 kW.",
+        "Demand shall not be less than half of the summer peak.",
+        "The greater of the metered demand or the contract's.",
+        "Based on the highest reading of the preceding eleven (11) months.",
+        "Subject to a 50 kW minimum demand.",
+    ],
+)
+@pytest.mark.parametrize("field", ["demandComments", "description"])
+def test_a_demand_floor_in_words_is_quoted_on_the_bill(tmp_path, field, words):
+    (bill,) = tariff_of(tmp_path, DIME | {field: f"For shops. {words}"}).bill(JANUARY)
+    assert f"`{field}` is not converted" in notes(bill)
+    assert f"as in: {words}" in notes(bill)
+
+
+def test_conditions_of_service_and_plain_remarks_are_only_comments():
+    fields = {"demandMin": 5, "energyMax": 9000, "serviceMin": 120, "basicComments": "Up to 50 kW."}
+    result = imported(DIME | fields | {"demandComments": "Adjustment = Transmission"})
+    assert result.warnings == ()
+    assert "demandMin 5" in result.text
+    assert "# basicComments: Up to 50 kW." in result.text
 
 
 def test_fields_that_cost_nothing_raise_no_warning():
