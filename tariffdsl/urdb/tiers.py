@@ -136,22 +136,17 @@ class _Bands:
             map(may_cross, tiered.tiers.values())
         )
         for index, name in enumerate(self._names[:-1]):
-            periods = defaultdict(list)
+            tops = {}
             for period, own in tiered.tiers.items():
                 has_run_out = index >= len(own) - 1
                 top = tiered.quantity if has_run_out else self._top(period, index)
-                if below and (has_run_out or may_cross(own)):
-                    top = f"max({below}, {top})"
-                periods[top].append(period)
-            *others, last = periods
-            if is_regular and not others:
-                yield name, last
+                may_fall = below and (has_run_out or may_cross(own))
+                tops[period] = f"max({below}, {top})" if may_fall else top
+            if is_regular and len(set(tops.values())) == 1:
+                yield name, next(iter(tops.values()))
                 continue
-            choices = [
-                f"if {' or '.join(periods[top])}\n    then {top}\n    else " for top in others
-            ]
             below = f"{name}_top"
-            draft.add(f"{below} {tiered.grain} =\n    {''.join(choices)}{last}")
+            draft.add(rate_table(below, ENERGY_PERIOD, tops))
             yield name, below
 
     def _top(self, period: str, index: int) -> str:

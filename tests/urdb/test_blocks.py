@@ -64,6 +64,15 @@ def test_periods_may_differ_in_their_blocks(tmp_path):
     assert totals(tariff_of(tmp_path, record).bill(STEADY)) == ["5622.00"]
 
 
+def test_a_bill_across_seasons_shares_each_seasons_blocks_by_energy(tmp_path):
+    tiers = [kwh(0.2, 10000), kwh(0.1)]
+    record = energy(OUTER_FIRST, tiers, weekdays=lambda month, hour: month > 5)
+    data = meter("2025-05-22", "2025-06-20", load=100)
+    # 72,000 kWh cost $2,780 at May's rates and $8,200 at June's. A third of them were in May.
+    (bill,) = tariff_of(tmp_path, record).bill(data, reads=["2025-05-22", "2025-06-21"])
+    assert (str(bill.total), bill.complete) == ("6393.34", True)  # The rows round up by a cent.
+
+
 @pytest.mark.parametrize("others", [[], [[kwh(0.1)]]], ids=["one period", "two seasons"])
 def test_use_that_a_blocks_tiers_do_not_reach_leaves_the_bill_incomplete(tmp_path, others):
     tiers = [block(0.5, 200), kwh(0.12, 3000), *LATER]
