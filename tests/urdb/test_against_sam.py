@@ -5,7 +5,7 @@ import random
 
 import pytest
 from support import times
-from urdb.kit import (
+from urdb.records import (
     SUMMER,
     ZONE,
     afternoons,

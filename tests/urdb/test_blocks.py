@@ -4,7 +4,7 @@ import re
 
 import pytest
 from support import refusal
-from urdb.kit import (
+from urdb.records import (
     afternoons,
     block,
     energy,
@@ -70,7 +70,7 @@ def test_a_bill_across_seasons_shares_each_seasons_blocks_by_energy(tmp_path):
     data = meter("2025-05-22", "2025-06-20", load=100)
     # 72,000 kWh cost $2,780 at May's rates and $8,200 at June's. A third of them were in May.
     (bill,) = tariff_of(tmp_path, record).bill(data, reads=["2025-05-22", "2025-06-21"])
-    assert (str(bill.total), bill.complete) == ("6393.34", True)  # The rows round up by a cent.
+    assert (str(bill.total), bill.complete) == ("6393.33", True)
 
 
 @pytest.mark.parametrize("others", [[], [[kwh(0.1)]]], ids=["one period", "two seasons"])

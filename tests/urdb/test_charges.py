@@ -4,7 +4,7 @@ import re
 
 import pytest
 from support import amounts
-from urdb.kit import (
+from urdb.records import (
     DIME,
     JANUARY,
     SUMMER,

@@ -7,7 +7,7 @@ import json
 
 import pytest
 from support import refusal
-from urdb.kit import DIME, JANUARY, SUMMER, ZONE, energy, imported, kwh, matrix, totals
+from urdb.records import DIME, JANUARY, SUMMER, ZONE, energy, imported, kwh, matrix, totals
 
 import tariffdsl
 from tariffdsl.urdb.convert import convert

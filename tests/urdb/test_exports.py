@@ -1,7 +1,7 @@
 """The rules for exported energy, against figures worked by hand."""
 
 import pytest
-from urdb.kit import (
+from urdb.records import (
     DIME,
     JANUARY,
     afternoons,

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pytest
 from support import times
-from urdb.kit import ZONE, meter, tariff_of
+from urdb.records import ZONE, meter, tariff_of
 
 RULES = [None, "Net Metering", "Net Billing Instantaneous", "Net Billing Hourly"]
 

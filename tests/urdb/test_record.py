@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 
 import pytest
 from support import refusal
-from urdb.kit import (
+from urdb.records import (
     DIME,
     JANUARY,
     ZONE,
