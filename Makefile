@@ -10,7 +10,7 @@ test: lint
 	$(BIN)/tariffdsl check --strict tariffs
 	$(BIN)/tariffdsl fmt --check tariffs
 	$(BIN)/tariffdsl test tariffs
-	$(BIN)/pytest -q -n 2 --cov
+	$(BIN)/python -m slipcover --source tariffdsl --skip-covered --missing-width 30 -m pytest -q -n 2
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
