@@ -60,6 +60,7 @@ nav:
       - explaining.md
       - comparing.md
       - batch.md
+      - service.md
   - Shipped tariffs:
       - tariffs/ecr.md
       - tariffs/schedule-20.md

@@ -12,7 +12,7 @@ import polars as pl
 from attrs import frozen
 
 import tariffdsl
-from benchmarks import filed, meters, sam
+from benchmarks import filed, meters, sam, service
 from benchmarks.commands import Cost, cost_of, usual
 from tariffdsl.billing.options import as_day
 from tariffdsl.compiler.compile import compile_file
@@ -221,6 +221,19 @@ def commands(bench: Bench) -> Iterator[Row]:
         yield Row(what, f"{seconds:.2f} s", f"{target} s", seconds <= target)
 
 
+def over_http(bench: Bench) -> Iterator[Row]:
+    found = service.measure(bench.repeats)
+    what = "Month-long bills from 15-minute CSV text"
+    yield Row(f"{what}, by two processes that call the library", f"{found.direct:.0f} a second")
+    yield Row(
+        f"{what}, by `serve` for {service.CLIENTS} clients at once",
+        f"{found.served:.0f} a second ({found.served / found.direct:.0%} of that); "
+        f"median {found.median * 1000:.0f} ms, 99th percentile {found.slowest * 1000:.0f} ms",
+        "half of that",
+        found.served >= found.direct / 2,
+    )
+
+
 ROWS = {
     "sam": sam_alone,
     "memory": in_memory,
@@ -230,4 +243,5 @@ ROWS = {
     "inputs": other_inputs,
     "schedules": schedules,
     "commands": commands,
+    "service": over_http,
 }

@@ -30,6 +30,7 @@ _COMMANDS = {
     "import-urdb": "import_urdb",
     "fmt": "fmt",
     "lsp": "lsp",
+    "serve": "serve",
     "demo": "demo",
 }
 

@@ -66,10 +66,10 @@ def _request(
 
 
 def repeat_warnings(program: Program) -> None:
-    """Prints the warnings that may mean a wrong bill, for someone who never ran `check`."""
-    for warning in program.warnings:
-        if warning.code not in ("unused", "no-source"):
-            print(warning, file=sys.stderr)
+    from tariffdsl.billing.warnings import billing_warnings
+
+    for warning in billing_warnings(program):
+        print(warning, file=sys.stderr)
 
 
 def with_request(command: Callable[..., None]) -> Callable[..., None]:

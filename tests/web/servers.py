@@ -1,0 +1,53 @@
+"""Starts `tariffdsl serve` or `tariffdsl workbench` on a free port of loopback."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+FLAT = """\
+tariff "Flat"
+  source "Made up"
+  zone America/Denver
+
+input load: kWh
+
+charge energy "Energy" = load priced at energy_rate
+
+from 2025-01-01
+  source "Made up"
+  energy_rate = 10 cents/kWh
+"""
+
+
+@contextmanager
+def running(*arguments, cwd, token=None):
+    """Gives the address that the command prints. It must end cleanly, with no traceback."""
+    environment = {key: value for key, value in os.environ.items() if key != "TARIFFDSL_TOKEN"}
+    # NiceGUI behaves differently if it sees that it is under pytest.
+    environment.pop("PYTEST_CURRENT_TEST", None)
+    environment |= {"PYTHONPATH": str(ROOT)} | ({"TARIFFDSL_TOKEN": token} if token else {})
+    command = [sys.executable, "-m", "tariffdsl", *map(str, arguments), "--port", "0"]
+    log = Path(cwd, ".errors")
+    with (
+        log.open("w") as errors,
+        subprocess.Popen(
+            command, cwd=cwd, env=environment, stdout=subprocess.PIPE, stderr=errors, text=True
+        ) as server,
+    ):
+        try:
+            address = re.search(r"http://\S+", server.stdout.readline())
+            assert address, log.read_text()
+            yield address[0]
+        finally:
+            server.send_signal(signal.SIGINT)
+            try:
+                server.wait(30)
+            finally:
+                server.kill()
+    assert "Traceback" not in log.read_text(), log.read_text()
