@@ -1,7 +1,10 @@
-"""The one place that reaches below the public interface: which readings `explain` follows."""
+"""The one place that reaches below the public interface."""
 
 import sys
+from functools import lru_cache
 from unittest import mock
+
+from lark import Lark
 
 import tariffdsl
 from laws.running import explanation
@@ -31,3 +34,8 @@ def spans_explained(tariff, account, line, day):
     ):
         explanation(tariff, account, line, bill=day)
     return spans
+
+
+def parsed_lines_remembered():
+    """A context that saves a sixth of the time: a trial's two sides have nearly the same lines."""
+    return mock.patch.object(Lark, "parse", lru_cache(maxsize=5000)(Lark.parse))

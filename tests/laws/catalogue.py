@@ -41,7 +41,12 @@ LAWS = {
         splits.add_an_optional_input,
         splits.give_finer_readings,
     ),
-    "one-route": (routes.bill_in_a_batch, routes.explain_a_line, routes.diff_an_edit),
+    "one-route": (
+        routes.bill_on_the_command_line,
+        routes.bill_in_a_batch,
+        routes.explain_a_line,
+        routes.diff_an_edit,
+    ),
     "explain-lists-all": (routes.change_unlisted_readings,),
     "expect-can-fail": (routes.change_an_expectation, routes.expect_the_bill_of_one_event),
 }

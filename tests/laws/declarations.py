@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
 from functools import cache
@@ -17,12 +18,29 @@ FIGURES = {
     "number": ["1", "0.9", "1.25", "0.5"],
     "kW": ["5 kW", "9 kW", "14 kW"],
 }
-NEEDS_EVENTS = {"during", "event count"}
+NEEDS = {
+    "during": "event",
+    "event count": "event",
+    "half-hour window": "half hour",
+    "split by periods": "hour",
+}
 
 
 @cache
 def _forms(unit, grain):
     return [form for form in FORMS if form.fits(unit, grain)]
+
+
+@cache
+def _usable_forms(unit, grain, grains):
+    """The forms whose parts can all be had from data that gives these grains."""
+
+    def is_usable(form):
+        needs = {*re.findall(r"@(hour|day|clock)", form.template), NEEDS.get(form.construct, grain)}
+        has_finer = "@finer" not in form.template or grains.intersection(FINER[grain])
+        return has_finer and needs - {grain} <= grains
+
+    return [form for form in _forms(unit, grain) if is_usable(form)]
 
 
 class Writer:
@@ -39,7 +57,7 @@ class Writer:
         self._ways = [f"<{unit}" for unit in units]
         self.declarations = []
         self._serials = itertools.count(1)
-        self._named = {}
+        self._named, self._counts = {}, Counter()
 
     # ---- Formulas
 
@@ -51,7 +69,8 @@ class Writer:
         return Text(template, parts, serial=next(self._serials), **facts)
 
     def fresh(self, stem):
-        return f"{stem}_{next(self._serials)}"
+        self._counts[stem] += 1
+        return f"{stem}_{self._counts[stem]}"
 
     def words(self, template):
         return WORDS.sub(lambda found: self.random.choice(found[1].split("|")), template)
@@ -67,7 +86,7 @@ class Writer:
     def formula(self, unit, grain, context, depth):
         if (known := self._named.get((unit, grain))) and self.chance(0.25):
             return self._reference(self.random.choice(known), unit, grain, context)
-        forms = [form for form in _forms(unit, grain) if self._is_usable(form, unit, grain)]
+        forms = _usable_forms(unit, grain, self.grains)
         if depth <= 0:
             forms = [form for form in forms if form.leaf] or forms
         form = self.random.choices(forms, map(self._weight, forms))[0]
@@ -80,7 +99,7 @@ class Writer:
 
     def _weight(self, form):
         if form.construct in self.wanted:
-            return 20
+            return 40
         return form.weight * 4 if any(hole in form.template for hole in self._ways) else form.weight
 
     def named(self, unit, grain, depth):
@@ -99,19 +118,10 @@ class Writer:
         return self._reference(word, body.unit, body.grain, context)
 
     def assumption(self):
-        return self.text(f'assumed "Reading {next(self._serials)}"', construct="assumed")
+        return self.text(f'assumed "{self.fresh("Reading")}"', construct="assumed")
 
     def _reference(self, word, unit, grain, context):
         return self.text(word, unit=unit, grain=grain, context=context, is_name=True)
-
-    def _is_usable(self, form, unit, grain):
-        if form.construct in NEEDS_EVENTS and "event" not in self.grains:
-            return False
-        if form.construct == "half-hour window" and "half hour" not in self.grains:
-            return False
-        if "@finer" in form.template and not self.grains.intersection(FINER[grain]):
-            return False
-        return self.grains.issuperset(re.findall(r"@(hour|day|clock)", form.template))
 
     def _filled(self, form, unit, grain, context, depth):
         parts = []
@@ -299,7 +309,7 @@ class Writer:
         return self._versions(word, table)
 
     def figures(self, *_):
-        rows = [self.words("<1|1|1|2> | <5|7>") for _ in range(4)]
+        rows = [f"{place} | {self.words('<5|7>')}" for place in ("1", "1.0", "1.00")]
         self.declare("figures", "costs cost", "table costs", "place | cost", *rows)
         total = self.text("sum({}) / 20", name("cost"))
         return self.declare("figures", "cost_share", self.text("cost_share = {}", total))
@@ -363,8 +373,6 @@ class Writer:
 
     def split_peak(self, unit, _, depth):
         grain = self.grain_among(["15 min", "hour"], unit)
-        if not grain:
-            return self.reading_peak()
         by, fine = self.time_of_use(), self.named(unit, grain, depth)
         split = self._own(self.words("<day|bill> by {}"), "highest({})", by, fine)
         return self._own("bill", "<sum|highest>({} where {}) otherwise 0 kW", split, self.period())
@@ -412,7 +420,7 @@ class Writer:
         return self._own("event", "count({}) so far in <month|year>", self.events())
 
     def daily_baseline(self, _unit, _grain, depth):
-        days = self._own("event", "last <2|3> days where Mon to Fri")
+        days = self._own("event", "{}last <2|3> days where Mon to Fri", self.in_events())
         return self._own("event", "average({} on {})", self.named("kW", "day", depth), days)
 
     def baseline(self, _unit, _grain, depth):

@@ -36,7 +36,7 @@ BESIDE = {
     "15 min": ["fixed", "dated", "clock", "clock", "15 min", "hour", "day", "bill"],
     "hour": ["fixed", "dated", "clock", "clock", "hour", "day", "bill"],
     "day": ["fixed", "dated", "day", "bill"],
-    "bill": ["fixed", "dated", "bill"],
+    "bill": ["fixed", "fixed", "dated", "bill", "bill"],
     "event": ["fixed", "dated", "event"],
     "event hour": ["fixed", "dated", "event", "event hour"],
 }
@@ -220,7 +220,7 @@ OTHER_CONSTRUCTS = {
     ),
     *("prorated by days", "prorated over", "not prorated", "whole bill", "every 2 months"),
     *("proposed", "assumed", "note", "incomplete", "require", "attached requirement"),
-    *("use", "use as", "parameter", "amendment", "replace", "withdraw"),
+    *("use", "use as", "two uses", "parameter", "amendment", "replace", "withdraw"),
 }
 ACCOUNT_CONSTRUCTS = {"calendar cycle", "meter reads", "mixed readings", "filled gap", "as of"}
 

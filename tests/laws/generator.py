@@ -32,7 +32,9 @@ READINGS = (
     ("bill", "day"),
 )
 BY_EVENT = {"by event", "flat by event"}
-MOST_DRAFTS = 25
+OF_EVENTS = BY_EVENT | {"during", "baseline", "events so far"}
+OF_EVENTS |= {construct for construct in CONSTRUCTS if construct.startswith("event")}
+MOST_DRAFTS = 12
 RIDER = """shared "Rider"
   source "Made up"
 parameter share: number default 100%
@@ -52,6 +54,7 @@ class Case:
     """
 
     label: str
+    theme: set[str]
     tariff: Tariff
     account: Account
     seed: int
@@ -61,6 +64,11 @@ class Case:
             return hashlib.sha256(f"{self.seed} {key(item)}".encode()).digest()
 
         return sorted(items, key=rank)
+
+    def themed(self):
+        """The declarations that the formulas of the case's theme rest on."""
+        found = [text for text in self.tariff.walk() if text.construct in self.theme]
+        return self.tariff.closure([Declaration("theme", (), text) for text in found])
 
     def pick(self, items, key=str):
         return next(iter(self.shuffled(items, key)), None)
@@ -94,7 +102,7 @@ def case_named(label, themes=()):
         if not drafts[-1][0]:
             break
     _, tariff = min(drafts, key=lambda draft: draft[0])
-    return Case(label, tariff, account, random.getrandbits(32))
+    return Case(label, wanted, tariff, account, random.getrandbits(32))
 
 
 # ---- The account
@@ -191,9 +199,9 @@ def _grains(random, account, wanted):
     grains = {"fixed", "dated", "metered", "bill"}
     for step, more in enumerate([["15 min"], ["half hour"], ["hour", "clock"], ["day"]]):
         grains.update(more if coarsest <= step else ())
-    if "hour" in grains and (random.random() < 0.3 or wanted & BY_EVENT):
+    if "hour" in grains and (random.random() < 0.25 or wanted & OF_EVENTS):
         grains |= {"event", "event hour"}
-    return grains
+    return frozenset(grains)
 
 
 def _proration(writer):
@@ -228,7 +236,9 @@ def _tariff(random, zone, account, cycle, months, wanted):
     if writer.chance(0.2, "note", "incomplete", "require"):
         extras.append(_check(writer))
     if writer.chance(0.07, "use", "use as", "parameter"):
-        extras.append(_use(writer))
+        extras.append(_use(writer, writer.random.choice(["", "extra"])))
+    elif writer.chance(0.02, "two uses"):
+        extras += [_use(writer, alias, "two uses") for alias in ("one", "two")]
     return Tariff(zone, tuple(heading), (*writer.declarations, *lines, *extras)).pruned()
 
 
@@ -242,13 +252,19 @@ def _shape(writer, earlier):
 
 def _line(writer, earlier):
     """The head's parts are its `by`, its quantity and perhaps its price."""
-    random, word, depth = writer.random, writer.fresh("line"), writer.random.choice([0, 1, 2, 2, 3])
+    random, word, depth = (
+        writer.random,
+        writer.fresh("line"),
+        writer.random.choice([0, 0, 1, 1, 2, 2, 3]),
+    )
     shape = _shape(writer, earlier)
     grains = ["bill", "bill", "bill", "bill", "event", "event"]
     if shape != "kW":
         grains += ["metered", "metered", "day", "hour", "15 min", "event hour"]
     if writer.wanted & BY_EVENT:
         grains = ["event"]
+    for form in writer.wanted_forms:
+        grains += [grain for grain in grains if form.fits(shape, grain)] * 3
     grain = writer.grain_among(grains, shape) or "bill"
     if shape == "tax":
         others = [name(line.names[0]) for line in earlier]
@@ -261,7 +277,9 @@ def _line(writer, earlier):
         parts, formula = [writer.formula(shape, grain, "bill", depth)], "{}"
     else:
         unit = "price" if shape == "kWh" else "demand_price"
-        parts = [writer.formula(shape, grain, "bill", depth), writer.beside(unit, grain, "", 1)]
+        is_dated = writer.chance(0.3, "version", "table by seasons")
+        price = writer.beside(unit, "dated" if is_dated else grain, "", 1)
+        parts = [writer.formula(shape, grain, "bill", depth), price]
         formula = "{} priced at {}"
         if shape == "kW" and grain == "bill" and writer.chance(0.4):
             per = random.choice(["month", "day"])
@@ -273,6 +291,7 @@ def _line(writer, earlier):
         if shape == "kW" and writer.chance(0.15, "flat by event"):
             flat = writer.formula("kW", "fixed", "", 0)
             parts[0] = writer.text("{}{}", writer.in_events(), flat, construct="flat by event")
+            parts[1] = writer.formula("demand_price", "fixed", "", 0)
     elif grain in ("metered", "15 min", "hour") and "clock" in writer.grains and writer.chance(0.2):
         by = writer.text(" by {}", writer.time_of_use(), construct="by periods")
     elif shape in ("kW", "fee") and "hour" in writer.grains and writer.chance(0.2):
@@ -321,10 +340,10 @@ def _check(writer):
     return Declaration("check", (), writer.text(template, formula, construct=kind))
 
 
-def _use(writer):
+def _use(writer, alias, construct="use as"):
     head = writer.text("use rider", construct="use")
-    if writer.chance(0.5):
-        head = writer.text("use rider as extra", construct="use as")
+    if alias:
+        head = writer.text(f"use rider as {alias}", construct=construct)
     given = [
         writer.text(f"{word} = {{}}", writer.formula(unit, "dated", "", 0), construct="parameter")
         for word, unit in [("share", "number"), ("applies", "flag")]

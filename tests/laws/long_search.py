@@ -13,6 +13,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from laws import reproduction
+from laws.adapter import parsed_lines_remembered
 from laws.catalogue import LAWS, TRIALS
 from laws.differential import against
 from laws.search import Tally, search, smallest
@@ -65,9 +66,12 @@ def _trial(options, name):
         yield TRIALS[name]
 
 
-def _search(options, name, examples, turn):
-    # Collecting less often saves a tenth of the time.
+def _start_worker():
     gc.set_threshold(50_000)
+    parsed_lines_remembered().start()
+
+
+def _search(options, name, examples, turn):
     with _trial(options, name) as trial:
         return search(trial, examples, f"{options.seed} {turn}")
 
@@ -124,7 +128,7 @@ def main():
         print(report)
         return int(is_broken)
     os.environ["POLARS_MAX_THREADS"] = "1"
-    with ProcessPoolExecutor(options.jobs, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(options.jobs, get_context("spawn"), _start_worker) as pool:
         tallies, total = _tallies(options, pool, _names(laws))
         reports = [
             pool.submit(_report, options, name, label)

@@ -37,19 +37,23 @@ def _shown(verdict):
 
 
 def _save(verdict, folder):
-    """Writes each run's files in full, with the command that bills them."""
     for number, run in enumerate(verdict.runs, 1):
         own = folder / str(number)
         own.mkdir(parents=True, exist_ok=True)
-        written(run.tariff.files(), own)
-        frames = run.account.frames(run.tariff) | run.account.tables(run.tariff)
-        for word, frame in frames.items():
-            frame.write_csv(own / f"{word}.csv", datetime_format="%Y-%m-%dT%H:%M%:z")
-        if run.account.state:
-            (own / "state.json").write_text(run.account.state)
-        if run.account.history:
-            (own / "history.toml").write_text(_history(run.account))
-        (own / "bill.sh").write_text(f"{_command(run)}\n")
+        (own / "bill.sh").write_text(f"tariffdsl {shlex.join(write_out(run, own))}\n")
+
+
+def write_out(run, folder):
+    """Writes a run's files, and gives the arguments that bill them from within that folder."""
+    written(run.tariff.files(), folder)
+    frames = run.account.frames(run.tariff) | run.account.tables(run.tariff)
+    for word, frame in frames.items():
+        frame.write_csv(folder / f"{word}.csv", datetime_format="%Y-%m-%dT%H:%M%:z")
+    if run.account.state:
+        (folder / "state.json").write_text(run.account.state)
+    if run.account.history:
+        (folder / "history.toml").write_text(_history(run.account))
+    return _arguments(run)
 
 
 def _tariff_text(tariff):
@@ -67,9 +71,9 @@ def _history(account):
     return "\n".join(lines)
 
 
-def _command(run):
+def _arguments(run):
     account, options = run.account, run.account.options(run.tariff)
-    words = ["tariffdsl", "bill", MAIN]
+    words = ["bill", MAIN]
     if account.by_reads:
         words += ["--reads", ",".join(map(str, account.reads))]
     else:
@@ -80,12 +84,12 @@ def _command(run):
     flags += [("--as-of", account.as_of), ("--fill-gaps", account.fill_gaps)]
     flags += [("--state", account.state and "state.json")]
     flags += [("--account", account.history and "history.toml")]
-    return shlex.join(words + [str(word) for flag in flags if flag[1] for word in flag])
+    return words + [str(word) for flag in flags if flag[1] for word in flag]
 
 
 def _data_text(run):
     frames = run.account.frames(run.tariff) | run.account.tables(run.tariff)
-    parts = [f"$ {_command(run)}", _history(run.account)]
+    parts = [f"$ tariffdsl {shlex.join(_arguments(run))}", _history(run.account)]
     for word, frame in frames.items():
         rows = _stretches(frame) if word in run.account.readings else _rows(frame)
         more = [f"and {len(rows) - MOST_ROWS} more"] if len(rows) > MOST_ROWS else []

@@ -55,7 +55,7 @@ def name_a_part(case):
     return same_bills(case, tariff, rows_may_differ=True)
 
 
-@about(*CHANGING_RATES, "by event + version")
+@about(*CHANGING_RATES, *CHANGING_RATES, "by event + version")
 def name_a_quantity(case):
     line = _some_line(case, lambda line: line.head.parts[1].unit and not line.head.parts[0].parts)
     if not line:
@@ -256,7 +256,7 @@ def restate_a_rate(case):
 # ---- Order
 
 
-@about("version", "use", "line of lines")
+@about("version", "two uses", "line of lines")
 def shuffle_declarations(case):
     declarations = case.shuffled(case.tariff.declarations, lambda each: each.head.serial)
     return same_bills(case, replace(case.tariff, declarations=tuple(declarations)))

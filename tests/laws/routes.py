@@ -1,5 +1,6 @@
-"""Trials that set one command against another: `batch`, `explain`, `diff` and `test`."""
+"""Trials that set one command against another: `bill`, `batch`, `explain`, `diff` and `test`."""
 
+import contextlib
 import json
 import re
 from dataclasses import replace
@@ -9,14 +10,14 @@ import numpy as np
 import polars as pl
 
 import tariffdsl
-from laws import running
+from laws import reproduction, running
 from laws.account import ONE_DAY, times
 from laws.adapter import spans_explained
 from laws.model import Declaration, Text
 from laws.running import Bill, Outcome, attempt, bill, command, difference, scratch, written
 from laws.trial import Run, Verdict, about, as_generated
 
-WORKED = re.compile(r"(-?[\d,.]+) (kWh?) priced at ([\d,.]+) \$/\2")
+WORKED = re.compile(r"(-?[\d,.]+) (kWh?) priced at ([\d,.]+) (\$|cents)/\2")
 EDITS = [
     (r"(?<![\w.:-])\d+(?![\d:-])", lambda found: str(int(found[0]) + 1)),
     (r"\| [57]", lambda found: "| 7" if found[0] == "| 5" else "| 5"),
@@ -37,6 +38,31 @@ EDITS = [
 
 
 # ---- One route
+
+
+@about("by event", "dated input", "filled gap")
+def bill_on_the_command_line(case):
+    """The same data, written out as CSV files."""
+    alone = as_generated(case)
+    words = reproduction.write_out(alone, scratch("command"))
+    with contextlib.chdir(scratch("command")):
+        status, printed, errors = command(*words, "--format", "json")
+    result = Outcome("refused", message=errors) if status else _from_json(json.loads(printed))
+    run = replace(alone, title="on the command line", result=result)
+    return Verdict(difference(alone.result, result), alone.result.billed, (alone, run))
+
+
+def _from_json(reply):
+    found = (
+        Bill(
+            f"{each['from']} through {each['through']}",
+            tuple((row["id"], Decimal(row["amount"])) for row in each["lines"]),
+            each["complete"],
+            tuple(each["notes"]),
+        )
+        for each in reply["bills"]
+    )
+    return Outcome("billed", tuple(found))
 
 
 @about("balance", "last bills", "by event", "note")
@@ -85,7 +111,7 @@ def bill_in_a_batch(case):
     )
 
 
-@about("flat by event + figure", "flat by event + figure", "by periods", "when")
+@about("flat by event", "flat by event", "by periods", "when")
 def explain_a_line(case):
     """The working has the line's amount, and where it shows a product, that is the amount."""
     billed = as_generated(case)
@@ -115,15 +141,16 @@ def explain_a_line(case):
 
 def _adds_up(step, amount, rows):
     """A step with a fact or a table under it may have said why its product is not the amount."""
-    product = WORKED.fullmatch(step.get("worked") or "")
+    product = WORKED.fullmatch(step.get("worked") or step["formula"])
     if not product or step.get("facts") or step.get("tables"):
         return True
     quantity, rate = (Decimal(product[place].replace(",", "")) for place in (1, 3))
+    rate /= 100 if product[4] == "cents" else 1
     slack = abs(amount) / 500 + rate / 1000 + (rows + 1) * running.HALF_CENT
     return abs(abs(quantity * rate) - abs(amount)) <= slack
 
 
-@about("table of figures", "holidays", "version", "assumed")
+@about("table of figures", "table of figures", "holidays", "version", "assumed")
 def diff_an_edit(case):
     """One figure or word is changed, or a clause dropped. If the bills change, `diff` says so."""
     tariff = case.tariff
@@ -134,6 +161,8 @@ def diff_an_edit(case):
         if (edited := re.sub(pattern, new, text.template, count=1)) != text.template
     ]
     edits += [(text, -1, Text("")) for each in tariff.declarations for text in each.clauses]
+    themed = {id(text) for each in case.themed() for text in each.walk()}
+    edits = [edit for edit in edits if id(edit[0]) in themed] or edits
     # A sort of edit is picked first, so that the figures don't crowd out the rest.
     sort = case.pick({place for _, place, _ in edits})
     edits = [edit for edit in edits if edit[1] == sort]
@@ -149,10 +178,10 @@ def diff_an_edit(case):
     if "uncompiled" in (before.result.status, after.result.status):
         return None
     paths = written(tariff.files(), scratch("old")), written(edited.files(), scratch("new"))
-    status, printed = command("diff", *paths)
+    status, printed, errors = command("diff", *paths)
     is_silent = status or "No change in meaning" in printed
     breach = difference(before.result, after.result) if is_silent else ""
-    runs = before, after, replace(after, title="diff", result=printed)
+    runs = before, after, replace(after, title="diff", result=printed + errors)
     return Verdict(breach, before.result.billed, runs)
 
 
@@ -233,8 +262,8 @@ def _with_example(case, expectations):
 
 def _tested(case, title, expectations):
     tariff = _with_example(case, expectations)
-    status, printed = command("test", written(tariff.files(), scratch("example")))
-    return status == 0, Run(title, tariff, case.account, printed)
+    status, printed, errors = command("test", written(tariff.files(), scratch("example")))
+    return status == 0, Run(title, tariff, case.account, printed + errors)
 
 
 def _money(amounts):
@@ -261,17 +290,27 @@ def _rival_expectations(case, outcome):
             yield [f"{subject} = {_money(right)}{ending}"], [f"{subject} = {_money(wrong)}{ending}"]
         at = f"{subject} at {case.account.reads[place]}"
         yield [f"{at} = {_money([right[place]])}"], [f"{at} = {_money([wrong[place]])}"]
-    if any("Remark" in each.notes for each in outcome.bills):
+    yield [f"{word} = {_money(amounts)}"], [f"{word} = {_money([*amounts, change])}"]
+    if rows := [amount for each in outcome.bills for row, amount in each.rows if row == word]:
+        yield [f"{word} = {_money(rows)}"], [f"{word} = {_money([*rows[:-1], rows[-1] + change])}"]
+        peak = f"{word} for peak at {case.account.reads[0]}"
+        yield [f"{peak} = {_money(rows[:1])}"], [f"{peak} = {_money([rows[0] + change])}"]
+    if any("Remark" in note for each in outcome.bills for note in each.notes):
         yield ['note "Remark"'], ['note "Words of no note"']
 
 
-@about("note", "require")
+def _form_of(rivals):
+    """Without the amounts, which change as the case is reduced."""
+    return re.sub(r"-?\$[\d.]+", "", str(rivals))
+
+
+@about("note", "require", "by periods")
 def change_an_expectation(case):
     case = _steady(case)
     outcome = bill(case.tariff, case.account)
     if outcome.status not in ("billed", "refused"):
         return None
-    right, wrong = case.pick(_rival_expectations(case, outcome), key=lambda pair: pair[0][-1][:12])
+    right, wrong = case.pick(_rival_expectations(case, outcome), key=_form_of)
     passes, first = _tested(case, "an example that passes", right)
     if not passes:
         return None

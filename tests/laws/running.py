@@ -134,14 +134,14 @@ def explanation(tariff, account, line, **options):
 
 
 def command(*words):
-    """Runs `tariffdsl` in this process, and gives its status and all that it printed."""
-    printed, status = io.StringIO(), 0
-    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(printed):
+    """Runs `tariffdsl` in this process, and gives its status, output and errors."""
+    printed, errors, status = io.StringIO(), io.StringIO(), 0
+    with contextlib.redirect_stdout(printed), contextlib.redirect_stderr(errors):
         try:
             main([str(word) for word in words])
         except SystemExit as ending:
             status = ending.code or 0
-    return status, printed.getvalue()
+    return status, printed.getvalue(), errors.getvalue()
 
 
 def difference(one, other, *, rows_may_differ=False, free_notes=None):

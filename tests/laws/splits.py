@@ -8,7 +8,7 @@ import numpy as np
 
 from laws.account import Readings, midnight
 from laws.model import Declaration, Text
-from laws.running import Outcome, bill, difference, explanation
+from laws.running import Outcome, attempt, bill, difference, explanation
 from laws.trial import SHARED_BY_DAYS, Run, Verdict, about, as_generated, same_bills
 
 # Notes on how a run was asked for, and not on what its bills hold.
@@ -21,6 +21,7 @@ OTHER_DAYS = {
 }
 LOOKING_BACK = sorted(NAMED_PAST | UNNAMED_PAST)
 LOOKING_AROUND = ["run", "so far", "neighbour", "week and month", "event energy"]
+NOTED = {"assumed", "proposed", "filled gap", "as of", "coarser data"}
 QUARTER_HOUR = 900
 SINGLE_READINGS = {"per reading", "coarser data"}
 
@@ -104,22 +105,31 @@ def last_bill_alone(case):
 def last_bill_with_history(case):
     """Typed history can't say what an earlier value rested on, so the bills must have no notes."""
     tariff, account = case.tariff, case.account
-    if not tariff.constructs() & NAMED_PAST or tariff.constructs() & UNNAMED_PAST:
+    constructs = tariff.constructs() | account.constructs()
+    if not constructs & NAMED_PAST or constructs & (UNNAMED_PAST | NOTED) or len(account.bills) < 2:
         return None
     whole = as_generated(case)
     if not whole.result.billed or any(each.notes for each in whole.result.bills):
         return None
+    history = attempt(lambda: _history(tariff, account))
+    if not isinstance(history, dict):
+        return None
+    return _some_bills(case, whole, slice(-1, None), history=history)
+
+
+def _history(tariff, account):
+    """The values of all bills but the last, as `explain` gives them; None if one has none."""
     working = explanation(tariff, account, tariff.of_kind("line")[0].names[0])
     history = {}
     for word in _looked_back_on(tariff):
         heading, *rows = csv.reader(io.StringIO(working.series_csv(word)))
         unit = heading[-1].partition("(")[2].rstrip(")")
-        earlier = {row[0][:10]: row[-1] for row in rows if row[0] < str(account.reads[-2])}
-        known = {day: value for day, value in earlier.items() if day >= str(account.reads[0])}
-        if len(known) < len(rows) - 1 or not all(value[-1:].isdigit() for value in known.values()):
+        values = {row[0][:10]: row[-1] for row in rows[:-1]}
+        days = account.reads[:-2]
+        if [*values] != [*map(str, days)] or not all(v[-1:].isdigit() for v in values.values()):
             return None
-        history[word] = {day: f"{value} {unit}" for day, value in known.items()}
-    return _some_bills(case, whole, slice(-1, None), history=history)
+        history[word] = {day: f"{value} {unit}" for day, value in values.items()}
+    return history
 
 
 def _looked_back_on(tariff):

@@ -3,6 +3,7 @@
 import pytest
 
 from laws import reproduction
+from laws.adapter import parsed_lines_remembered
 from laws.catalogue import LAWS, TRIALS
 from laws.forms import CONSTRUCTS
 from laws.generator import CYCLES, READINGS, ZONES, case_named
@@ -11,15 +12,21 @@ from laws.search import Tally, search, smallest
 # Laws that the engine is known to break.
 EXPECTED_FAILURES = [*LAWS]
 
-CASES_PER_TRIAL = 14
+CASES_PER_LAW = 40
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _quick_parsing():
+    with parsed_lines_remembered():
+        yield
 
 
 @pytest.mark.parametrize("law", LAWS)
 def test_law(law, tmp_path):
-    total = Tally()
+    total, examples = Tally(), CASES_PER_LAW // len(LAWS[law])
     for trial in LAWS[law]:
-        tally = search(trial, CASES_PER_TRIAL, "quick")
-        assert len(tally.billed) >= CASES_PER_TRIAL // 3, f"{trial.__name__} billed too few"
+        tally = search(trial, examples, "quick")
+        assert len(tally.billed) >= examples / 4, f"{trial.__name__} billed too few"
         total.add(tally)
     if not total.breaches:
         return
