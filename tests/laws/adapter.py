@@ -21,11 +21,10 @@ def spans_explained(tariff, account, line, day):
 
     def recorded(tracer, roots):
         found = follow(tracer, roots)
-        for node, cells in found.items():
-            if node.op.name == "INPUT" and node.detail == "load":
-                series = tracer.series(node)
-                places = cells // series.each
-                spans.extend(zip(series.axis.starts[places], series.axis.ends[places], strict=True))
+        load = tracer.name("load")
+        if load in found:
+            axis = tracer.series(load).axis
+            spans.extend(zip(axis.starts[found[load]], axis.ends[found[load]], strict=True))
         return found
 
     with (

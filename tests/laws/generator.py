@@ -81,8 +81,8 @@ def cases(themes=()):
     Hypothesis favours larger numbers that it finds in the source, and a seeded run would then
     change whenever the engine did.
     """
-    setting = [st.integers(0, len(choices) - 1) for choices in (ZONES, CYCLES, READINGS)]
-    numbers = st.tuples(*setting, *[st.integers(0, 99)] * 4)
+    sizes = len(ZONES), len(CYCLES), len(READINGS), 100, 99, 98, 97
+    numbers = st.tuples(*(st.sampled_from(range(size)) for size in sizes))
     return numbers.map(lambda drawn: case_named("-".join(map(str, drawn)), themes))
 
 
