@@ -73,12 +73,13 @@ def repeat_warnings(program: Program) -> None:
 
 
 def with_request(command: Callable[..., None]) -> Callable[..., None]:
-    """Replace a command's `request` parameter with the options that make a `BillOptions`."""
+    """Replaces a command's `request` with the options of a `BillOptions`, but for its own."""
     # `BillOptions` is not imported until a command runs, so its name stands for nothing here.
-    own, shared = (
+    own, offered = (
         inspect.signature(function, eval_str=True, locals={"BillOptions": None}).parameters
         for function in (command, _request)
     )
+    shared = {name: each for name, each in offered.items() if name not in own}
     parameters = [
         parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
         for name in own

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-import inspect
 import sys
-from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -23,19 +20,6 @@ _FAILURES_SHOWN = 10
 _PANEL = "A fleet"
 
 
-def _with_own_dates(command: Callable[..., None]) -> Callable[..., None]:
-    """Drops the request's one --as-of, for the command's own, which may be given twice."""
-
-    @functools.wraps(command)
-    def without(**given: Any) -> None:
-        command(as_of=None, **given)
-
-    kept = [each for each in inspect.signature(command).parameters.values() if each.name != "as_of"]
-    without.__signature__ = inspect.Signature(kept)  # type: ignore[attr-defined]
-    return without
-
-
-@_with_own_dates
 @with_request
 def compare(
     tariffs: Annotated[
@@ -47,7 +31,7 @@ def compare(
         ),
     ],
     request: BillOptions,
-    days: Annotated[
+    as_of: Annotated[
         list[str] | None,
         typer.Option(
             "--as-of", metavar="DATE", help="Price at one day's rates, or give one for each side."
@@ -85,7 +69,7 @@ def compare(
 
     if format == "html":
         require_extra()
-    candidates = candidates_for(tariffs, days or (), library or (), billed)
+    candidates = candidates_for(tariffs, as_of or (), library or (), billed)
     many = Fleet(accounts, workers) if fleet or accounts else None
     unranked: list[Diagnostic] = []
     if len(candidates) > 2:

@@ -45,7 +45,7 @@ def described(program: Program, item: Definition) -> str:
         sources = tuple(text for part in cited for text in part.texts(clauses.Source))
         assumptions = tuple(text for part in cited for text in part.texts(clauses.Assumed))
         parts += [
-            f"**{phrases.dates(version.first, version.last)}{', proposed' * version.proposed}**",
+            f"**{phrases.status(version)}**",
             _code(_written(program, rate)),
             *_cited(sources or item.sources, assumptions),
         ]

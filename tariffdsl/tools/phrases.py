@@ -6,7 +6,7 @@ import re
 from datetime import date
 
 from tariffdsl.compiler.ir import Type
-from tariffdsl.compiler.program import Billing, Definition, Program
+from tariffdsl.compiler.program import Billing, Definition, Program, Version
 from tariffdsl.syntax import clauses, tree
 
 SETTINGS = (
@@ -105,3 +105,7 @@ def proration(rule: clauses.Prorated) -> str:
 def markdown(text: str) -> str:
     """Text that Markdown will show as it is. GitHub reads `$` as the start of mathematics."""
     return re.sub(r"[\\`*_\[\]<>|$&~#@]", r"\\\g<0>", text)
+
+
+def status(version: Version) -> str:
+    return dates(version.first, version.last) + (", proposed" if version.proposed else "")

@@ -82,6 +82,16 @@ def _beside(old: pl.LazyFrame, new: pl.LazyFrame, keys: list[str]) -> pl.LazyFra
     return left.join(right, keys, "full", coalesce=True)
 
 
+def accounts_on_other_days(sides: Sequence[pl.LazyFrame]) -> int:
+    """How many accounts are not billed for the same days on every side."""
+    days = ((pl.col("through") - pl.col("from")).dt.total_days() + 1).sum().alias("days")
+    spans = pl.concat(
+        s.group_by("account").agg(pl.min("from"), pl.max("through"), days) for s in sides
+    )
+    odd = spans.group_by(pl.all()).len().filter(pl.col("len") < len(sides))
+    return _collected(odd)["account"].n_unique()
+
+
 def _kept(side: Side, rows: pl.LazyFrame, keys: list[str], wanted: bool) -> Side:
     def kept(frame: pl.LazyFrame) -> pl.LazyFrame:
         return frame.join(rows.select(keys), keys, "semi" if wanted else "anti")
@@ -127,7 +137,7 @@ class Comparison:
                 f"Left out of the sums: {counted(self.unmatched, 'bill')} that only one side has."
             )
         elif self.unmatched:
-            self._note_other_days()
+            self._note_other_days(old, new)
         self._lines = None if old.lines is None or new.lines is None else (old.lines, new.lines)
 
     def _within_the_run(self, old: Side, new: Side) -> Side:
@@ -143,16 +153,8 @@ class Comparison:
         self.notes.append(f"Not compared: {which} outside {first} through {last}.")
         return _kept(old, outside.lazy(), BILL, False)
 
-    def _note_other_days(self) -> None:
-        def days(side: str) -> list[pl.Expr]:
-            first, last = (pl.col(name).filter(pl.col(side).is_not_null()) for name in BILL[1:])
-            return [first.min(), last.max(), ((last - first).dt.total_days() + 1).sum()]
-
-        differs = [
-            one.ne_missing(other) for one, other in zip(days("old"), days("new"), strict=True)
-        ]
-        accounts = self.bills.group_by("account").agg(differs=pl.any_horizontal(differs))
-        if count := int(accounts["differs"].sum()):
+    def _note_other_days(self, old: Side, new: Side) -> None:
+        if count := accounts_on_other_days([old.bills, new.bills]):
             whose = f" for {counted(count, 'account')}" if self.is_fleet else ""
             self.notes.append(
                 f"The two sides bill different days{whose}, so the sums are not like for like. "

@@ -11,7 +11,7 @@ from attrs import frozen
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.core.errors import DataError, Diagnostic, Error, TariffError, data_error, usage_error
 from tariffdsl.core.words import counted, listed
-from tariffdsl.tools.compare.comparison import Amounts
+from tariffdsl.tools.compare.comparison import Amounts, accounts_on_other_days
 from tariffdsl.tools.compare.sides import Candidate, Fleet, Side, biller, common_currency
 
 
@@ -67,12 +67,16 @@ def rank(
         if not sides:
             raise DataError(*dict.fromkeys(d for e in errors.values() for d in e.diagnostics))
         failures = pl.concat(each.failures for each in sides).unique(maintain_order=True)
-        sums = pl.concat(_account_sums(each) for each in sides).collect(engine="streaming")
-    sums = sums.join(failures, "account", "anti")
+        bills = [each.bills.join(failures.lazy(), "account", "anti") for each in sides]
+        days_differ = accounts_on_other_days(bills)
+        sums = pl.concat(
+            own.group_by("account").agg(name=pl.lit(each.name), total=pl.sum("amount"))
+            for each, own in zip(sides, bills, strict=True)
+        ).collect(engine="streaming")
     notes = [f"Not ranked: {name} can't bill this data." for name in errors]
     if failed := failures["account"].n_unique():
         notes.append(f"Left out: {counted(failed, 'account')} that failed under some tariff.")
-    if sums.select("account", "first", "last", "days").n_unique() > sums["account"].n_unique():
+    if days_differ:
         notes.append(
             "The tariffs bill different days, so the totals are not like for like. "
             "Give --from and --through, or --reads."
@@ -94,16 +98,6 @@ def _with_bills(side: Side) -> Side:
         message = f"under {side.name}: every account failed, as `{account}` did: {cause}"
         raise data_error("account", message, "`tariffdsl batch` lists every cause")
     return side
-
-
-def _account_sums(side: Side) -> pl.LazyFrame:
-    return side.bills.group_by("account").agg(
-        name=pl.lit(side.name),
-        total=pl.sum("amount"),
-        first=pl.min("from"),
-        last=pl.max("through"),
-        days=((pl.col("through") - pl.col("from")).dt.total_days() + 1).sum(),
-    )
 
 
 def _standings(

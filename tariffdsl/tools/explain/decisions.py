@@ -11,7 +11,7 @@ from tariffdsl.compiler.grains import BILL, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
 from tariffdsl.tools.explain.series import FEW_STRETCHES, MOST_RUNS, Series
-from tariffdsl.tools.explain.steps import Column, Figure, Grid, Step
+from tariffdsl.tools.explain.steps import Column, Figure, Step, StepTable
 from tariffdsl.tools.explain.tables import Tables
 from tariffdsl.tools.explain.terms import bare, is_written, source_text, terms_of
 from tariffdsl.tools.explain.trace import Read, Tracer, peak_of
@@ -59,7 +59,7 @@ class Decisions:
     def _say(self, node: Node, words: str) -> None:
         self._step.facts.append(words if node is self._root else f"{self._text(node)}: {words}")
 
-    def _add(self, node: Node, grid: Grid) -> None:
+    def _add(self, node: Node, grid: StepTable) -> None:
         self._step.grids.append(grid)
         self.listed_root |= node is self._root
 
@@ -89,7 +89,7 @@ class Decisions:
                 )
         if len(cells) > 1 and rows:
             columns = (series.heading, Column(f"{function} at"), series.column(self._text(node)))
-            self._add(node, Grid(columns, tuple(rows), caption))
+            self._add(node, StepTable(columns, tuple(rows), caption))
 
     def _gathering(self, node: Node, cells: Ints) -> None:
         tracer, inner = self._tracer, node.args[0]
@@ -156,7 +156,7 @@ class Decisions:
                 for cell, members in lists.items()
             )
             columns = (series.heading, Column("values"), series.column(function))
-            self._add(node, Grid(columns, rows, caption))
+            self._add(node, StepTable(columns, rows, caption))
             return
         # As a filed sheet lays a baseline out: the days down the side and the hours across.
         events = [
@@ -174,7 +174,7 @@ class Decisions:
             body.append((function, *map(series.figure, own)))
             columns_across = (Column(""), *map(source.column, heads))
             title = f"for the event of {day}" if by_hour and len(events) > 1 else caption
-            self._add(node, Grid(columns_across, tuple(body), title))
+            self._add(node, StepTable(columns_across, tuple(body), title))
 
     def _contests(self, node: Node, cells: Ints, grain: Grain) -> None:
         tracer, (values, keys) = self._tracer, node.args
@@ -195,7 +195,7 @@ class Decisions:
         if len(held) > series.most_rows:
             self._say(node, f"the first {series.most_rows} of {len(held):,} choices are listed")
 
-    def _contest(self, node: Node, rivals: Ints, caption: str) -> Grid:
+    def _contest(self, node: Node, rivals: Ints, caption: str) -> StepTable:
         tracer, (values, keys) = self._tracer, node.args
         series, scores, entries = tracer.series(node), tracer.series(keys), tracer.series(values)
         drawn = [self._place(keys, cell) for cell in rivals]
@@ -215,7 +215,7 @@ class Decisions:
         table[Column("")] = ["chosen" if series.present[cell] else "" for cell in rivals]
         if node is not self._root:
             caption = f"{self._text(node)}: {caption}"
-        return Grid(tuple(table), tuple(zip(*table.values(), strict=True)), caption)
+        return StepTable(tuple(table), tuple(zip(*table.values(), strict=True)), caption)
 
     def _balance(self, node: Node, cells: Ints, name: str) -> None:
         series = self._tracer.series(node)

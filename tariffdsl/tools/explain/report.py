@@ -13,7 +13,7 @@ from tariffdsl.core.decimals import rounded
 from tariffdsl.core.notes import remarks
 from tariffdsl.render.json import json_text
 from tariffdsl.render.text import bullets, table_lines, wrapped
-from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure, Grid, InForce, Step
+from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure, InForce, Step, StepTable
 
 if TYPE_CHECKING:
     from tariffdsl.engine.results import Bill, Line
@@ -50,7 +50,7 @@ def show_heading(column: Column) -> str:
     return f"{column.name} ({column.unit})" if column.unit else column.name
 
 
-def shown_rows(grid: Grid) -> tuple[list[list[str]], list[bool]]:
+def shown_rows(grid: StepTable) -> tuple[list[list[str]], list[bool]]:
     """The cells as text, with equal decimals for each unit, and which columns hold numbers."""
     keys = [column.unit or column for column in grid.columns]
     numbers: dict[str | Column, list[Decimal]] = {key: [] for key in keys}

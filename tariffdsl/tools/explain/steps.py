@@ -24,7 +24,7 @@ class Column:
 
 
 @frozen
-class Grid:
+class StepTable:
     """The first column says which hour, day, event or bill each row is for."""
 
     columns: tuple[Column, ...]
@@ -59,7 +59,7 @@ class Step:
     formula: str = ""
     worked: str = ""
     facts: list[str] = Factory(list)
-    grids: list[Grid] = Factory(list)
+    grids: list[StepTable] = Factory(list)
     versions: list[InForce] = Factory(list)
     sources: list[str] = Factory(list)
     assumptions: list[str] = Factory(list)

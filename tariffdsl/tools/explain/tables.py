@@ -11,7 +11,7 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
 from tariffdsl.tools.explain.series import Series
-from tariffdsl.tools.explain.steps import Grid
+from tariffdsl.tools.explain.steps import StepTable
 from tariffdsl.tools.explain.terms import Term
 from tariffdsl.tools.explain.trace import Tracer
 
@@ -68,7 +68,9 @@ class Tables:
             self._sample = list(zip(starts[places].tolist(), ends[places].tolist(), strict=True))
         return places, caption
 
-    def grid(self, name: str, series: Series, cells: Ints, terms: Sequence[Term]) -> list[Grid]:
+    def grid(
+        self, name: str, series: Series, cells: Ints, terms: Sequence[Term]
+    ) -> list[StepTable]:
         """A row for each cell, with the terms that made it. Empty if no row is worth listing."""
         places, caption = self.rows(series, cells)
         terms = [term for term in terms if (term.cells[places] >= 0).any()]
@@ -79,4 +81,4 @@ class Tables:
             (series.when(cell), *(term.figure(place) for term in terms), series.figure(cell))
             for place, cell in zip(places, cells[places], strict=True)
         )
-        return [Grid(columns, rows, caption)] if rows else []
+        return [StepTable(columns, rows, caption)] if rows else []

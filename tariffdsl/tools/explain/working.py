@@ -23,7 +23,7 @@ from tariffdsl.syntax import clauses, tree
 from tariffdsl.tools.explain import wording
 from tariffdsl.tools.explain.decisions import Decisions
 from tariffdsl.tools.explain.series import MOST_RUNS, Series, words_for
-from tariffdsl.tools.explain.steps import Column, Grid, Step
+from tariffdsl.tools.explain.steps import Column, Step, StepTable
 from tariffdsl.tools.explain.tables import Tables
 from tariffdsl.tools.explain.terms import (
     Term,
@@ -228,7 +228,7 @@ class Working:
             )
             caption = f"the first {len(rows)}" if len(rows) < len(spans) else ""
             if not listed:
-                step.grids.append(Grid((series.heading, Column(item.name)), rows, caption))
+                step.grids.append(StepTable((series.heading, Column(item.name)), rows, caption))
         if listed:
             step.shown, step.scope, step.is_one_event = "", "as listed above", False
 

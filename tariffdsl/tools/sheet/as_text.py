@@ -8,20 +8,20 @@ from collections.abc import Iterator
 from typer import style
 
 from tariffdsl.render.text import column_widths, table_lines, wrapped
-from tariffdsl.tools.sheet.contents import Sheet, Table
-from tariffdsl.tools.sheet.period_picture import Grid, Runs, colour, letter
+from tariffdsl.tools.sheet.contents import RateSheet, SheetTable
+from tariffdsl.tools.sheet.period_picture import Picture, Runs, colour, letter
 
 _STYLE = re.compile(r"\x1b\[[\d;]*m")
 _LABEL_WIDTH = 11
 _NARROWEST, _WIDEST = 68, 110
 
 
-def as_text(sheet: Sheet, width: int, coloured: bool = False) -> str:
+def as_text(sheet: RateSheet, width: int, coloured: bool = False) -> str:
     lines = _lines(sheet, min(max(width, _NARROWEST), _WIDEST))
     return "".join((line if coloured else _STYLE.sub("", line)).rstrip() + "\n" for line in lines)
 
 
-def _lines(sheet: Sheet, width: int) -> Iterator[str]:
+def _lines(sheet: RateSheet, width: int) -> Iterator[str]:
     yield from (style(line, bold=True) for line in wrapped(sheet.title, width))
     yield from (*wrapped(sheet.description, width), "")
     for label, text in sheet.details.items():
@@ -42,7 +42,7 @@ def _lines(sheet: Sheet, width: int) -> Iterator[str]:
                 yield "\n  An hour with two letters is shared by those periods."
 
 
-def _table(table: Table, width: int) -> Iterator[str]:
+def _table(table: SheetTable, width: int) -> Iterator[str]:
     """The table without its empty columns. A period's row starts with its letter in the picture."""
     kept = [n for n in range(len(table.headings)) if any(row[n] for row in table.rows)]
     headings, *rows = ([row[n] for n in kept] for row in (table.headings, *table.rows))
@@ -64,7 +64,7 @@ def _mark(period: int, text: str) -> str:
     return style(text, fg="black", bg=16 + 36 * red + 6 * green + blue)
 
 
-def _grid(grid: Grid) -> Iterator[str]:
+def _grid(grid: Picture) -> Iterator[str]:
     yield style(f"\n  {grid.title}", italic=True)
     yield " " * (2 + _LABEL_WIDTH) + "".join(f"{hour:<6}" for hour in range(0, 25, 3))
     for label, runs in grid.rows:

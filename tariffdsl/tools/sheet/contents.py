@@ -19,14 +19,14 @@ from tariffdsl.core.words import listed
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
 from tariffdsl.tools import phrases
-from tariffdsl.tools.sheet.period_picture import Grid, grids
+from tariffdsl.tools.sheet.period_picture import Picture, grids
 from tariffdsl.tools.sheet.rates import Rates, is_rate
 
 _ALREADY_SHOWN = (*clauses.WORDING, *phrases.SETTINGS)
 
 
 @frozen
-class Table:
+class SheetTable:
     """`figures` stand in the last column, and `prose` in the first. The rows are `grids`' key."""
 
     headings: tuple[str, ...]
@@ -34,19 +34,19 @@ class Table:
     caption: str = ""
     figures: bool = False
     prose: bool = False
-    grids: tuple[Grid, ...] = ()
+    grids: tuple[Picture, ...] = ()
 
 
 @frozen
-class Sheet:
+class RateSheet:
     title: str
     description: str
     details: dict[str, str]
     notices: tuple[str, ...]
-    sections: dict[str, list[Table]]
+    sections: dict[str, list[SheetTable]]
 
 
-def rate_sheet(program: Program, day: date | None, today: date) -> Sheet:
+def rate_sheet(program: Program, day: date | None, today: date) -> RateSheet:
     """Without a `day`, it is `today`, or the nearest day on which the tariff has rates."""
     notices = []
     if day is None:
@@ -72,7 +72,7 @@ def rate_sheet(program: Program, day: date | None, today: date) -> Sheet:
     }
     filled = {title: [each for each in tables if each.rows] for title, tables in sections.items()}
     shown = {title: tables for title, tables in filled.items() if tables}
-    return Sheet(program.title, program.description, _details(program, day), (*notices,), shown)
+    return RateSheet(program.title, program.description, _details(program, day), (*notices,), shown)
 
 
 def _check_day(program: Program, day: date) -> None:
@@ -102,24 +102,24 @@ def _with_role(program: Program, role: str) -> list[Definition]:
     return [item for item in program.definitions.values() if item.role == role]
 
 
-def _status(version: Version) -> str:
-    return phrases.dates(version.first, version.last) + (", proposed" if version.proposed else "")
-
-
-def _rates(program: Program, versions: list[Version], day: date) -> Iterator[Table]:
+def _rates(program: Program, versions: list[Version], day: date) -> Iterator[SheetTable]:
     rates, headings = Rates(program, day), ("Rate", "For", "Value")
     for version in versions:
-        caption = "; ".join([_status(version), *version.declaration.texts(clauses.Source)])
+        caption = "; ".join([phrases.status(version), *version.declaration.texts(clauses.Source)])
         caption = caption[0].upper() + caption[1:]
-        yield Table(headings, tuple(rates.of_version(version)), caption, figures=True)
-    yield Table(headings, tuple(rates.undated()), "On any date" if versions else "", figures=True)
+        yield SheetTable(headings, tuple(rates.of_version(version)), caption, figures=True)
+    yield SheetTable(
+        headings, tuple(rates.undated()), "On any date" if versions else "", figures=True
+    )
     for item in program.declarations:
         if isinstance(item, tree.Bands):
             per = f" per {program.text(item.grain.span)}" if item.grain else ""
             edges = (f"up to {program.text(row.limit.span)}" for row in item.rows if row.limit)
             names = (row.name.text for row in item.rows)
             rows = tuple(zip(names, [*edges, "the rest"], strict=True))
-            yield Table(("Band", "Limit"), rows, f"Bands of {program.text(item.operand.span)}{per}")
+            yield SheetTable(
+                ("Band", "Limit"), rows, f"Bands of {program.text(item.operand.span)}{per}"
+            )
 
 
 def _rules(program: Program, item: tree.Declaration) -> str:
@@ -128,7 +128,7 @@ def _rules(program: Program, item: tree.Declaration) -> str:
     return "".join(f", {program.text(rule.span)}" for rule in rules)
 
 
-def _lines(program: Program) -> Iterator[Table]:
+def _lines(program: Program) -> Iterator[SheetTable]:
     rows = []
     for definition in _with_role(program, "line"):
         item = definition.declaration
@@ -140,10 +140,10 @@ def _lines(program: Program) -> Iterator[Table]:
         in_formulas = any(definition.name in other.uses for other in program.definitions.values())
         label = f"{item.label} ({definition.name})" if in_formulas else item.label
         rows.append((label, "credit" if item.credit else "charge", words))
-    yield Table(("Line", "Kind", "Amount"), tuple(rows))
+    yield SheetTable(("Line", "Kind", "Amount"), tuple(rows))
 
 
-def _definitions(program: Program) -> Iterator[Table]:
+def _definitions(program: Program) -> Iterator[SheetTable]:
     """The formulas behind the lines, but for the rates and windows that have their own tables."""
     rows = []
     for definition in _with_role(program, "value"):
@@ -155,10 +155,10 @@ def _definitions(program: Program) -> Iterator[Table]:
             rows.append(
                 (definition.name + grain, program.text(item.formula.span) + _rules(program, item))
             )
-    yield Table(("Name", "Formula"), tuple(rows))
+    yield SheetTable(("Name", "Formula"), tuple(rows))
 
 
-def _periods(program: Program, year: int) -> Iterator[Table]:
+def _periods(program: Program, year: int) -> Iterator[SheetTable]:
     windows = []
     for definition in program.definitions.values():
         item = definition.declaration
@@ -167,7 +167,7 @@ def _periods(program: Program, year: int) -> Iterator[Table]:
             windows.append((definition.name, program.text(item.dates.span) + bills))
         elif isinstance(item, tree.Value) and phrases.is_window(definition, item.formula):
             windows.append((definition.name, program.text(item.formula.span)))
-    yield Table(("Season or window", "When"), tuple(windows))
+    yield SheetTable(("Season or window", "When"), tuple(windows))
     for definition in _with_role(program, "periods"):
         item = definition.declaration
         assert isinstance(item, tree.Periods)
@@ -176,10 +176,12 @@ def _periods(program: Program, year: int) -> Iterator[Table]:
             times[row.name.text].append(phrases.period_row(program, row))
         rows = tuple((program.period_labels[name], "; ".join(when)) for name, when in times.items())
         picture = grids(program, definition, year) if definition.type.grain.minutes else []
-        yield Table(("Period", "When"), rows, f"Periods of {definition.name}", grids=tuple(picture))
+        yield SheetTable(
+            ("Period", "When"), rows, f"Periods of {definition.name}", grids=tuple(picture)
+        )
 
 
-def _holidays(program: Program, year: int) -> Iterator[Table]:
+def _holidays(program: Program, year: int) -> Iterator[SheetTable]:
     lists = _with_role(program, "holidays")
     for definition in lists:
         rule = definition.declaration
@@ -189,39 +191,41 @@ def _holidays(program: Program, year: int) -> Iterator[Table]:
         if missing := missing_holiday(rule, year):
             rows = [("", f"Not known: {missing}")]
         caption = definition.name if lists[1:] else ""
-        yield Table(("Date", "Holiday"), tuple(rows or [("", "None")]), caption)
+        yield SheetTable(("Date", "Holiday"), tuple(rows or [("", "None")]), caption)
 
 
-def _inputs(program: Program) -> Iterator[Table]:
+def _inputs(program: Program) -> Iterator[SheetTable]:
     def row(item: Definition, form: str) -> tuple[str, ...]:
         default = getattr(item.declaration, "default", None)
         form += f"; default {program.text(default.span)}" if default else ""
         return item.name, form + _rules(program, item.declaration), item.description
 
     headings = ("Input", "Takes", "Meaning")
-    yield Table(headings, tuple(row(item, phrases.takes(item)) for item in program.inputs.values()))
+    yield SheetTable(
+        headings, tuple(row(item, phrases.takes(item)) for item in program.inputs.values())
+    )
     if events := program.events:
         columns = [program.definitions[name] for name in events.columns]
         rows = tuple(row(item, phrases.kind(item.type)) for item in columns)
-        yield Table(("Column", *headings[1:]), rows, f"Columns of the table {events.name}")
+        yield SheetTable(("Column", *headings[1:]), rows, f"Columns of the table {events.name}")
     remembered = tuple(
         (name, phrases.kind(program.definitions[name].type), str(count))
         for name, count in program.reach.remembered.items()
     )
     caption = "From earlier bills, as saved state or history"
-    yield Table(("Value", "Takes", "Bills back"), remembered, caption)
+    yield SheetTable(("Value", "Takes", "Bills back"), remembered, caption)
 
 
-def _history(program: Program, current: list[Version]) -> Iterator[Table]:
+def _history(program: Program, current: list[Version]) -> Iterator[SheetTable]:
     for series in program.series:
         rows = tuple(
             (
-                _status(version) + (" (shown)" if version in current else ""),
+                phrases.status(version) + (" (shown)" if version in current else ""),
                 "; ".join(dict.fromkeys(version.sources)),
             )
             for version in series
         )
-        yield Table(("In force", "Source"), rows, listed(series[0].rates, most=6))
+        yield SheetTable(("In force", "Source"), rows, listed(series[0].rates, most=6))
 
 
 def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, tree.Declaration]]:
@@ -239,7 +243,9 @@ def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, 
             yield "requirements" if item.kind == "require" else "notes", item
 
 
-def _cited(program: Program, versions: list[Version], kind: type[tree.Text]) -> Iterable[Table]:
+def _cited(
+    program: Program, versions: list[Version], kind: type[tree.Text]
+) -> Iterable[SheetTable]:
     header = program.declarations[0]
     subjects: dict[str, dict[str, None]] = {}
     for name, item in _subjects(program, versions):
@@ -255,5 +261,5 @@ def _cited(program: Program, versions: list[Version], kind: type[tree.Text]) -> 
     rows = [(text, "the whole tariff") for text in header.texts(kind)]
     rows += [(text, listed(names, most=10)) for text, names in subjects.items()]
     if kind is clauses.Source:
-        return [Table(("Source", "For"), tuple(sorted(rows)))]
-    return [Table(("Assumption", "For"), tuple(rows), prose=True)]
+        return [SheetTable(("Source", "For"), tuple(sorted(rows)))]
+    return [SheetTable(("Assumption", "For"), tuple(rows), prose=True)]

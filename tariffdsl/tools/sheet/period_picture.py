@@ -41,14 +41,14 @@ def colour(period: int) -> str:
 
 
 @frozen
-class Grid:
+class Picture:
     """The periods of one kind of day. A row is a month, part of one, or a holiday."""
 
     title: str
     rows: tuple[tuple[str, Runs], ...]
 
 
-def grids(program: Program, periods: Definition, year: int) -> list[Grid]:
+def grids(program: Program, periods: Definition, year: int) -> list[Picture]:
     """The pictures of a year. Days of the week share one if they are alike all year."""
     runs = _runs_by_day(program, periods, year)
     rules = _day_rules(program, periods)
@@ -80,12 +80,12 @@ def grids(program: Program, periods: Definition, year: int) -> list[Grid]:
         else:
             kinds.append(([weekday], own))
     found = [
-        Grid(_weekdays(weekdays), tuple((_stretch(stretches[n]), rows[n]) for n in sorted(rows)))
+        Picture(_weekdays(weekdays), tuple((_stretch(stretches[n]), rows[n]) for n in sorted(rows)))
         for weekdays, rows in kinds
     ]
     if holidays:
         dated = tuple((f"{MONTH_NAMES[day.month - 1]} {day.day}", runs[day]) for day in holidays)
-        found.append(Grid(f"Holidays of {year}", dated))
+        found.append(Picture(f"Holidays of {year}", dated))
     return found
 
 
