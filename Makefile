@@ -22,6 +22,7 @@ laws: .venv/.dev
 	PYTHONPATH=tests $(BIN)/python -m laws $(ARGS)
 
 docs: .venv/.dev
+	$(BIN)/python -m manual.functions
 	NO_MKDOCS_2_WARNING=1 $(BIN)/python -m mkdocs build --strict
 
 bench: .venv/.bench

@@ -49,6 +49,7 @@ nav:
       - glossary.md
   - Write a tariff:
       - language.md
+      - functions.md
       - cookbook.md
       - urdb.md
       - workpapers.md

@@ -2,7 +2,7 @@
 
 import re
 
-from manual import commands, diagnostics
+from manual import commands, diagnostics, functions
 from tariffdsl.cli import application
 
 
@@ -22,3 +22,8 @@ def test_the_page_of_diagnostics_shows_every_wrong_file_with_a_message():
         assert re.search(r"^(error|warning)\[", section, re.MULTILINE), section
         assert str(diagnostics.TESTS.parent) not in section
         assert not diagnostics.MARK.search(section)
+
+
+def test_the_page_of_functions_is_up_to_date():
+    written = functions.PAGE.read_text(encoding="utf-8")
+    assert written == functions.reference(), "run `python -m manual.functions`"
