@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import zoneinfo
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from tariffdsl.compiler.definitions import define
 from tariffdsl.compiler.grain_fitting import meet, settle
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.lines import currency_of
-from tariffdsl.compiler.loader import Module, load_module, locate
+from tariffdsl.compiler.loader import Module, load_module, load_stored, locate
 from tariffdsl.compiler.look_back import reach
 from tariffdsl.compiler.program import Billing, Check, Definition, Program
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
@@ -31,7 +31,19 @@ def compile_file(
     tariff: str | os.PathLike[str], folders: Sequence[Path] = (), text: str | None = None
 ) -> Program:
     """Raises TariffError with every error. `text` stands in for the file's own, as in an editor."""
-    module = load_module(locate(tariff) if text is None else Path(tariff), folders, text)
+    return _compiled(load_module(locate(tariff) if text is None else Path(tariff), folders, text))
+
+
+def compile_stored(
+    id: str, state_id: str, files: Mapping[str, str], imports: Mapping[tuple[str, str], str]
+) -> Program:
+    """A program again from these four of its fields, whatever has become of its files."""
+    module = load_stored(files, imports)
+    module.id, module.state_id = id, state_id
+    return _compiled(module)
+
+
+def _compiled(module: Module) -> Program:
     scope = Scope(module, define)
     for symbol in scope.symbols.values():
         with scope.collecting():
@@ -61,6 +73,7 @@ def compile_file(
         examples=tuple(item for item in module.declarations if isinstance(item, tree.Example)),
         declarations=(header, *module.declarations),
         files=module.files,
+        imports=module.imports,
         description="".join(header.texts(clauses.Description)),
         utility="".join(header.texts(clauses.Utility)),
         zone="".join(header.texts(clauses.Zone)) or "UTC",

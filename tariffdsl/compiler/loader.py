@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from attrs import Factory, define, evolve
@@ -33,6 +33,7 @@ class Module:
     declarations: list[tree.Declaration] = Factory(list)
     headers: dict[str, tree.Header] = Factory(dict)
     files: dict[str, str] = Factory(dict)
+    imports: dict[tuple[str, str], str] = Factory(dict)
     errors: list[Diagnostic] = Factory(list)
     amended: list[str] = Factory(list)
     partial: bool = False
@@ -56,11 +57,13 @@ def locate(tariff: str | os.PathLike[str]) -> Path:
 
 def load_module(path: Path, folders: Sequence[Path] = (), text: str | None = None) -> Module:
     """`text` stands in for the file's own, as in an editor. Imports may come from `folders`."""
-    loader = _Loader(path, folders)
-    module = loader.load(path, [], {path.resolve()}, text)
-    module.headers, module.files = loader.headers, loader.files
-    module.errors, module.partial = loader.errors, loader.partial
-    return module
+    return _Loader(path, folders).load_root(path, text)
+
+
+def load_stored(files: Mapping[str, str], imports: Mapping[tuple[str, str], str]) -> Module:
+    """From a program's `files` and `imports`, with nothing read from disk."""
+    loader = _StoredLoader(files, imports)
+    return loader.load_root(loader.paths[next(iter(files))])
 
 
 def _shown(path: Path) -> str:
@@ -82,14 +85,27 @@ class _Loader:
         self._count = 0
         self.headers: dict[str, tree.Header] = {}
         self.files: dict[str, str] = {}
+        self.imports: dict[tuple[str, str], str] = {}
         self.errors: list[Diagnostic] = []
         self.partial = False
+
+    def load_root(self, path: Path, text: str | None = None) -> Module:
+        module = self.load(path, [], {path.resolve()}, text)
+        module.headers, module.files, module.imports = self.headers, self.files, self.imports
+        module.errors, module.partial = self.errors, self.partial
+        return module
+
+    def _name(self, path: Path) -> str:
+        return _shown(path)
+
+    def _text(self, path: Path) -> str:
+        return read_source(path)
 
     def load(
         self, path: Path, chain: list[Path], seen: set[Path], text: str | None = None
     ) -> Module:
         """`seen` holds the files whose names are already in the namespace."""
-        file, errors = parse(read_source(path) if text is None else text, _shown(path))
+        file, errors = parse(self._text(path) if text is None else text, self._name(path))
         self.errors += errors
         self.files[file.name] = file.text
         header = self.headers[file.name] = self._header(file)
@@ -150,6 +166,7 @@ class _Loader:
 
     def _use(self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path]) -> None:
         path = self._find(use.path, chain[-1])
+        self.imports[use.span.file, use.path.text] = self._name(path)
         if path in chain:
             loop = " uses ".join(each.stem for each in [*chain[chain.index(path) :], path])
             repair = "move what they share to a third file"
@@ -193,6 +210,25 @@ class _Loader:
             module.state_id = module.id if module.header.clause(clauses.Id) else other.state_id
         merging.check_same_setting(module.header, other.header, use)
         module.declarations += merging.imported(other.declarations, other.header, use)
+
+
+class _StoredLoader(_Loader):
+    """Each file has a made-up path, which only tells it from the others."""
+
+    def __init__(self, files: Mapping[str, str], imports: Mapping[tuple[str, str], str]) -> None:
+        super().__init__(LIBRARY, ())
+        self._texts, self._imports = files, imports
+        self.paths = {name: LIBRARY.resolve() / str(at) for at, name in enumerate(files)}
+        self._names = {path: name for name, path in self.paths.items()}
+
+    def _name(self, path: Path) -> str:
+        return self._names[path]
+
+    def _text(self, path: Path) -> str:
+        return self._texts[self._names[path]]
+
+    def _find(self, written: tree.Word, importer: Path) -> Path:
+        return self.paths[self._imports[self._names[importer], written.text]]
 
 
 def _is_amends(item: tree.Declaration) -> bool:

@@ -135,6 +135,7 @@ class Program:
     """`kind` is tariff, shared or workpaper. `state_id` is the id of the tariff that it amends.
 
     `declarations` is the tree after imports and amendments; `files` holds each file's text.
+    `imports` says which of them a file means by each path that it writes.
     """
 
     id: str
@@ -156,6 +157,7 @@ class Program:
     examples: tuple[tree.Example, ...]
     declarations: tuple[tree.Declaration, ...]
     files: Mapping[str, str]
+    imports: Mapping[tuple[str, str], str]
     warnings: tuple[Diagnostic, ...] = ()
 
     @property
