@@ -4,6 +4,7 @@ from random import Random
 import pytest
 from tariffs.calendars import (
     DAY,
+    HOUR,
     amounts,
     at,
     cents,
@@ -37,18 +38,22 @@ def season_of(year):
 def payments(year, load, events, nominations, terminated):
     season = season_of(year)
     taken = [when for when in season if terminated is None or when <= terminated]
-    rows = sorted((row for row in events if day_of(row) in taken), key=lambda row: row["start"])
-    counted, energy = [], 0
+    events = [row for row in events if not row.get("revoked")]
+    rows = [row for row in events if day_of(row) in taken and not row.get("emergency")]
+    rows.sort(key=lambda row: row["start"])
+    counted, rated, energy = [], [], 0
     for number, row in enumerate(rows, 1):
         nominated = nominations[max(when for when in nominations if when <= day_of(row))]
         hourly = reductions(load, events, row, range(15, 22), 1)
         reduction = min(mean(max(each, 0) for each in hourly), Fraction("1.2") * nominated)
         energy += reduction * hours_of(row) * (number > 4)
         if not row.get("waived"):
-            counted.append((reduction, reduction / nominated))
+            counted.append(reduction)
+            if not row.get("outage"):
+                rated.append(reduction / nominated)
     fixed = 0
-    if counted:
-        reduction, performance = map(mean, zip(*counted, strict=True))
+    if rated:
+        reduction, performance = mean(counted), mean(rated)
         rate = Fraction(["0.81", "1.63", "2.44", "3.25"][min(int(performance * 4), 3)])
         weeks = Fraction(sum(when.weekday() < 5 for when in season), 5)
         share = Fraction(sum(map(is_business_day, taken)), sum(map(is_business_day, season)))
@@ -67,7 +72,9 @@ def random_events(random, year):
         for span in spans:
             scale = random.choice([None] * 6 + [Fraction(0), Fraction("1.15")])
             waived = random.choice([None, False, False, True])
-            events.append(event(when, *span, random_notice(random), waived=waived, scale=scale))
+            row = event(when, *span, random_notice(random), waived=waived, scale=scale)
+            marks = [{"outage": True}, {"emergency": True}, {"revoked": row["start"] - HOUR / 2}]
+            events.append(row | random.choice([*marks, {}, {}, {}, {}]))
     return events
 
 
@@ -128,6 +135,8 @@ def every_week(count):
         ([event(when, 16, 20) for when in days("2025-07-21", "2025-07-25")], "16 hours"),
         (every_week(16), "60 hours"),
         ([event("2024-07-22", scale=-1)], "scale"),
+        ([event("2024-07-22", revoked=at("2024-07-22", 16) - HOUR / 3)], "30 minutes"),
+        ([event("2024-07-22", revoked=at("2024-07-21", 16))], "after its notice"),
     ],
 )
 def test_an_event_outside_the_limits_is_refused(bill, events, words):
@@ -198,3 +207,34 @@ def test_only_a_whole_season_is_billed(bill):
         bill(TARIFF, "2024-06-15", "2024-08-31", events=[], nominated="400 kW")
     with pytest.raises(DataError, match="2024-04-15"):
         bill(TARIFF, "2023-06-15", "2023-09-15", events=[], nominated="400 kW")
+
+
+def test_emergencies_and_revoked_events_count_toward_no_limit(bill):
+    emergency = event("2024-07-27", 8, 20, notice=0 * HOUR, emergency=True)
+    revoked = event("2024-07-24", 18, 22, revoked=at("2024-07-24", 17))
+    found = season(bill, [*THREE, emergency, revoked])
+    assert (found.total, remarks(found)) == (FULL, "")
+
+
+def test_with_an_outage_in_every_event_there_is_no_performance_to_pay_on(bill):
+    found = season(bill, [row | {"outage": True} for row in THREE])
+    assert (found.total, "no event" in remarks(found)) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("events", "nominations", "words"),
+    [
+        ([*THREE[:2], THREE[2] | {"emergency": True}], {}, "fewer than the three"),
+        (
+            [*THREE[:2], event("2024-07-24", notice=HOUR)],
+            {},
+            "all the same: the event of 2024-07-24",
+        ),
+        (THREE, {day("2024-08-07"): 300}, "at a time: 2024-08-07"),
+        ([*THREE[:2], event("2024-07-24", notice=2 * HOUR)], {day("2024-08-05"): 300}, ""),
+    ],
+)
+def test_what_the_sheets_only_promise_gets_a_note(bill, events, nominations, words):
+    found = season(bill, events, nominations)
+    assert (found.total, found.complete) == (FULL, True)
+    assert words in remarks(found) if words else not remarks(found)
