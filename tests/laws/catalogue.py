@@ -8,6 +8,7 @@ LAWS = {
         rewrites.name_a_quantity,
         rewrites.inline_a_name,
         rewrites.move_to_a_used_file,
+        rewrites.use_the_whole_tariff,
         rewrites.write_out_an_amendment,
     ),
     "itemising": (

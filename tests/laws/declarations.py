@@ -56,6 +56,8 @@ class Writer:
         units = {form.units for form in self.wanted_forms} & {"flag", "number"}
         self._ways = [f"<{unit}" for unit in units]
         self.declarations = []
+        # Small tariffs are quicker to bill and less often refused, so only a few may be large.
+        self._room = random.choice([3, 3, 4, 4, 5, 6, 8, 60])
         self._serials = itertools.count(1)
         self._named, self._counts = {}, Counter()
 
@@ -64,6 +66,10 @@ class Writer:
     def chance(self, share, *constructs):
         """True that share of the time, and always if it leads to a construct that is wanted."""
         return self.random.random() < share or not self.wanted.isdisjoint(constructs)
+
+    @property
+    def is_full(self):
+        return len(self.declarations) >= self._room
 
     def text(self, template, *parts, **facts):
         return Text(template, parts, serial=next(self._serials), **facts)
@@ -87,12 +93,12 @@ class Writer:
         if (known := self._named.get((unit, grain))) and self.chance(0.25):
             return self._reference(self.random.choice(known), unit, grain, context)
         forms = _usable_forms(unit, grain, self.grains)
-        if depth <= 0:
+        if depth <= 0 or self.is_full:
             forms = [form for form in forms if form.leaf] or forms
         form = self.random.choices(forms, map(self._weight, forms))[0]
         if form.anchored and context != grain:
             return self.define(self._filled(form, unit, grain, grain, depth), grain, context)
-        if grain != "metered" and self.chance(0.12):
+        if grain != "metered" and not self.is_full and self.chance(0.12):
             per = "" if grain in LEVELS.split(", ") else grain
             return self.define(self._filled(form, unit, grain, per, depth), per, context)
         return self._filled(form, unit, grain, context, depth)
@@ -235,6 +241,8 @@ class Writer:
             self.text(str(day + timedelta(self.random.choice([1, 3])))),
             self.text(self.words('"<Christmas Day|Labor Day>"'), construct="named holiday"),
         ]
+        if self.chance(0.1, "public holidays"):
+            rows[-1] = self.text("all public holidays", construct="public holidays")
         rows = [rows[0], *self.random.sample(rows[1:], self.random.randint(0, 2))]
         rows += [] if own else [self.text(rule) for rule in rules]
         return self.declare("holidays", "holiday", "holidays holiday in US", *rows)
@@ -291,6 +299,10 @@ class Writer:
             head = self.text(f"from {first}")
             if first == changes[-1] and self.chance(0.3):
                 head = self.text(f"from {first} proposed", construct="proposed")
+            if first == changes[-1] and self.chance(0.1, "version with an end"):
+                head = self.text(
+                    f"from {first} through 2026-12-31", construct="version with an end"
+                )
             cited = [self.assumption()] if self.chance(0.15) else []
             self.declare("version", word, head, *rows(), clauses=tuple(cited))
         return name(word)

@@ -104,7 +104,7 @@ FORMS = [
     leaf("date", "flag", "day", "this day <<=|>=> <:day>", 0.5),
     leaf("date", "flag", "bill", "this bill <<=|>=> <:day>", 0.3),
     leaf("start of a span", "flag", "day", "<month_of|year_of>(this day) <<=|>=> <:day>", 0.3),
-    leaf("start of a span", "flag", "hour", "day_of(this hour) <<=|>=> <:day>", 0.3),
+    leaf("start of a span", "flag", "hour", "day_of(hour_of(this hour)) <<=|>=> <:day>", 0.3),
     leaf("weekdays", "flag", "day", "<Mon to Fri|Sat to Sun|Wed>"),
     leaf("holidays", "flag", "day", "<not |><:holiday>", 1.5),
     leaf("window", "flag", "clock", "<3 pm to 8 pm|10 pm to 6 am|2 am to 6 am|midnight to noon>"),
@@ -220,7 +220,18 @@ OTHER_CONSTRUCTS = {
     ),
     *("prorated by days", "prorated over", "not prorated", "whole bill", "every 2 months"),
     *("proposed", "assumed", "note", "incomplete", "require", "attached requirement"),
-    *("use", "use as", "two uses", "parameter", "amendment", "replace", "withdraw"),
+    *(
+        "use",
+        "use as",
+        "two uses",
+        "amended version",
+        "version with an end",
+        "public holidays",
+        "parameter",
+        "amendment",
+        "replace",
+        "withdraw",
+    ),
 }
 ACCOUNT_CONSTRUCTS = {"calendar cycle", "meter reads", "mixed readings", "filled gap", "as of"}
 

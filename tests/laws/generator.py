@@ -34,7 +34,7 @@ READINGS = (
 BY_EVENT = {"by event", "flat by event"}
 OF_EVENTS = BY_EVENT | {"during", "baseline", "events so far"}
 OF_EVENTS |= {construct for construct in CONSTRUCTS if construct.startswith("event")}
-MOST_DRAFTS = 12
+MOST_DRAFTS = 8
 RIDER = """shared "Rider"
   source "Made up"
 parameter share: number default 100%
@@ -65,11 +65,6 @@ class Case:
 
         return sorted(items, key=rank)
 
-    def themed(self):
-        """The declarations that the formulas of the case's theme rest on."""
-        found = [text for text in self.tariff.walk() if text.construct in self.theme]
-        return self.tariff.closure([Declaration("theme", (), text) for text in found])
-
     def pick(self, items, key=str):
         return next(iter(self.shuffled(items, key)), None)
 
@@ -98,8 +93,9 @@ def case_named(label, themes=()):
     drafts = []
     for _ in range(MOST_DRAFTS):
         tariff = _tariff(random, zone, account, cycle, months, wanted)
-        drafts.append((len(wanted - tariff.constructs() - ACCOUNT_CONSTRUCTS), tariff))
-        if not drafts[-1][0]:
+        missing = wanted - tariff.constructs() - ACCOUNT_CONSTRUCTS
+        drafts.append((len(missing), tariff))
+        if not missing:
             break
     _, tariff = min(drafts, key=lambda draft: draft[0])
     return Case(label, wanted, tariff, account, random.getrandbits(32))
@@ -230,10 +226,14 @@ def _tariff(random, zone, account, cycle, months, wanted):
     lines = []
     for _ in range(random.choice([1, 1, 1, 2, 2, 3])):
         lines.append(_line(writer, lines))
+        if writer.is_full:
+            break
     if writer.chance(0.1, "amendment", "replace", "withdraw"):
         lines[-1:] = _amended(writer, lines[-1])
+    if writer.chance(0.1, "amended version"):
+        _amend_a_version(writer)
     extras = []
-    if writer.chance(0.2, "note", "incomplete", "require"):
+    if writer.chance(0.15, "note", "incomplete", "require"):
         extras.append(_check(writer))
     if writer.chance(0.07, "use", "use as", "parameter"):
         extras.append(_use(writer, writer.random.choice(["", "extra"])))
@@ -245,6 +245,8 @@ def _tariff(random, zone, account, cycle, months, wanted):
 def _shape(writer, earlier):
     """The unit of a line's quantity, or `fee` for a monthly or daily sum, or `tax` on others."""
     weights = {"kWh": 8, "kW": 4, "money": 3, "fee": 1.5, "tax": len(earlier)}
+    if "line of lines" in writer.wanted and earlier:
+        return "tax"
     for form in writer.wanted_forms:
         weights |= dict.fromkeys(weights.keys() & form.units.split(), 20)
     return writer.random.choices(list(weights), weights.values())[0]
@@ -302,7 +304,7 @@ def _line(writer, earlier):
     elif writer.chance(0.07):
         by = writer.text(" by {}", writer.seasons(), construct="by seasons")
     clauses = []
-    if writer.chance(0.25, "when"):
+    if writer.chance(0.1 if writer.is_full else 0.3, "when"):
         condition = writer.beside("flag", grain, "bill" if grain == "bill" else "", 1)
         clauses.append(writer.text("when {}", condition, construct="when"))
     if shape == "fee" and writer.chance(0.3):
@@ -325,6 +327,17 @@ def _amended(writer, line):
     old = f'charge {line.names[0]} "Old" = $9' if way == "replace" else ""
     mark = writer.text('source "Amended"', construct=way)
     return [replace(line, replaces=old, clauses=(*line.clauses, mark))]
+
+
+def _amend_a_version(writer):
+    """The latest version comes from an amendment, which may replace one with other figures."""
+    versions = [each for each in writer.declarations if each.kind == "version"]
+    if not versions:
+        return
+    last, mark = versions[-1], writer.text('source "Update"', construct="amended version")
+    old = str(last).replace("0.", "1.") if writer.chance(0.5) else ""
+    new = replace(last, home="amendment", replaces=old, clauses=(*last.clauses, mark))
+    writer.declarations[writer.declarations.index(last)] = new
 
 
 def _check(writer):

@@ -100,12 +100,16 @@ def definition(word, formula, per="", **facts):
 
 @dataclass(frozen=True)
 class Tariff:
-    """`alias` is the name under which the used file is brought in, if it has one."""
+    """`alias` is the name under which the used file is brought in, if it has one.
+
+    One that `is_wrapped` is billed through a tariff that does nothing but use it.
+    """
 
     zone: str
     heading: tuple[Text, ...]
     declarations: tuple[Declaration, ...]
     alias: str = ""
+    is_wrapped: bool = False
 
     def walk(self):
         yield from self.heading
@@ -156,6 +160,13 @@ class Tariff:
                     found.append(other)
         return tuple(each for each in self.declarations if id(each) in seen)
 
+    def beneath(self, constructs):
+        """Each piece of text that the formulas of these constructs rest on."""
+        found = [text for text in self.walk() if text.construct in constructs]
+        named = self.closure([Declaration("formula", (), text) for text in found])
+        parts = [part for text in found for part in text.parts]
+        return [text for each in (*parts, *named) for text in each.walk()]
+
     def pruned(self):
         roots = [each for each in self.declarations if each.is_result or "load" in each.names]
         return replace(self, declarations=self.closure(roots))
@@ -174,6 +185,10 @@ class Tariff:
             files["used.tariff"] = _file('shared "Used"', assumed, homes["used"])
             own.append(f"use used as {self.alias}" if self.alias else "use used")
         tariff = _file('tariff "Generated"', [f"zone {self.zone}", *self.heading], own)
+        if self.is_wrapped:
+            cycle = [line for line in self.heading if line.template.startswith("billed")]
+            main = _file('tariff "Wrapper"', [f"zone {self.zone}", *cycle], ["use whole"])
+            return {MAIN: main, "whole.tariff": tariff, **files}
         if not amendment:
             return {MAIN: tariff, **files}
         main = _file('tariff "Amended"', [], ["amends base", *amendment])
@@ -189,7 +204,9 @@ class Tariff:
             return text
 
         text = str(declaration.changed(prefixed))
-        return f"replace {text}" if declaration.replaces and declaration.kind == "line" else text
+        return (
+            f"replace {text}" if declaration.replaces and declaration.kind != "withdrawal" else text
+        )
 
 
 def _file(title, clauses, declarations):

@@ -106,7 +106,14 @@ def move_to_a_used_file(case):
     return tariff and same_bills(case, tariff)
 
 
-@about("amendment", "replace", "withdraw")
+@about("whole bill + per month", "prorated over + per month", "version", "lengths")
+def use_the_whole_tariff(case):
+    if any(each.home != "tariff" for each in case.tariff.declarations):
+        return None
+    return same_bills(case, replace(case.tariff, is_wrapped=True))
+
+
+@about("amendment", "replace", "withdraw", "amended version")
 def write_out_an_amendment(case):
     if all(each.home == "tariff" for each in case.tariff.declarations):
         return None
@@ -295,4 +302,6 @@ def reword_a_requirement(case):
     if not checks or not shown:
         return None
     template = checks[0].template.replace("Over the limit", f"See {{{{{shown.names[0]}}}}}")
-    return same_bills(case, case.tariff.swapped(checks[0], replace(checks[0], template=template)))
+    tariff = case.tariff.swapped(checks[0], replace(checks[0], template=template))
+    # A value for each row of a table has no place in a message about hours.
+    return same_bills(case, tariff, may_refuse=["grain-mismatch"])

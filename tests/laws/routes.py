@@ -11,7 +11,7 @@ import polars as pl
 
 import tariffdsl
 from laws import reproduction, running
-from laws.account import ONE_DAY, times
+from laws.account import ONE_DAY, edges, times
 from laws.adapter import spans_explained
 from laws.model import Declaration, Text
 from laws.running import Bill, Outcome, attempt, bill, command, difference, scratch, written
@@ -161,7 +161,7 @@ def diff_an_edit(case):
         if (edited := re.sub(pattern, new, text.template, count=1)) != text.template
     ]
     edits += [(text, -1, Text("")) for each in tariff.declarations for text in each.clauses]
-    themed = {id(text) for each in case.themed() for text in each.walk()}
+    themed = set(map(id, tariff.beneath(case.theme)))
     edits = [edit for edit in edits if id(edit[0]) in themed] or edits
     # A sort of edit is picked first, so that the figures don't crowd out the rest.
     sort = case.pick({place for _, place, _ in edits})
@@ -318,22 +318,24 @@ def change_an_expectation(case):
     return Verdict("both pass" if passes else "", outcome.billed, (first, second))
 
 
-@about("by event")
+@about("by event", "flat by event")
 def expect_the_bill_of_one_event(case):
     """Of two events with rows of their own, neither can have the amount of both."""
-    case = _steady(case)
     lines = [each for each in case.tariff.of_kind("line") if "event" in each.head.parts[0].template]
-    outcome = lines and bill(case.tariff, case.account)
-    if not outcome:
+    if not lines:
         return None
-    word = lines[0].names[0]
-    for (first, end), each in zip(case.account.bills, outcome.bills, strict=False):
-        rows, total = [amount for line, amount in each.rows if line == word], each.amount(word)
-        starts = [_moment(case, start) for start, _, _ in case.account.events]
-        starts = [start for start in starts if str(first) <= start < str(end)]
-        if len(rows) == len(starts) > 1 and total not in rows:
-            at = f"{word} at {starts[0]}"
-            _, right = _tested(case, "the event's own amount", [f"{at} = {_money(rows[:1])}"])
-            passes, wrong = _tested(case, "the bill's amount", [f"{at} = {_money([total])}"])
-            return Verdict("a wrong one passes" if passes else "", True, (right, wrong))
-    return None
+    word, (first, end) = lines[0].names[0], case.account.bills[-1]
+    days = [edges(case.tariff.zone, day, day + ONE_DAY, "hour") for day in (first, end - ONE_DAY)]
+    events = tuple((int(hours[16]), int(hours[18]), False) for hours in days)
+    case = _steady(replace(case, account=replace(case.account, events=events)))
+    outcome = bill(case.tariff, case.account)
+    rows = [amount for each in outcome.bills for line, amount in each.rows if line == word]
+    if len(rows) != len(events):
+        return None
+    at = f"{word} at {_moment(case, events[0][0])}"
+    passes, wrong = _tested(case, "the bill's amount", [f"{at} = {_money([sum(rows)])}"])
+    return Verdict(
+        "a wrong one passes" if passes else "",
+        True,
+        (Run("as generated", case.tariff, case.account, outcome), wrong),
+    )

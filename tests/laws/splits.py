@@ -32,10 +32,17 @@ SINGLE_READINGS = {"per reading", "coarser data"}
 def _verdict(whole, expected, pieces):
     """`pieces` are runs in order, of which only the last may have been refused."""
     joined = pieces[-1].result
+    if joined.status == "refused" and _reads_other_bills(whole.tariff):
+        return None
     if joined.billed:
         joined = Outcome("billed", tuple(each for run in pieces for each in run.result.bills))
     breach = difference(expected, joined, free_notes=ABOUT_THE_RUN)
     return Verdict(breach, whole.result.billed, (whole, *pieces))
+
+
+def _reads_other_bills(tariff):
+    """Whether hours or days beyond the run need their bill, whose dates nothing has given."""
+    return any(t.grain == "bill" or "in bill" in t.template for t in tariff.beneath(OTHER_DAYS))
 
 
 def _in_turn(case, narrowed):
@@ -97,7 +104,7 @@ def last_bill_alone(case):
     ):
         return None
     verdict = _some_bills(case, whole, slice(-1, None))
-    was_refused = verdict.runs[-1].result.status == "refused"
+    was_refused = verdict and verdict.runs[-1].result.status == "refused"
     return None if looks_back and account.by_reads and was_refused else verdict
 
 

@@ -1,5 +1,7 @@
 """Each law on a few seeded tariffs. `make laws` is the long search."""
 
+from itertools import product
+
 import pytest
 
 from laws import reproduction
@@ -40,12 +42,11 @@ def test_law(law, tmp_path):
 
 def test_the_generator_reaches_every_construct():
     reached = set()
-    for number in range(1000):
-        setting = (number % len(choices) for choices in (ZONES, CYCLES, READINGS))
-        case = case_named("-".join(map(str, [*setting, number])))
-        reached |= case.tariff.constructs() | case.account.constructs()
-        if reached.issuperset(CONSTRUCTS):
-            break
+    for construct, number in product(CONSTRUCTS, range(100)):
+        if construct not in reached:
+            setting = (number % len(choices) for choices in (ZONES, CYCLES, READINGS))
+            case = case_named("-".join(map(str, [*setting, number])), [construct])
+            reached |= case.tariff.constructs() | case.account.constructs()
     assert sorted(reached) == CONSTRUCTS
 
 
