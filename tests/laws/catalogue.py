@@ -1,6 +1,6 @@
 """Each law, with the trials that test it."""
 
-from laws import rewrites, routes, splits
+from laws import rewrites, routes, serving, splits
 
 LAWS = {
     "naming": (
@@ -45,6 +45,7 @@ LAWS = {
     "one-route": (
         routes.bill_on_the_command_line,
         routes.bill_in_a_batch,
+        serving.bill_over_http,
         routes.explain_a_line,
         routes.diff_an_edit,
     ),

@@ -14,7 +14,17 @@ from laws import reproduction, running
 from laws.account import ONE_DAY, edges, times
 from laws.adapter import spans_explained
 from laws.model import Declaration, Text
-from laws.running import Bill, Outcome, attempt, bill, command, difference, scratch, written
+from laws.running import (
+    Bill,
+    Outcome,
+    attempt,
+    bill,
+    command,
+    difference,
+    from_json,
+    scratch,
+    written,
+)
 from laws.trial import Run, Verdict, about, as_generated
 
 WORKED = re.compile(r"(-?[\d,.]+) (kWh?) priced at ([\d,.]+) (\$|cents)/\2")
@@ -47,22 +57,9 @@ def bill_on_the_command_line(case):
     words = reproduction.write_out(alone, scratch("command"))
     with contextlib.chdir(scratch("command")):
         status, printed, errors = command(*words, "--format", "json")
-    result = Outcome("refused", message=errors) if status else _from_json(json.loads(printed))
+    result = Outcome("refused", message=errors) if status else from_json(json.loads(printed))
     run = replace(alone, title="on the command line", result=result)
     return Verdict(difference(alone.result, result), alone.result.billed, (alone, run))
-
-
-def _from_json(reply):
-    found = (
-        Bill(
-            f"{each['from']} through {each['through']}",
-            tuple((row["id"], Decimal(row["amount"])) for row in each["lines"]),
-            each["complete"],
-            tuple(each["notes"]),
-        )
-        for each in reply["bills"]
-    )
-    return Outcome("billed", tuple(found))
 
 
 @about("balance", "last bills", "by event", "note")

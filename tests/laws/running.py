@@ -16,7 +16,7 @@ from tariffdsl.cli import main
 
 HALF_CENT = Decimal("0.005")
 # A note may say where a formula stands or what it is called, which a rewrite is free to change.
-PLACES = re.compile(r"\S*\.(tariff|csv|parquet)[:\d]*|\bline \d+|`[^`]*`")
+PLACES = re.compile(r"\S*\.(tariff|csv|parquet)[:\d]*|\bline \d+|\(row \d+ of .*?\)|`[^`]*`")
 # What a generated tariff may rightly be warned of. None could mean two things.
 FAIR_WARNINGS = {"unused", "sign", "rate-jump", "no-effect"}
 
@@ -127,6 +127,20 @@ def bill(tariff, account):
         return Outcome("billed", found, state=bills.state.to_json())
 
     return attempt(billed)
+
+
+def from_json(reply):
+    """The outcome that the JSON of `bill` stands for."""
+    found = (
+        Bill(
+            f"{each['from']} through {each['through']}",
+            tuple((row["id"], Decimal(row["amount"])) for row in each["lines"]),
+            each["complete"],
+            tuple(each["notes"]),
+        )
+        for each in reply["bills"]
+    )
+    return Outcome("billed", tuple(found))
 
 
 def explanation(tariff, account, line, **options):
