@@ -12,7 +12,16 @@ from laws.generator import CYCLES, READINGS, ZONES, case_named
 from laws.search import Tally, search, smallest
 
 # Laws that the engine is known to break.
-EXPECTED_FAILURES = [*LAWS]
+EXPECTED_FAILURES = [
+    "naming",
+    "itemising",
+    "counting-once",
+    "splitting",
+    "order",
+    "nothing-added",
+    "one-route",
+    "expect-can-fail",
+]
 
 CASES_PER_LAW = 40
 
