@@ -30,6 +30,10 @@ def inspect(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the data in the plain form.")
     ] = None,
+    save_layout: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.layout", help="Write how it was read, to use with --layout."),
+    ] = None,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -37,14 +41,16 @@ def inspect(
 
     Example: tariffdsl inspect download.csv --zone America/Denver --out clean.csv
     """
-    from tariffdsl.readers import inspection, plain_form
+    from tariffdsl.readers import inspection, plain_form, saved_layout
 
     found = inspection.inspect_files(files, zone, reading)
     if out:
         plain_form.write(found, out, files)
+    if save_layout:
+        saved_layout.save_layout(found, save_layout)
     report = inspection.report(found)
     typer.echo(
         json.dumps(report, indent=2) if format == Format.JSON else inspection.as_text(report)
     )
-    if out:
-        typer.echo(f"Wrote {out}", err=True)
+    for path in filter(None, [out, save_layout]):
+        typer.echo(f"Wrote {path}", err=True)

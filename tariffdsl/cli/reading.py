@@ -13,12 +13,15 @@ from tariffdsl.readers.options import ReadOptions
 
 _PANEL = "Reading data files"
 
-# Each field of ReadOptions but `columns`, with the form of its value and its help.
+# Each field of ReadOptions that takes one value, with the form of its value and its help.
 _FLAGS = {
+    "layout": ("NAME_OR_FILE", "Read by this layout, shipped or your own; `none` for none."),
+    "table_number": ("N", "Which of the tables stacked in one file to read, from 1."),
+    "rollover": ("NUMBER", "The reading at which a dial returns to zero, as 100000."),
     "unit": ("UNIT", "The unit of meter readings that state none, as kWh or kW."),
     "sheet": ("NAME", "The sheet of an Excel workbook."),
     "data_zone": ("ZONE", "The zone of interval times with no offset, as UTC-08:00."),
-    "date_order": ("day-first|month-first", "How to read a date like 01/02/2025."),
+    "date_order": ("day-first|month-first|year-first", "How to read a date like 01/02/2025."),
     "decimal": ("point|comma", "The decimal mark."),
     "data_start": ("TIME", "When the first reading of a bare column of numbers starts."),
     "interval": ("LENGTH", "The length of each reading, as 15min, 1h, day or month."),
@@ -28,9 +31,14 @@ _FLAGS = {
     "fill_gaps": ("zero|linear", "Estimate missing meter readings, with a note."),
     "longest_gap": ("LENGTH", "The longest gap to fill; 1h unless given."),
 }
+_SWITCHES = {
+    "cumulative": "The readings are a dial's running totals; use is their difference.",
+    "not_cumulative": "Readings that look like running totals really are use.",
+    "for_every_account": "In a fleet, load or export that names no account is every account's.",
+}
 
 
-def _flag(name: str, kind: object, metavar: str, help: str) -> inspect.Parameter:
+def _flag(name: str, kind: object, metavar: str | None, help: str) -> inspect.Parameter:
     option = typer.Option(
         "--" + name.replace("_", "-"),
         metavar=metavar,
@@ -58,13 +66,21 @@ def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
             "HEADING=INPUT",
             'What a column holds, as "Ch 1=load (kWh)", "When=start" or "Cost=ignore".',
         ),
+        _flag("where", list[str] | None, "HEADING=VALUE", "Keep only the rows with this value."),
         *(_flag(name, str | None, *texts) for name, texts in _FLAGS.items()),
+        *(_flag(name, bool | None, None, help) for name, help in _SWITCHES.items()),
     ]
 
     @functools.wraps(command)
     def with_flags(*arguments: object, **given: Any) -> None:
         pairs = (pair.rpartition("=") for pair in given.pop("reading_column", None) or ())
+        conditions = (pair.partition("=") for pair in given.pop("reading_where", None) or ())
+        switches: dict[str, Any] = {
+            name: bool(given.pop(f"reading_{name}", None)) for name in _SWITCHES
+        }
         reading = ReadOptions(
+            where=[(head, value) if sign else ("", head) for head, sign, value in conditions],
+            **switches,
             columns=[(heading, target) for heading, _, target in pairs],
             **{name: given.pop(f"reading_{name}", None) for name in _FLAGS},
         )

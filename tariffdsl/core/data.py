@@ -32,13 +32,17 @@ Cell = Fraction | bool | str | date | int | None
 
 @frozen
 class Wanted:
-    """An input or table column that a tariff takes, which tells a reader what to look for."""
+    """An input or table column that a tariff takes, which tells a reader what to look for.
+
+    `currency` is the tariff's, which tells one country's dollars from another's.
+    """
 
     kind: Kind
     unit: Unit = field(factory=Unit)
     choices: tuple[str, ...] = ()
     metered: bool = False
     optional: bool = False
+    currency: str = ""
 
 
 @frozen

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from typing import Literal, TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal, TypeVar
 
 from attrs import evolve, field, frozen
 
@@ -37,6 +37,20 @@ def _shortened(span: Span) -> Span:
 
 
 @frozen
+class Choice:
+    """One way to read a file that was refused.
+
+    `options` are fields of `ReadOptions`, and `flags` the same as they are typed. `when` says in
+    which case it is the right one, and `outcome` what the file then gives.
+    """
+
+    flags: str
+    options: Mapping[str, Any]
+    when: str = ""
+    outcome: str = ""
+
+
+@frozen
 class Diagnostic:
     """One error or warning: what is wrong, where, and how to repair it."""
 
@@ -46,6 +60,7 @@ class Diagnostic:
     span: Span | None = None
     related: tuple[tuple[Span, str], ...] = ()
     severity: Literal["error", "warning"] = "error"
+    choices: tuple[Choice, ...] = field(default=(), eq=False)
 
     def __str__(self) -> str:
         lines = [f"{self.severity}[{self.code}]: {self.message}"]

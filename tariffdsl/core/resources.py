@@ -1,4 +1,4 @@
-"""Where the grammar and the shipped tariffs are: inside the package, or beside it in a checkout."""
+"""Where the grammar, tariffs and layouts are: inside the package, or beside it in a checkout."""
 
 from pathlib import Path
 
@@ -8,6 +8,8 @@ _ROOT = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.pa
 GRAMMAR = _ROOT / "grammar" / "tariff.lark"
 LIBRARY = _ROOT / "tariffs"
 SUFFIX = ".tariff"
+LAYOUTS = _ROOT / "layouts"
+LAYOUT_SUFFIX = ".layout"
 
 
 def shipped_ids() -> list[str]:
@@ -19,3 +21,7 @@ def tariffs_under(folder: Path) -> list[Path]:
     """The tariff files in a folder and those within it, but for hidden ones."""
     found = (file.relative_to(folder) for file in sorted(folder.rglob(f"*{SUFFIX}")))
     return [folder / file for file in found if not any(p.startswith(".") for p in file.parts)]
+
+
+def layout_names() -> list[str]:
+    return sorted(path.stem for path in LAYOUTS.glob(f"*{LAYOUT_SUFFIX}"))

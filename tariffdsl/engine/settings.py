@@ -25,9 +25,9 @@ from tariffdsl.syntax import tree
 from tariffdsl.syntax.parser import parse_literal
 
 
-def wanted(kind: Type, optional: bool = False) -> Wanted:
+def wanted(kind: Type, optional: bool, currency: str) -> Wanted:
     assert kind.kind != "none"
-    return Wanted(kind.kind, kind.unit, kind.choices, kind.metered, optional)
+    return Wanted(kind.kind, kind.unit, kind.choices, kind.metered, optional, currency)
 
 
 def has_default(item: Definition) -> bool:
@@ -37,7 +37,9 @@ def has_default(item: Definition) -> bool:
 def wanted_inputs(program: Program, already_set: Container[str] = ()) -> dict[str, Wanted]:
     """The inputs, and the values of earlier bills that may be given as history."""
     return {
-        name: wanted(given_type(program, name), name in already_set or has_default(item))
+        name: wanted(
+            given_type(program, name), name in already_set or has_default(item), program.currency
+        )
         for name, item in program.definitions.items()
         if item.role == "input" or name in program.reach.remembered
     }
@@ -46,7 +48,7 @@ def wanted_inputs(program: Program, already_set: Container[str] = ()) -> dict[st
 def wanted_columns(program: Program) -> dict[str, Wanted]:
     names = program.events.columns if program.events else ()
     columns = [program.definitions[name] for name in names]
-    return {item.name: wanted(item.type, has_default(item)) for item in columns}
+    return {item.name: wanted(item.type, has_default(item), program.currency) for item in columns}
 
 
 def given_type(program: Program, name: str) -> Type:

@@ -1,4 +1,4 @@
-"""What a column's heading says: a name, a unit, a zone, a part in the timing."""
+"""What a column's heading says: a name, a unit, a part in the timing."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from attrs import frozen
 from tariffdsl.core.units import Unit
 from tariffdsl.readers.cells.spelling import find_unit, key_of, metered_amount, words_of
 from tariffdsl.readers.cells.text import plain
-from tariffdsl.readers.options import parse_zone
+from tariffdsl.readers.zone_names import find_zone
 
 Side = Literal["start", "end", "either"]
 
@@ -49,34 +49,20 @@ _UNNAMED = _set("value values quantity qty amount power")
 _ROLES = {
     "meter": _set("meter meterid meternumber meterno meterserial meterserialnumber metername"),
     "account": _set("account accountid accountnumber accountno"),
+    "site": _set("site"),
     "unit": _set("unit units uom unitofmeasure unitofmeasurement usageunit usageunits"),
     "direction": _set("direction flow flowdirection energydirection"),
     "type": _set("type channel register readingtype measurement"),
     "duration": _set("duration intervallength intervalduration"),
     "multiplier": _set("multiplier metermultiplier meterconstant"),
+    "currency": _set("currency"),
+    "repeated": _set("repeatedhour repeatedhourflag"),
     "zone": _set("timezone tz utcoffset offset"),
     "quality": _set(
         "quality readingquality dataquality qualityflag status flag flags note notes comment "
         "comments remarks readtype estimated estimate isestimated estimatedactual "
         "actualestimated estimatedindicator"
     ),
-}
-
-_STANDARD_HOURS = {"E": -5, "C": -6, "M": -7, "P": -8, "AK": -9}
-ABBREVIATIONS = {
-    **{f"{letter}ST": hours * 3600 for letter, hours in _STANDARD_HOURS.items()},
-    **{f"{letter}DT": (hours + 1) * 3600 for letter, hours in _STANDARD_HOURS.items()},
-    **{"HST": -36000, "CET": 3600, "CEST": 7200, "AEST": 36000, "AEDT": 39600},
-}
-_PREVAILING = {
-    name: f"America/{city}"
-    for word, city in [
-        ("EASTERN", "New_York"),
-        ("CENTRAL", "Chicago"),
-        ("MOUNTAIN", "Denver"),
-        ("PACIFIC", "Los_Angeles"),
-    ]
-    for name in (word, f"{word} TIME", f"{word[0]}T", f"{word[0]}PT")
 }
 
 
@@ -180,37 +166,3 @@ def time_side(heading: Heading) -> Side | None:
 def side_in(words: set[str]) -> Side:
     starts, ends = bool(words & _STARTS), bool(words & _ENDS)
     return "either" if starts == ends else "start" if starts else "end"
-
-
-def find_zone(text: str) -> str | int | None:
-    """A zone's name, or a fixed offset in seconds, from `UTC`, `PST`, `ET` or `Europe/Paris`."""
-    name = text.strip().upper()
-    if name in ABBREVIATIONS:
-        return ABBREVIATIONS[name]
-    if "/" in name or name.startswith(("UTC", "GMT", "+", "-")) or name == "Z":
-        return parse_zone(text.strip())
-    return _PREVAILING.get(name)
-
-
-@lru_cache(maxsize=256)
-def stated_zone(heading: Heading) -> str | None:
-    """The words in a time's heading that name a zone, or look as if they do."""
-    if offset := re.search(r"(?i)(UTC|GMT) ?[-+] ?[0-9:]+", heading.text):
-        return offset[0].replace(" ", "")
-    remark = abbreviated(heading.remark)
-    words = words_of(abbreviated(heading.text))
-    for text in (remark, *remark.replace(",", " ").split(), *words):
-        if find_zone(text) is not None:
-            return text
-    searched = remark if heading.text.isupper() else heading.text
-    unknown = re.search(r"\b[A-Z]{1,3}[SDE]T\b|(?i:standard time)", searched)
-    return unknown[0] if unknown else None
-
-
-def abbreviated(text: str) -> str:
-    """Pacific Standard Time as PST."""
-    return re.sub(
-        r"(?i)\b(eastern|central|mountain|pacific) (standard|daylight|prevailing)( time)?",
-        lambda name: f"{name[1][0]}{name[2][0]}T".upper(),
-        text,
-    )

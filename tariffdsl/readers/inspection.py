@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from tariffdsl.core import clock
-from tariffdsl.core.clock import DAY, HOUR
-from tariffdsl.core.data import FOREVER, Channel, Dataset
-from tariffdsl.core.errors import UsageError
-from tariffdsl.core.units import HOURS
+from tariffdsl.core.clock import DAY
+from tariffdsl.core.data import FOREVER, Channel, DataNote, Dataset, Wanted
+from tariffdsl.core.errors import DataError, UsageError
 from tariffdsl.core.words import listed
 from tariffdsl.readers import dataset
-from tariffdsl.readers.cells.spelling import metered_amount
+from tariffdsl.readers.advice import Trials, choices_text
+from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.channels.gaps import gaps_in
+from tariffdsl.readers.channels.summary import decimal_text, summary_of
 from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.layouts import search
 from tariffdsl.readers.options import ReadOptions, parse_zone, unknown_zone
 
 _NO_ZONE = (
@@ -36,25 +38,41 @@ class Inspection:
     data: Dataset
     context: ReadContext
     zone_known: bool
+    sources: Sequence[object]
 
 
-def inspect_files(files: Sequence[Path], zone: str | None, options: ReadOptions) -> Inspection:
+def inspect_files(
+    files: Sequence[object],
+    zone: str | None,
+    options: ReadOptions,
+    wanted: Mapping[str, Wanted] | None = None,
+) -> Inspection:
+    """With `wanted`, the files are read as that tariff would read them."""
     if zone is not None and not isinstance(parse_zone(zone), str) and parse_zone(zone) != 0:
         raise UsageError(unknown_zone("--zone", zone))
     named = parse_zone(zone or options.data_zone or "")
-    context = ReadContext(named if isinstance(named, str) else "UTC", None, options)
-    data = dataset.run(list(files), context)
-    return Inspection(
-        data, context, zone is not None or isinstance(named, str) or not context.leant_on_zone
-    )
+    context = ReadContext(named if isinstance(named, str) else "UTC", wanted, options)
+    sources = dataset.listing_of(list(files), options)
+    read = partial(dataset.run, sources)
+    data = dataset.with_advice(read, context)
+    if "load" not in data.channels and (wanted is None or "load" in wanted):
+        trials = Trials(partial(dataset.trial, read, context))
+        text = "No load was found."
+        if choices := trials.working(dataset.reading_choices("load", context), options):
+            text += f" If a column holds it, {choices_text(choices)}"
+        data = evolve(data, notes=(DataNote(text), *data.notes))
+    zone_known = zone is not None or isinstance(named, str) or not context.in_local_time
+    return Inspection(data, context, zone_known, sources)
 
 
-def decimal_text(number: Fraction) -> str:
-    """Every decimal of a number that has an end to them, and otherwise six."""
-    places = next((n for n in range(60) if 10**n % number.denominator == 0), 6)
-    digits = str(int(abs(number) * 10**places + Fraction(1, 2))).zfill(places + 1)
-    whole, fraction = digits[: len(digits) - places], digits[len(digits) - places :]
-    return f"{'-' if number < 0 else ''}{whole}{'.' if places else ''}{fraction}"
+def headings_of(source: object, options: ReadOptions) -> list[str]:
+    """The headings of whatever tables can be found in a file, even one that can't be read."""
+    context, found = ReadContext("UTC", None, options), list[str]()
+    with suppress(DataError):
+        for item in search.opened(source, "the frame", context):
+            sheets = [item] if isinstance(item, Sheet) else search.meter_sheets(item, context)
+            found += [heading for sheet in sheets for heading in sheet.headings if heading]
+    return list(dict.fromkeys(found))
 
 
 def report(found: Inspection) -> dict[str, Any]:
@@ -70,7 +88,10 @@ def report(found: Inspection) -> dict[str, Any]:
         "files": files,
         "zone": context.zone if found.zone_known else None,
         "channels": [_channel(channel, found) for channel in found.data.channels.values()],
-        "notes": [*([] if found.zone_known else [_NO_ZONE]), *(n.text for n in found.data.notes)],
+        "notes": [
+            *([] if found.zone_known else [_NO_ZONE]),
+            *dict.fromkeys(note.text for note in found.data.notes),
+        ],
     }
 
 
@@ -81,34 +102,19 @@ def _channel(channel: Channel, found: Inspection) -> dict[str, Any]:
         moment = clock.local(found.context.zone, instant)
         return (moment if found.zone_known else moment.replace(tzinfo=None)).isoformat()
 
-    sound = slice(None) if channel.present is None else channel.present[0]
-    values = channel.values[0][sound].astype(object)
-    starts, lengths = channel.starts[sound], (channel.ends - channel.starts)[sound]
-    amount = None if channel.dated else metered_amount(channel.unit)
-    is_power = amount is not None and not channel.unit.is_metered
-    total = peak = None
-    if is_power:
-        total = (values * lengths).sum() * channel.scale / HOUR
-    elif channel.unit.is_amount and not channel.dated:
-        total = values.sum() * channel.scale
-    if len(values) and channel.name not in found.context.yes_or_no:
-        per_hour = amount is not None and not is_power
-        heights = (
-            values * (_common_multiple(lengths) // lengths.astype(object)) if per_hour else values
-        )
-        at = int(np.argmax(heights))
-        height = values[at] * channel.scale * (Fraction(HOUR, int(lengths[at])) if per_hour else 1)
-        unit = str(channel.unit / HOURS if per_hour else channel.unit).replace("h/h", "")
-        peak = {"value": decimal_text(height), "unit": unit, "start": time(starts[at])}
+    summary, peak = summary_of(channel), None
+    if summary.peak is not None and channel.name not in found.context.yes_or_no:
+        value, start = decimal_text(summary.peak), time(summary.peak_start)
+        peak = {"value": value, "unit": summary.peak_unit, "start": start}
     return {
         "name": channel.name,
-        "unit": str(amount if is_power else channel.unit),
+        "unit": str(summary.unit),
         "read_as": str(channel.unit),
-        "interval": None if channel.dated else _interval(lengths),
-        "readings": len(values),
+        "interval": None if channel.dated else _interval(summary.lengths),
+        "readings": len(summary.lengths),
         "start": time(channel.starts[0]),
         "end": time(channel.ends[-1]),
-        "total": None if total is None else decimal_text(Fraction(total)),
+        "total": None if summary.total is None else decimal_text(summary.total),
         "peak": peak,
         "gaps": [{"start": time(start), "end": time(end)} for start, end in gaps_in(channel)],
         "faults": [
@@ -122,10 +128,6 @@ def _channel(channel: Channel, found: Inspection) -> dict[str, Any]:
             for flaw in channel.flaws
         ],
     }
-
-
-def _common_multiple(lengths: clock.Ints) -> int:
-    return int(np.lcm.reduce(np.unique(lengths).astype(object)))
 
 
 def _interval(lengths: clock.Ints) -> str | None:

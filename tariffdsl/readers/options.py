@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
+import os
 import re
 import zoneinfo
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date, datetime
 from functools import lru_cache
+from pathlib import Path
+from typing import Any
 
 from attrs import asdict, evolve, field, frozen
 
 from tariffdsl.core import limits
-from tariffdsl.core.errors import Diagnostic, UsageError
+from tariffdsl.core.errors import Diagnostic, UsageError, usage_error
+from tariffdsl.core.resources import LAYOUT_SUFFIX, layout_names
 from tariffdsl.core.words import did_you_mean, listed
-from tariffdsl.readers.cells.spelling import find_unit
+from tariffdsl.readers.cells.spelling import find_unit, key_of
+from tariffdsl.readers.cells.text import decode, read_bytes
 
 _CHOICES = {
-    "date_order": ("day-first", "month-first"),
+    "date_order": ("day-first", "month-first", "year-first"),
     "decimal": ("point", "comma"),
     "labels": ("start", "end"),
     "end_dates": ("included", "excluded"),
     "fill_gaps": ("zero", "linear"),
 }
+NO_LAYOUT = "none"
+_SWITCHES = ("cumulative", "not_cumulative", "for_every_account")
 _SECONDS = {
     **dict.fromkeys(["s", "sec", "second"], 1),
     **dict.fromkeys(["m", "min", "minute"], 60),
@@ -78,6 +85,31 @@ def _pairs(columns: Mapping[str, str] | Iterable[tuple[str, str]]) -> tuple[tupl
     return tuple(dict(columns).items())
 
 
+def _conditions(
+    where: Mapping[str, str] | Iterable[tuple[str, str]],
+) -> tuple[tuple[str, str], ...]:
+    """Unlike a column's, a condition's heading may come twice."""
+    pairs = where.items() if isinstance(where, Mapping) else where
+    return tuple((heading, value) for heading, value in pairs)
+
+
+def _layout(given: str | os.PathLike[str] | None) -> str | None:
+    """A layout's file is read at once, so that what is stored of the options has its text."""
+    if given is None:
+        return None
+    if isinstance(given, str) and ("\n" in given or given in (NO_LAYOUT, *layout_names())):
+        return given
+    if not isinstance(given, str | os.PathLike) or not Path(given).is_file():
+        shipped = f"name a {LAYOUT_SUFFIX} file, or one of {listed(layout_names(), 'or', 99)}"
+        repair = did_you_mean(str(given), layout_names(), shipped)
+        raise usage_error(f"--layout: there is no layout `{given}`", repair, code="bad-option")
+    return decode(read_bytes(Path(given), limits.ACCOUNT_BYTES), str(given))[0].rstrip() + "\n"
+
+
+def _number(value: str | int | None) -> str | None:
+    return str(value) if isinstance(value, int) else value
+
+
 def _text(value: str | date | None) -> str | None:
     return value.isoformat() if isinstance(value, date) else value
 
@@ -90,7 +122,7 @@ class ReadOptions:
     unit: the unit of meter readings that state none.
     sheet: the sheet of a workbook.
     data_zone: the zone of interval times with no offset, as `UTC-08:00` or `America/Denver`.
-    date_order: `day-first` or `month-first`.
+    date_order: `day-first`, `month-first` or `year-first`.
     decimal: `point` or `comma`.
     data_start: when the first reading of a bare column starts, as `2025-01-01 00:00`.
     interval: the length of each reading, as `15min`, `1h`, `day` or `month`.
@@ -99,6 +131,13 @@ class ReadOptions:
     encoding: the text encoding, as `cp1250`.
     fill_gaps: `zero` or `linear`.
     longest_gap: the longest gap to fill, one hour unless given.
+    layout: a shipped layout's name, a layout's file or its text, or `none` to recognise none.
+    where: the rows to keep, by heading and value, as `{"Name": "N.Y.C."}`.
+    table_number: which of the tables stacked in a file to read, from 1.
+    cumulative: the readings are a dial's running totals.
+    rollover: the reading at which such a dial returns to zero, as `100000`.
+    not_cumulative: readings that look like running totals really are use.
+    for_every_account: in a fleet, load or export that names no account is every account's.
     """
 
     columns: tuple[tuple[str, str], ...] = field(default=(), converter=_pairs)
@@ -114,20 +153,44 @@ class ReadOptions:
     encoding: str | None = None
     fill_gaps: str | None = None
     longest_gap: str | None = None
+    layout: str | None = field(default=None, converter=_layout)
+    where: tuple[tuple[str, str], ...] = field(default=(), converter=_conditions)
+    table_number: str | None = field(default=None, converter=_number)
+    cumulative: bool = False
+    rollover: str | None = field(default=None, converter=_number)
+    not_cumulative: bool = False
+    for_every_account: bool = False
 
     def __attrs_post_init__(self) -> None:
-        if faults := list(self._faults()):
-            raise UsageError(*faults)
+        if diagnostics := list(self._check()):
+            raise UsageError(*diagnostics)
 
     def over(self, base: ReadOptions) -> ReadOptions:
         """These options, with those of `base` (an account file's) where these say nothing."""
-        given = {name: value for name, value in asdict(self).items() if value is not None}
+        given = self.given()
         given["columns"] = base.columns + self.columns
+        replaced = {key_of(heading) for heading, _ in self.where}
+        given["where"] = [pair for pair in base.where if key_of(pair[0]) not in replaced]
+        given["where"] += self.where
+        if self.cumulative or self.not_cumulative:
+            given |= {"cumulative": self.cumulative, "not_cumulative": self.not_cumulative}
         return evolve(base, **given)
 
-    def _faults(self) -> Iterator[Diagnostic]:
-        for name, value in asdict(self).items():
-            if name == "columns" or value is None:
+    def given(self) -> dict[str, Any]:
+        """The options that say something, by name."""
+        options = asdict(self, recurse=False).items()
+        return {name: value for name, value in options if value not in (None, False, ())}
+
+    def _check(self) -> Iterator[Diagnostic]:
+        if self.cumulative and self.not_cumulative:
+            message = "--cumulative can't go with --not-cumulative"
+            yield Diagnostic("bad-option", message, "give one or the other")
+        for pair in self.where:
+            if not all(isinstance(side, str) for side in pair) or not pair[0].strip():
+                message = f"--where can't be `{pair[0]}={pair[1]}`"
+                yield Diagnostic("bad-option", message, 'give a heading and a value: "Name=WEST"')
+        for name, value in self.given().items():
+            if name in ("columns", "where"):
                 continue
             flag = "--" + name.replace("_", "-")
             if name == "data_zone" and isinstance(value, str) and parse_zone(value) is None:
@@ -145,8 +208,12 @@ class ReadOptions:
 
 def _repair(name: str, value: object) -> str | None:
     """How to write the option, if `value` is not one way."""
+    if name in _SWITCHES:
+        return None if value is True else "give true or false"
     if not isinstance(value, str):
         return "give it as text"
+    if name in ("table_number", "rollover") and not re.fullmatch("[1-9][0-9]{0,14}", value):
+        return "give a whole number, 1 or more"
     if name in _CHOICES and value not in _CHOICES[name]:
         return f"choose {listed(_CHOICES[name], 'or')}"
     if name in ("interval", "longest_gap") and parse_length(value) is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import io
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,9 +18,11 @@ from tariffdsl.core.errors import (
     data_error,
     usage_error,
 )
+from tariffdsl.core.files import write_atomically
 from tariffdsl.core.words import listed
 from tariffdsl.readers.channels.reading_errors import BLANK_CODE
-from tariffdsl.readers.inspection import Inspection, decimal_text
+from tariffdsl.readers.channels.summary import decimal_text
+from tariffdsl.readers.inspection import Inspection
 
 
 def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
@@ -33,7 +36,7 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
             "mixed-timing",
             f"{listed(c.name for c in channels)} have different intervals, so one plain file "
             "can't hold them",
-            'write each file by itself, or leave a column out with --column "HEADING=ignore"',
+            "write each file or channel by itself",
         )
     zone = found.context.zone
     columns = {"from" if dated else "start": _times(starts, zone)}
@@ -47,12 +50,10 @@ def write(found: Inspection, path: Path, sources: Sequence[Path]) -> None:
     if estimated := found.context.estimated_starts:
         rows_estimated = set((np.searchsorted(starts, estimated, "right") - 1).tolist())
         columns["estimated"] = ["yes" if n in rows_estimated else "no" for n in range(len(starts))]
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            rows = zip(*columns.values(), strict=True)
-            csv.writer(file, lineterminator="\n").writerows([list(columns), *rows])
-    except OSError as error:
-        raise data_error("no-file", f"{path} can't be written: {error.strerror}") from None
+    text = io.StringIO()
+    rows = zip(*columns.values(), strict=True)
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    write_atomically(path, text.getvalue())
 
 
 def _check(found: Inspection, channels: list[Channel], path: Path, sources: Sequence[Path]) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from fractions import Fraction
 
+import numpy as np
 import polars as pl
 from attrs import evolve, frozen
 
@@ -29,7 +30,8 @@ class Readings:
     """In the file's order. `flaw_kinds` holds a `FlawKind` for each, and is None if all are sound.
 
     `cells` are the readings as written and `rows` their places, for messages, which call one
-    place a `row_word` and say that a cell must be `expected`.
+    place a `row_word` and say that a cell must be `expected`. The values of a `dial` are running
+    totals, each read at its start, and it returns to zero at `rollover` if that is not 0.
     """
 
     name: str
@@ -48,6 +50,8 @@ class Readings:
     metered: bool = False
     expected: str = "a number"
     row_word: str = "row"
+    dial: bool = False
+    rollover: int = 0
 
     def take(self, places: Ints) -> Readings:
         return evolve(
@@ -60,3 +64,11 @@ class Readings:
             flaw_kinds=None if self.flaw_kinds is None else self.flaw_kinds[places],
             estimated=None if self.estimated is None else self.estimated[places],
         )
+
+
+def split_net(net: Readings) -> list[Readings]:
+    """Signed readings as load where they are positive, and export where they are negative."""
+    return [
+        evolve(net, name=name, values=np.where(values > 0, values, 0))
+        for name, values in [("load", net.values), ("export", -net.values)]
+    ]

@@ -4,31 +4,35 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
-from attrs import define
+from attrs import define, field
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import DAY
 from tariffdsl.core.data import Cell, DataNote, Row, Table, Wanted
 from tariffdsl.core.errors import Diagnostic, data_error
-from tariffdsl.core.words import listed, nearest, quoted
+from tariffdsl.core.words import counted, listed, nearest, quoted
+from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.numbers import BLANK
 from tariffdsl.readers.cells.sheet import Grid, Sheet, as_text, matches
 from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.context import LISTED_ROWS, ReadContext
-from tariffdsl.readers.formats.files import File
-from tariffdsl.readers.headings import Heading, find_zone, stated_zone, time_side
+from tariffdsl.readers.formats.files import File, rereadable
+from tariffdsl.readers.headings import Heading, parse_heading, time_side
 from tariffdsl.readers.layouts import search as sources
 from tariffdsl.readers.layouts.columns import mapped_heading
-from tariffdsl.readers.layouts.meter import mark_of
+from tariffdsl.readers.layouts.rows import kept_rows
 from tariffdsl.readers.layouts.tables import Cells, find_sheets
-from tariffdsl.readers.layouts.values import expected, read_cells
+from tariffdsl.readers.layouts.values import expected, mark_of, read_cells
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
-from tariffdsl.readers.times.stamps import Stamps, how_to_write, on_date, read_stamps
-from tariffdsl.readers.times.zones import at_offset, data_zone_note
+from tariffdsl.readers.times.stamps import Stamps, from_serials, how_to_write, on_date, read_stamps
+from tariffdsl.readers.times.zones import in_zone
+from tariffdsl.readers.zone_names import find_zone, zone_words
 
 _ONLY_CLOCK = r"(?i)^[0-9]{1,2}(:[0-9]|\s*[ap]\.?m)"
 _PADDING = {"date", "time", "at", "datetime", "event", "local"}
@@ -44,11 +48,30 @@ def read_table(
     zone: str,
     options: ReadOptions | None = None,
 ) -> tuple[Table, tuple[DataNote, ...]]:
-    """Read a path or a frame. Any fault raises DataError, since every row matters."""
-    context = ReadContext(zone, columns, options or ReadOptions())
+    """Read a path or a frame. Any bad cell raises DataError, since every row matters."""
+    options = options or ReadOptions()
+    read = partial(_read, rereadable(source, options.encoding), name, columns, zone)
+    return advised(partial(read, options), options, lambda tried: outcome_of(read(tried)[0], zone))
+
+
+def outcome_of(table: Table, zone: str) -> str:
+    """How many rows there are, and the first one's dates and times."""
+    cells = table.rows[0].cells.items() if table.rows else ()
+    shown = [
+        f"{name} {clock.show_time(zone, cell) if isinstance(cell, int) else cell}"
+        for name, cell in cells
+        if isinstance(cell, date) or type(cell) is int
+    ]
+    return "; the first has ".join(filter(None, [counted(len(table.rows), "row"), listed(shown)]))
+
+
+def _read(
+    source: object, name: str, columns: Mapping[str, Wanted], zone: str, options: ReadOptions
+) -> tuple[Table, tuple[DataNote, ...]]:
+    context = ReadContext(zone, columns, options)
     sheets = []
     for item in sources.opened(source, f"the {name} frame", context):
-        sheets += [item] if isinstance(item, Sheet) else _sheets(item, name, columns, context)
+        sheets += [item] if isinstance(item, Sheet) else table_sheets(item, name, columns, context)
     rows: list[Row] = []
     for sheet in sheets:
         with context.collecting():
@@ -60,13 +83,17 @@ def read_table(
     )
 
 
-def _sheets(
+def table_sheets(
     file: File, name: str, columns: Mapping[str, Wanted], context: ReadContext
 ) -> list[Sheet]:
     def with_at_least(count: int) -> sources.Search:
         def header(cells: Cells) -> list[int] | None:
             headings = [mapped_heading(text, place, context)[0] for place, text in enumerate(cells)]
-            return [] if len({_column_of(h, columns) for h in headings} - {None}) >= count else None
+            return (
+                []
+                if len({_column_of(h, columns, context.zone) for h in headings} - {None}) >= count
+                else None
+            )
 
         def search(grid: Grid, context: ReadContext) -> list[Sheet]:
             return find_sheets(grid, header, context)
@@ -81,11 +108,11 @@ def _sheets(
     raise sources.no_table(file, f"the columns of {name}: {listed(columns)}")
 
 
-def _column_of(heading: Heading, columns: Mapping[str, Wanted]) -> str | None:
+def _column_of(heading: Heading, columns: Mapping[str, Wanted], zone: str) -> str | None:
     """The declared column that a heading names: `Event Start Time` is `start`."""
     if exact := next((name for name in columns if heading.names(name)), None):
         return exact
-    core = "".join(w for w in heading.words if w not in _PADDING and find_zone(w) is None)
+    core = "".join(w for w in heading.words if w not in _PADDING and find_zone(w, zone) is None)
     core = re.sub(r"(date|time)+$", "", core)
     timed = (name for name, wanted in columns.items() if wanted.kind in ("date", "time"))
     return next((name for name in timed if key_of(name) == core), None)
@@ -110,15 +137,20 @@ class RowReader:
     name: str
     wanted: Mapping[str, Wanted]
     context: ReadContext
+    zones: pl.Series | None = None
+    day_headings: list[Heading] = field(factory=list)
 
     def rows(self) -> list[Row]:
+        self.sheet = kept_rows(self.sheet, self.context)
         found, on_shared_date = self.columns()
         if not len(self.sheet.rows):
             return []
         kinds = {name: self.wanted[name].kind for name in found}
         timed = [name for name in found if kinds[name] in ("date", "time")]
-        order, typed = self.context.options.date_order, self.sheet.style.typed
-        stamps = read_stamps([found[name][1] for name in timed], order, self.sheet.origin, typed)
+        typed = self.sheet.style.typed
+        stamps = read_stamps(
+            [found[name][1] for name in timed], self.context, self.sheet.origin, typed
+        )
         by_name = dict(zip(timed, stamps, strict=True))
         if {"start", "end"} <= by_name.keys() and "end" in on_shared_date:
             ends = by_name["end"].walls  # 00:00 under the day's own date is its close.
@@ -144,8 +176,14 @@ class RowReader:
         named: dict[str | None, list[Found]] = {}
         for place, cells in enumerate(self.sheet.columns):
             heading, mapped = mapped_heading(self.sheet.headings[place], place, self.context)
-            if not (mapped and heading.key == "ignore"):
-                named.setdefault(_column_of(heading, self.wanted), []).append((heading, cells))
+            if heading.remark == "serial":
+                cells = from_serials(cells)
+            if heading.role == "zone" and not _column_of(heading, self.wanted, self.context.zone):
+                self.zones = cells
+            elif not (mapped and heading.key == "ignore"):
+                named.setdefault(_column_of(heading, self.wanted, self.context.zone), []).append(
+                    (heading, cells)
+                )
         unknown = named.pop(None, [])
         days = [one for one in unknown if time_side(one[0]) or one[0].key == "eventdate"]
         days = [one for one in days if {"date", "day"} & set(one[0].words)]
@@ -161,6 +199,7 @@ class RowReader:
                 joined = on_date(day[1], hours).fill_null(texts)
                 found[name] = heading, joined.zip_with(texts.str.contains(_ONLY_CLOCK), texts)
                 unknown = [one for one in unknown if one is not day]
+                self.day_headings.append(day[0])
                 shared |= set() if dates else {name}
             elif len(candidates) > 1:
                 texts_ = listed(quoted(heading.text) for heading, _ in candidates)
@@ -179,7 +218,7 @@ class RowReader:
             if heading.text or cells.null_count() < len(cells):
                 match = nearest("_".join(heading.words), absent)
                 hint = (
-                    f' If it is {match}, give --column "{heading.text}={match}".' if match else ""
+                    f" If {quoted(heading.text)} is {match}, correct its heading." if match else ""
                 )
                 hints.append(hint)
                 label = (
@@ -195,46 +234,59 @@ class RowReader:
                 + "".join(hints),
             )
 
-    def refuse(self, name: str, faults: dict[int, tuple[str, str]], blank: list[int]) -> None:
-        """Report each bad cell, as its place gives it a fault and a repair."""
+    def refuse(self, name: str, bad_cells: dict[int, tuple[str, str]], blank: list[int]) -> None:
+        """Report each bad cell, as its place says what is wrong and how to mend it."""
         if not self.wanted[name].optional:
-            faults |= dict.fromkeys(blank, ("it is blank", f"write {expected(self.wanted[name])}"))
-        for place in sorted(faults)[:LISTED_ROWS]:
+            bad_cells |= dict.fromkeys(
+                blank, ("it is blank", f"write {expected(self.wanted[name])}")
+            )
+        for place in sorted(bad_cells)[:LISTED_ROWS]:
             where = f"{self.sheet.origin}, row {self.sheet.rows[place]}, column {name}"
-            fault, help = faults[place]
-            self.context.diagnostics.append(Diagnostic("bad-cell", f"{where}: {fault}", help))
-        if (more := len(faults) - LISTED_ROWS) > 0:
+            what_is_wrong, help = bad_cells[place]
+            self.context.diagnostics.append(
+                Diagnostic("bad-cell", f"{where}: {what_is_wrong}", help)
+            )
+        if (more := len(bad_cells) - LISTED_ROWS) > 0:
             message = f"{self.sheet.origin} has {more:,} more bad cells in column {name}"
             self.context.diagnostics.append(Diagnostic("bad-cell", message))
+
+    def zoned(self, heading: Heading) -> list[Heading]:
+        """The headings that give a column its zone: its own, or else any other time's."""
+        if zone_words(heading.text, self.context.zone):
+            return [heading]
+        others = map(parse_heading, self.sheet.headings)
+        timed = [
+            one
+            for one in others
+            if _column_of(one, self.wanted, self.context.zone) in ("start", "end")
+        ]
+        return [*self.day_headings, *timed]
 
     def times(self, name: str, column: Found, stamps: Stamps) -> list[Cell]:
         heading, texts = column[0], as_text(column[1])
         blank = matches(texts.fill_null("-"), BLANK)
-        faults: dict[int, tuple[str, str]] = {}
+        bad_cells: dict[int, tuple[str, str]] = {}
         is_time = self.wanted[name].kind == "time"
         zone = self.context.zone
-        if stated := stated_zone(heading):
-            if (named := find_zone(stated)) is None:
-                message = f"{quoted(heading.text)} in {self.sheet.origin} names no single zone"
-                raise data_error("unknown-zone", message, "name one as (America/Denver) or (UTC)")
-            zone, stamps = (
-                (named, stamps) if isinstance(named, str) else (zone, at_offset(stamps, named))
-            )
-        elif is_time and self.context.options.data_zone and not stamps.are_fixed:
-            self.context.notes.append(data_zone_note(self.sheet.origin, self.context))
         if is_time:
+            zone, (stamps,) = in_zone(
+                self.sheet, self.zoned(heading), self.zones, [stamps], False, self.context
+            )
             for place, reason in doubtful_times(zone, stamps).items():
-                faults[place] = (
+                bad_cells[place] = (
                     f"{quoted(texts[place])} is a time that {reason}",
                     "give it its offset from UTC, as in 2025-11-02T01:30-06:00",
                 )
             if stamps.timed is not None:
                 for place in np.flatnonzero(~stamps.timed & ~blank).tolist():
-                    faults[place] = f"{quoted(texts[place])} has no time of day", how_to_write("")
+                    bad_cells[place] = (
+                        f"{quoted(texts[place])} has no time of day",
+                        how_to_write(""),
+                    )
         for place in np.flatnonzero(stamps.bad & ~blank).tolist() if stamps.bad is not None else ():
-            fault = f"{quoted(texts[place])} is not {expected(self.wanted[name])}"
-            faults[place] = fault, how_to_write(texts[place])
-        self.refuse(name, faults, np.flatnonzero(blank).tolist())
+            what_is_wrong = f"{quoted(texts[place])} is not {expected(self.wanted[name])}"
+            bad_cells[place] = what_is_wrong, how_to_write(texts[place])
+        self.refuse(name, bad_cells, np.flatnonzero(blank).tolist())
         instants = to_instants(zone, stamps)
         if is_time:
             values: list[Cell] = instants.tolist()

@@ -353,7 +353,7 @@ def test_an_account_that_looks_like_the_one_before_is_still_read_for_itself(tmp_
     }
     fleet = pl.concat(frames.values())
     expected = {name: alone(tariff, frame, **JULY) for name, frame in frames.items()}
-    assert sum(isinstance(bills, list) for bills in expected.values()) == 5
+    assert sum(isinstance(bills, list) for bills in expected.values()) == 4
     for data in (fleet, write_csv(fleet, tmp_path / "fleet.csv")):
         assert written(batch(tariff, data, out=tmp_path / "lines.parquet", **JULY)) == expected
 

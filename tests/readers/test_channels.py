@@ -58,15 +58,19 @@ def test_an_input_is_either_dated_or_by_interval(refused):
     )
 
 
-def test_readings_that_the_file_calls_estimated_are_counted(read):
-    cells = ["1,* This data was estimated", "2,A", "3,E", "4,Not estimated"]
-    (note,) = read(hourly("load (kWh),Notes", *cells)).notes
-    assert "2 readings of load as estimated" in note.text
-    assert not note.estimated
+def test_each_stretch_of_estimated_readings_has_a_note(read):
+    cells = ["1,* This data was estimated", "2,E", "3,A", "2,E", "4,Not estimated"]
+    first, second = read(hourly("load (kWh),Notes", *cells)).notes
+    assert "2 readings of load as estimated" in first.text
+    assert [(note.start, note.end, note.estimated) for note in (first, second)] == [
+        (at("2025-07-17 00:00"), at("2025-07-17 02:00"), True),
+        (at("2025-07-17 03:00"), at("2025-07-17 04:00"), True),
+    ]
 
 
-def test_a_running_total_is_pointed_out(read):
-    assert "running total" in notes(read(hourly("load (kWh)", *range(5000, 5020, 2))))
+def test_each_stretch_of_copies_has_a_note(read):
+    data = read(hourly("load (kWh)", 3, 1, 2, 1), hourly("load (kWh)", 3, 1, "", 1))
+    assert [note.text[:10] for note in data.notes] == ["2 readings", "1 reading "]
 
 
 def meter(name, *cells, unit="kWh", **timing):

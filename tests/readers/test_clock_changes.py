@@ -49,7 +49,7 @@ def test_a_day_with_a_clock_change(read, layout, day, step, direction, equal):
     right = series(day, step, [5] * count if equal else range(count))
     header, label = LAYOUTS[layout]
     rows = [f"{label(start, step)},{value}" for start, _, value in right]
-    data = read("\n".join([f"{header},load (kWh)", *rows[::direction]]))
+    data = read("\n".join([f"{header},load (kWh)", *rows[::direction]]), not_cumulative=True)
     assert readings(data.channels["load"]) == right
     assert not data.notes
 
@@ -126,7 +126,7 @@ def test_standard_time_all_year_is_recognised(load, refused, value):
 )
 def test_hour_ending_numbers(load, day, numbers):
     rows = [f"{day},{number},{value}" for value, number in enumerate(numbers)]
-    channel = load("\n".join(["Date,Hour Ending,load (kWh)", *rows]))
+    channel = load("\n".join(["Date,Hour Ending,load (kWh)", *rows]), not_cumulative=True)
     assert readings(channel) == series(day, HOUR, range(DAYS[day]))
 
 

@@ -45,7 +45,8 @@ def test_usual_names(read, heading, name):
 
 @pytest.mark.parametrize("heading", ["Net (kWh)", "Delivered to grid (kWh)", "Net usage (kWh)"])
 def test_a_name_that_may_mean_something_else_is_not_taken(refused, heading):
-    assert f'--column "{heading}=load"' in refused(hourly(heading, 1, 2))
+    target = "net" if "Net" in heading else "load"
+    assert f'--column "{heading}={target}"' in refused(hourly(heading, 1, 2))
 
 
 @pytest.mark.parametrize(

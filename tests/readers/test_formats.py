@@ -228,4 +228,4 @@ def test_a_frame_over_a_clock_change_with_or_without_a_gap(load, day, local, mis
     times = pl.from_epoch(pl.Series([row[0] for row in right])).dt.convert_time_zone(ZONE)
     times = times.dt.replace_time_zone(None) if local else times
     frame = pl.DataFrame({"start": times, "load (kWh)": [float(row[2]) for row in right]})
-    assert readings(load(frame)) == right
+    assert readings(load(frame, not_cumulative=True)) == right

@@ -86,7 +86,7 @@ def test_a_row_below_the_table_is_not_dropped_in_silence(read):
         ("Dear customer,\nthank you", "no table was found"),
         (b"\x01\x02\x00\x00\x03\x00\x00\x07", "not plain text"),
         (b"%PDF-1.7", "is a PDF"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old or password-protected"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "with no password"),
         ('{"readings": []}', "is JSON"),
         (hourly("load (kWh)", 1, '"2', 3), "row 3: a quotation mark is never closed"),
         (hourly("load (kWh)", 1, "1,234.5", 3), "row 3 has more cells than the header"),

@@ -89,7 +89,7 @@ def test_midnight_closes_a_shared_date(events):
 def test_unknown_columns_and_copied_rows_are_noted(events):
     table, notes = events("start,end,waved\n" + "2025-07-17 16:00,2025-07-17 20:00,yes\n" * 2)
     assert len(table.rows) == 1
-    assert '--column "waved=waived"' in notes[0].text
+    assert "If `waved` is waived" in notes[0].text
     assert "Row 3 of events.csv repeats row 2" in notes[1].text
 
 

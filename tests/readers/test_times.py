@@ -168,8 +168,9 @@ def test_one_row_per_day(load, slot):
         ",".join([f"2025-07-{17 + day}", "kWh", *(str(24 * day + h) for h in range(24)), "999"])
         for day in range(2)
     ]
-    assert readings(load("\n".join([header, *days]))) == series("2025-07-17", HOUR, range(48))
-    assert readings(load("\n".join([header, *days[::-1]]))) == series("2025-07-17", HOUR, range(48))
+    for rows in (days, days[::-1]):
+        channel = load("\n".join([header, *rows]), not_cumulative=True)
+        assert readings(channel) == series("2025-07-17", HOUR, range(48))
 
 
 def test_one_row_per_day_takes_its_unit_from_a_title_or_an_option(load, refused):

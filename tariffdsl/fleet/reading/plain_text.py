@@ -65,7 +65,7 @@ def _regular_times(texts: pl.Series, context: ReadContext) -> pl.Series | None:
     if not _ISO.match(texts[0] or ""):
         return None
     try:
-        (stamps,) = read_stamps([texts], context.options.date_order, "")
+        (stamps,) = read_stamps([texts], context, "")
     except DataError:
         return None
     if stamps.bad is not None or not (stamps.offsets is None or stamps.are_fixed):

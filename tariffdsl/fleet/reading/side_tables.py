@@ -22,6 +22,7 @@ from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import sheets_of
 from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.cells.sheet import as_text
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.options import ReadOptions
@@ -145,7 +146,11 @@ def read_days(rows: Sequence[Rows], zone: str, options: ReadOptions) -> list[dat
 @lru_cache(maxsize=256)
 def _days(texts: tuple[str | None, ...], order: str | None, origin: str) -> list[date | None]:
     """The accounts of one billing cycle all have the same dates."""
-    (stamps,) = read_stamps([pl.Series(texts, dtype=pl.String)], order, origin)
+    (stamps,) = read_stamps(
+        [pl.Series(texts, dtype=pl.String)],
+        ReadContext("UTC", None, ReadOptions(date_order=order)),
+        origin,
+    )
     return [
         None if stamps.bad is not None and stamps.bad[at] else clock.day_date(wall // clock.DAY)
         for at, wall in enumerate(stamps.walls.tolist())

@@ -13,11 +13,11 @@ from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from tariffdsl.core import limits
-from tariffdsl.core.errors import data_error
 from tariffdsl.core.units import Unit
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Bools, Style, as_text, distinct, matches
 from tariffdsl.readers.cells.spelling import find_unit
+from tariffdsl.readers.choices import choice, undecided
 
 Integers = NDArray[Any]
 """int64, or Python's own integers where those are too small."""
@@ -43,7 +43,10 @@ _DIGITS = {
 
 @frozen(eq=False)
 class Numbers:
-    """Each number is `value * scale` of `unit`. `blank` and `bad` are None if no cell is."""
+    """Each number is `value * scale` of `unit`. `blank` and `bad` are None if no cell is.
+
+    `written_size` is the unit in which the cells were written, as a multiple of `unit`.
+    """
 
     values: Integers
     scale: Fraction
@@ -51,6 +54,7 @@ class Numbers:
     blank: Bools | None = None
     bad: Bools | None = None
     rounded: bool = False
+    written_size: Fraction = Fraction(1)
 
 
 def integers(values: list[int]) -> Integers:
@@ -86,13 +90,16 @@ def rescaled(values: Integers, ratio: Fraction) -> tuple[Integers, bool]:
     return values, rounded
 
 
-def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str) -> str:
-    """Whether a file's decimal mark is the point or the comma, judged by all of its numbers."""
+def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str, usual: str = "") -> str:
+    """Whether a file's decimal mark is the point or the comma, judged by all of its numbers.
+
+    Where they leave it open, it is the `usual` one, if there is one.
+    """
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts:
         return "."
     cells = pl.concat([column.rename("") for column in texts]).drop_nulls()
-    if not cells.str.contains(",", literal=True).any() and style.separator != ";":
+    if not cells.str.contains(",", literal=True).any() and style.separator != ";" and usual != ",":
         return "."
     digits = cells.str.extract(r"^[-+($€£ ]*([0-9.,' ]*[0-9])").drop_nulls()
     digits = digits.str.replace_all(r"[' ]", "")
@@ -102,6 +109,8 @@ def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str) -> str
     commas = matches(clear, r"^([^,]*\.)?[0-9]*,[0-9]+$|^[0-9]+(\.[0-9]{3}){2,}$").sum()
     if points != commas or not unclear.any():
         return "," if commas > points else "."
+    if usual:
+        return usual
     doubtful = digits.filter(unclear)
     with_comma = doubtful.filter(doubtful.str.contains(",", literal=True))
     # 987 beside 1,234 looks like whole numbers, which a fixed three decimals never gives.
@@ -113,11 +122,15 @@ def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str) -> str
         elif not len(with_comma) or whole or matches(cells, r"\$").any():
             return "."
     example = (with_comma if len(with_comma) else doubtful)[0]
-    raise data_error(
+    raise undecided(
         "ambiguous-numbers",
         f"{quoted(example)} in {origin} may have a decimal mark or a thousands separator, and no "
         "other number in the file settles which",
-        "give --decimal point if 1,234 is over a thousand, or --decimal comma if 1.234 is",
+        "write the numbers with no thousands separators",
+        [
+            choice("if 1,234 is over a thousand", decimal="point"),
+            choice("if 1.234 is over a thousand", decimal="comma"),
+        ],
     )
 
 

@@ -35,6 +35,7 @@ class Grid:
     origin: str
     cells: pl.DataFrame
     style: Style
+    sheet_name: str = ""
 
 
 @frozen(eq=False)
@@ -42,7 +43,8 @@ class Sheet:
     """One table. `rows` numbers its rows as a spreadsheet does.
 
     Where the header comes several times, `blocks` says which one each row is under. `titles`
-    holds the lines above each.
+    holds the lines above each, and `asides` every line of the file that is in no table.
+    `table_numbers` gives each block's place among all the tables of the file.
     """
 
     origin: str
@@ -52,6 +54,8 @@ class Sheet:
     style: Style
     titles: tuple[str, ...] = ("",)
     blocks: Ints | None = None
+    asides: tuple[str, ...] = ()
+    table_numbers: tuple[int, ...] = (1,)
 
     def take(self, places: Ints) -> Sheet:
         return evolve(

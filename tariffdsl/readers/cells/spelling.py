@@ -6,13 +6,16 @@ import re
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from tariffdsl.core.units import HOURS, Unit, UnknownUnitError, parse_unit, unit_words
+from tariffdsl.core.units import CURRENCIES, HOURS, Unit, UnknownUnitError, parse_unit, unit_words
 
 if TYPE_CHECKING:  # It imports NumPy, which options and account files do without.
     from tariffdsl.core.data import Wanted
 
+_DOLLAR_SIGNS = {"US": "USD", "A": "AUD", "AU": "AUD", "C": "CAD", "CA": "CAD", "NZ": "NZD"}
+_DOLLARS = [code for code, (unit, _) in CURRENCIES.items() if unit == "$"]
 _UNIT_WORDS = {word.lower(): word for word in unit_words()} | {
-    "usd": "$",
+    **{code.lower(): "$" for code in _DOLLARS},
+    **{f"{letters.lower()}$": "$" for letters in _DOLLAR_SIGNS},
     "dollars": "$",
     "percent": "%",
     "pct": "%",
@@ -85,3 +88,13 @@ def agrees(unit: Unit, wanted: Wanted) -> bool:
     if wanted.metered and (amount := metered_amount(unit)):
         return amount == metered_amount(wanted.unit)
     return unit.agrees(wanted.unit)
+
+
+def currencies_in(text: str) -> set[str]:
+    """The codes of the currencies that a heading or a cell names, as `USD` or `A$`."""
+    words = re.findall(r"[^\W\d_]+", text)
+    # In lower case, most codes are ordinary words too: try, pen, cop.
+    codes = {word for word in words if word in CURRENCIES}
+    codes |= {word.upper() for word in words if word.upper() in _DOLLARS}
+    signs = re.findall(r"\b([A-Z]{1,2})\$", text.upper())
+    return codes | {_DOLLAR_SIGNS[sign] for sign in signs if sign in _DOLLAR_SIGNS}

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from tariffdsl.core import clock
-from tariffdsl.core.clock import DAY, HOUR, Ints
+from tariffdsl.core.clock import HOUR, Ints
 from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel, DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.units import Unit
@@ -55,7 +55,7 @@ def build_channel(parts: Sequence[Readings], context: ReadContext) -> Channel:
     starts, ends, values, flaw_kinds = starts[order], ends[order], values[order], flaw_kinds[order]
     if first.dated:
         ends = np.append(starts, FOREVER)[np.searchsorted(starts, starts, "right")]
-    _note_estimates(parts, order, starts, context)
+    _note_estimates(parts, order, starts, ends, context)
 
     # Readings that overlap become one unusable interval, since neither can be trusted.
     reach = np.maximum.accumulate(ends)
@@ -132,37 +132,38 @@ def _without_repeats(
         again & (values[this] == values[before]) & (flaw_kinds[this] == flaw_kinds[before])
     )
     counted_once = this[copies & (flaw_kinds[this] == FlawKind.NONE)]
-    if counted_once.size:
-        name, first = sources.parts[0].name, int(counted_once[0])
-        context.notes.append(
-            DataNote(
-                f"{counted(len(counted_once), 'reading')} of {name} given twice, identically, "
-                f"counted once; the first is at {clock.show_time(context.zone, starts[first])} "
-                f"({sources.place(first)}).",
-                name,
-                int(starts[first]),
-                int(ends[counted_once].max()),
-            )
+    name = sources.parts[0].name
+    for stretch in stretches(counted_once, starts, ends):
+        first = int(stretch[0])
+        text = (
+            f"{counted(len(stretch), 'reading')} of {name} given twice, identically, "
+            f"counted once; the first is at {clock.show_time(context.zone, starts[first])} "
+            f"({sources.place(first)})."
         )
+        context.notes.append(DataNote(text, name, int(starts[first]), int(ends[stretch].max())))
     dropped = copies | (again & (flaw_kinds[this] == FlawKind.BLANK))
     return np.delete(order, np.flatnonzero(dropped) + 1)
 
 
+def stretches(places: Ints, starts: Ints, ends: Ints) -> list[Ints]:
+    """Some readings' places, in order of time, cut wherever one doesn't follow on from the last."""
+    breaks = np.flatnonzero(starts[places[1:]] > ends[places[:-1]]) + 1
+    return np.split(places, breaks) if places.size else []
+
+
 def _note_estimates(
-    parts: Sequence[Readings], order: Ints, starts: Ints, context: ReadContext
+    parts: Sequence[Readings], order: Ints, starts: Ints, ends: Ints, context: ReadContext
 ) -> None:
-    """One note for each month, so that a bill counts only its own."""
     flags = [np.zeros(len(p.starts), bool) if p.estimated is None else p.estimated for p in parts]
-    flagged = starts[_joined(flags)[order]]
-    context.estimated_starts += flagged.tolist()
-    days = clock.to_wall(context.zone, flagged) // DAY
-    months = days.astype("datetime64[D]").astype("datetime64[M]")
-    for group in np.split(flagged, np.flatnonzero(np.diff(months).astype(int)) + 1):
-        if group.size:
-            first, last = (clock.show_time(context.zone, group[end]) for end in (0, -1))
-            when = f"at {first}" if first == last else f"from {first} to {last}"
-            text = (
-                f"The data marks {counted(len(group), 'reading')} of {parts[0].name} as "
-                f"estimated, {when}."
-            )
-            context.notes.append(DataNote(text, parts[0].name, int(group[0]), int(group[-1]) + 1))
+    flagged = np.flatnonzero(_joined(flags)[order])
+    context.estimated_starts += starts[flagged].tolist()
+    name = parts[0].name
+    for stretch in stretches(flagged, starts, ends):
+        start, end = int(starts[stretch[0]]), int(ends[stretch].max())
+        text = (
+            f"The data marks {counted(len(stretch), 'reading')} of {name} as estimated, from "
+            f"{clock.show_time(context.zone, start)}"
+        )
+        if end < FOREVER:
+            text += f" to {clock.show_time(context.zone, end)}"
+        context.notes.append(DataNote(f"{text}.", name, start, end, estimated=True))

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from attrs import Factory, field, frozen
+from attrs import Factory, evolve, field, frozen
 
-from tariffdsl.core.clock import Ints, show_time
+from tariffdsl.core.clock import HOUR, Ints, show_time
 from tariffdsl.core.data import FOREVER, Flaw
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.words import listed, quoted
@@ -66,14 +66,28 @@ class Sources:
                 when = f"from {show_time(self.zone, start)} {until}"
             rivals = order[heads[first] : tails[first] + 1][:_SHOWN].tolist()
             final = int(order[tails[last]])
-            yield Flaw(start, end, self.describe(FlawKind(kinds[first]), when, rivals, final))
+            diagnostic = self.describe(FlawKind(kinds[first]), when, rivals, final)
+            sound = [at for at in (first - 1, last + 1) if 0 <= at < len(kinds) and not kinds[at]]
+            if kinds[first] == FlawKind.BLANK and len(sound) == 2:
+                diagnostic = self.with_filling(diagnostic, int(starts[last + 1] - ends[first - 1]))
+            yield Flaw(start, end, diagnostic)
 
-    def describe(self, fault: FlawKind, when: str, rivals: list[int], final: int) -> Diagnostic:
+    def with_filling(self, blank: Diagnostic, seconds: int) -> Diagnostic:
+        """Add the options that fill a gap of this length between two sound readings."""
+        hours = -(-seconds // HOUR)
+        if not self.parts[0].metered or self.parts[0].dated or hours > 9999:
+            return blank
+        options = (
+            "--fill-gaps linear" if hours == 1 else f"--fill-gaps linear --longest-gap {hours}h"
+        )
+        return evolve(blank, help=f"{blank.help}, or estimate it with {options}")
+
+    def describe(self, kind: FlawKind, when: str, rivals: list[int], final: int) -> Diagnostic:
         part, _ = self.find(rivals[0])
         name = f"{part.name} of meter {part.meter}" if part.meter else part.name
-        if fault in (FlawKind.CONFLICT, FlawKind.OVERLAP):
+        if kind in (FlawKind.CONFLICT, FlawKind.OVERLAP):
             readings = listed(f"{self.cell(rival)} ({self.place(rival)})" for rival in rivals)
-            if fault == FlawKind.CONFLICT:
+            if kind == FlawKind.CONFLICT:
                 return Diagnostic(
                     "conflicting-readings",
                     f"{name} has different readings {when}: {readings}",
@@ -89,7 +103,7 @@ class Sources:
             FlawKind.BLANK: (
                 BLANK_CODE,
                 f"is blank {when}",
-                "give the reading, or estimate it with --fill-gaps"
+                "give the reading"
                 if part.metered and not part.dated
                 else "give the value: a blank never repeats the one above it",
             ),
@@ -101,7 +115,8 @@ class Sources:
             FlawKind.NEGATIVE: (
                 "negative-reading",
                 f"is negative {when}: {cell}",
-                "load and export are both positive, each in a column of its own",
+                "load and export are both positive; call a column that holds both `net`, as "
+                '--column "HEADING=net"',
             ),
             FlawKind.MISALIGNED: (
                 "misaligned-reading",
@@ -109,5 +124,5 @@ class Sources:
                 "correct the time; if the interval's length changes, split the file there or "
                 "add an `end` column",
             ),
-        }[fault]
+        }[kind]
         return Diagnostic(code, f"{name} {what} ({place})", help)

@@ -50,6 +50,10 @@ class _Collector:
         elif name == "link":
             href = attributes.get("href", "").strip().rstrip("/")
             self.entry.links.setdefault(attributes.get("rel", ""), []).append(href)
+        elif name == "IntervalBlock" and self.entry.kind == name:
+            # Each block of an entry has its own start, and may have its own unit.
+            self.entry = Entry(name, self.entry.links)
+            self.entries.append(self.entry)
         elif name in _KINDS and not self.entry.kind:
             self.entry.kind = name
             self.entries.append(self.entry)
@@ -69,7 +73,7 @@ class _Collector:
                 (self.count, get("start", ""), get("duration", ""), get("value", ""), get("q", ""))
             )
             self.reading = None
-        elif name == "quality":
+        elif name in ("quality", "readingQuality"):
             self.reading["q"] = f"{self.reading.get('q', '')[-40:]} {text}"
         else:
             self.reading[name] = text

@@ -46,12 +46,16 @@ def grids_of(file: File, context: ReadContext, table: str = "") -> list[Grid]:
             cells = _cells(book, name, hidden_too=bool(chosen))
             if cells is not None:
                 named = f"{file.origin} (sheet {name})" if len(book.sheet_names) > 1 else None
-                grids.append(Grid(named or file.origin, cells, style))
-    except (fastexcel.FastExcelError, KeyError, *ARCHIVE_ERRORS) as error:
+                grids.append(Grid(named or file.origin, cells, style, name))
+    except BaseException as error:
+        # A damaged .xls can make the library panic, with a class that can't be imported.
+        known = isinstance(error, (fastexcel.FastExcelError, KeyError, *ARCHIVE_ERRORS))
+        if not known and type(error).__name__ != "PanicException":
+            raise
         raise data_error(
             "bad-workbook",
             f"{file.origin} can't be read as a workbook: {str(error).partition(chr(10))[0]}",
-            "open it in Excel and save it again",
+            "open it in Excel and save it again, with no password",
         ) from None
     if not grids:
         raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")
@@ -63,6 +67,8 @@ def _look_inside(file: File) -> tuple[bytes, bool]:
 
     The library would read #DIV/0! as a blank, and would run out of memory on a vast sheet.
     """
+    if not file.content.startswith(b"PK"):
+        return file.content, True  # An .xls file, whose formats we can't see. Its size is bounded.
     content, percents = io.BytesIO(), False
     with zipfile.ZipFile(io.BytesIO(file.content)) as old, zipfile.ZipFile(content, "w") as new:
         for member in {member.filename: member for member in old.infolist()}.values():

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import bz2
 import gzip
 import io
 import lzma
+import os
 import struct
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, Literal, TypeGuard
 
@@ -33,10 +35,20 @@ ARCHIVE_ERRORS = (
     OverflowError,
     RuntimeError,
 )
-_DATA_SUFFIXES = {".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xml", ".parquet", ".zip", ".gz"}
+COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], IO[bytes] | io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\0": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
+}
+"""How each kind of compressed file begins, and what opens it."""
+ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
+DATA_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".xml", ".parquet", ".pq"),
+    *(".zip", ".gz", ".bz2", ".xz"),
+}
 _OTHER_FORMATS = {
     b"%PDF": "a PDF",
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel workbook",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
     b"7z\xbc\xaf": "a 7-Zip archive",
     b"Rar!": "a RAR archive",
 }
@@ -72,6 +84,30 @@ def content_of(stream: IO[Any], encoding: str | None, most: int = -1) -> bytes:
     return content.encode(encoding or "utf-8", "replace") if isinstance(content, str) else content
 
 
+def rereadable(source: object, encoding: str | None) -> object:
+    """The source itself, or a copy of a pipe, since advice is tried by reading it again."""
+    if is_open_file(source) and not _can_wind_back(source):
+        name, content = name_of(source), content_of(source, encoding, limits.DATA_FILE_BYTES + 1)
+    elif isinstance(source, str | os.PathLike) and _is_pipe(Path(source)):
+        name, content = os.fspath(source), read_bytes(Path(source), limits.DATA_FILE_BYTES)
+    else:
+        return source
+    copy = io.BytesIO(content)
+    copy.name = name
+    return copy
+
+
+def _can_wind_back(stream: IO[Any]) -> bool:
+    return not getattr(stream, "closed", False) and getattr(stream, "seekable", bool)()
+
+
+def _is_pipe(path: Path) -> bool:
+    try:
+        return path.is_fifo()
+    except (OSError, ValueError):
+        return False  # Reading it will say why.
+
+
 def files_in_stream(stream: IO[Any], context: ReadContext) -> Iterator[File]:
     origin, most = name_of(stream), limits.DATA_FILE_BYTES
     content = content_of(stream, context.options.encoding, most + 1)
@@ -92,8 +128,8 @@ class _Unpacker:
     count: int = 0
 
     def unpack(self, origin: str, content: bytes, depth: int) -> Iterator[File]:
-        if not content.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b")):
-            yield File(origin, _format_of(origin, content), content)
+        if not content.startswith((*ZIP_MARKS, *COMPRESSIONS)):
+            yield File(origin, format_of(origin, content), content)
             return
         if depth > limits.ARCHIVE_DEPTH:
             raise data_error(
@@ -105,7 +141,7 @@ class _Unpacker:
             if content.startswith(b"PK"):
                 yield from self.unzip(origin, content, depth)
             else:
-                yield from self.unpack(origin, self.gunzip(origin, content), depth + 1)
+                yield from self.unpack(origin, self.expand(origin, content), depth + 1)
         except ARCHIVE_ERRORS as error:
             raise data_error(
                 "bad-archive",
@@ -113,14 +149,16 @@ class _Unpacker:
                 "download it again, or unpack it yourself if it has a password",
             ) from None
 
-    def gunzip(self, origin: str, content: bytes) -> bytes:
+    def expand(self, origin: str, content: bytes) -> bytes:
         # The size that the file states can't be trusted, so it is measured before it is kept.
+        opener = next(one for mark, one in COMPRESSIONS.items() if content.startswith(mark))
         size = 0
-        with gzip.open(io.BytesIO(content)) as stream:
+        with opener(io.BytesIO(content)) as stream:
             while size <= limits.DATA_FILE_BYTES and (chunk := stream.read(1 << 20)):
                 size += len(chunk)
         self.allow(origin, [size])
-        return gzip.decompress(content)
+        with opener(io.BytesIO(content)) as stream:
+            return stream.read()
 
     def unzip(self, origin: str, content: bytes, depth: int) -> Iterator[File]:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
@@ -134,7 +172,7 @@ class _Unpacker:
                 name = PurePosixPath(member.filename)
                 if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
                     continue
-                if name.suffix.lower() not in _DATA_SUFFIXES or name.stem.lower() == "readme":
+                if name.suffix.lower() not in DATA_SUFFIXES or name.stem.lower() == "readme":
                     self.context.notes.append(DataNote(f"{name} in {origin} was not read."))
                     continue
                 found = True
@@ -160,9 +198,11 @@ class _Unpacker:
                 )
 
 
-def _format_of(origin: str, content: bytes) -> Format:
+def format_of(origin: str, content: bytes) -> Format:
     if content.startswith(b"PAR1"):
         return "Parquet"
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        return "Excel"
     for mark, name in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise _unknown_format(f"{origin} is {name}")
@@ -178,5 +218,5 @@ def _unknown_format(message: str) -> DataError:
     return data_error(
         "unknown-format",
         message,
-        "give CSV, TSV, .xlsx, Parquet or Green Button XML, alone or in .zip or .gz",
+        "give CSV, Excel, Parquet, NEM12 or Green Button XML, alone or in .zip, .gz, .bz2 or .xz",
     )

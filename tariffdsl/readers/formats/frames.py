@@ -13,6 +13,7 @@ from tariffdsl.readers.cells.sheet import Sheet, Style, check_size
 from tariffdsl.readers.formats.files import File
 
 _TYPED = Style(typed=True)
+_FRAME_ERRORS = (OSError, ValueError, TypeError, OverflowError)
 
 
 def is_pandas(source: object) -> bool:
@@ -21,6 +22,17 @@ def is_pandas(source: object) -> bool:
 
 def frame_sheet(source: object, origin: str) -> Sheet:
     """A frame as a table, whose rows count from 1."""
+    try:
+        columns = _columns_of(source)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, *_FRAME_ERRORS) as error:
+        reason = str(error).partition("\n")[0]
+        repair = "give a table whose columns hold times, numbers or text"
+        raise data_error("bad-frame", f"{origin} can't be read: {reason}", repair) from None
+    rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
+    return Sheet(origin, tuple(column.name for column in columns), tuple(columns), rows, _TYPED)
+
+
+def _columns_of(source: object) -> list[pl.Series]:
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
     if isinstance(source, pl.DataFrame):
@@ -35,15 +47,14 @@ def frame_sheet(source: object, origin: str) -> Sheet:
             "give a path, an open file, or a Polars, pandas, Arrow or DuckDB table",
             code="bad-source",
         )
-    rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
-    return Sheet(origin, tuple(column.name for column in columns), tuple(columns), rows, _TYPED)
+    return columns
 
 
 def parquet_sheet(file: File) -> Sheet:
     try:
         scan = pl.scan_parquet(io.BytesIO(file.content))
         check_size(file.origin, scan.select(pl.len()).collect().item(), len(scan.collect_schema()))
-        return frame_sheet(scan, file.origin)
+        return frame_sheet(scan.collect(), file.origin)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError) as error:
         raise data_error(
             "bad-parquet",

@@ -9,9 +9,9 @@ import polars as pl
 
 from tariffdsl.core.clock import DAY, HOUR, show_length, show_time
 from tariffdsl.core.data import DataNote
-from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
-from tariffdsl.readers.cells.sheet import Sheet, as_text, matches
+from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.layouts.columns import Columns
 from tariffdsl.readers.layouts.groups import Group
@@ -42,14 +42,19 @@ def refuse_if_told_apart(
         differ = cells.gather(rows[again]).ne_missing(cells.gather(rows[again + 1])).to_numpy()
         if 2 * differ.sum() > len(again) and (context.target(heading) or "").lower() != "ignore":
             first = again[differ][0]
-            raise data_error(
+            raise undecided(
                 "ambiguous-rows",
                 f"{sheet.origin} has more than one row for most times, told apart only by the "
                 f"column {quoted(heading)}: rows {sheet.rows[rows[first]]} and "
                 f"{sheet.rows[rows[first + 1]]} are both for "
                 f"{show_time(context.zone, starts[order[first]])}",
-                f'say what it holds, as --column "{heading}=meter" (or =direction or =ignore)'
-                "; if it is part of the time, put the whole time in one column",
+                "if it is part of the time, put the whole time in one column",
+                [
+                    choice("to add them up", columns={heading: "meter"}),
+                    choice(columns={heading: "direction"}),
+                    choice("if they are copies", columns={heading: "ignore"}),
+                    *(choice(where={heading: value}) for value in distinct(cells)[0]),
+                ],
             )
 
 
@@ -64,11 +69,14 @@ def refuse_other_duration(
     if not re.fullmatch(r"[0-9]{1,9}(\.0+)?", stated) or length >= DAY - HOUR:
         return
     if length not in {int(stated.partition(".")[0]) * size for size in (1, 60, HOUR)}:
-        raise data_error(
+        raise undecided(
             "unknown-interval",
             f"the rows of {origin} are {show_length(length)} apart, but give their duration "
             f"as {stated}",
-            "give --interval, as 15min",
+            "add an `end` column",
+            [choice("if that is minutes", interval=f"{minutes}min")]
+            if 0 < (minutes := int(stated.partition(".")[0])) <= 60
+            else [],
         )
 
 

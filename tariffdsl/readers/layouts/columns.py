@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from enum import IntEnum
 
 import polars as pl
 from attrs import define, evolve, field, frozen
 
 from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Wanted
-from tariffdsl.core.errors import data_error
+from tariffdsl.core.errors import DataError
 from tariffdsl.core.units import KWH
 from tariffdsl.core.units import NUMBER as NO_UNIT
 from tariffdsl.core.words import listed, nearest, quoted
-from tariffdsl.readers.cells.numbers import NUMBER, unit_in_cells
-from tariffdsl.readers.cells.sheet import Sheet, sample
+from tariffdsl.readers.cells.numbers import BLANK, NUMBER, unit_in_cells
+from tariffdsl.readers.cells.sheet import Sheet, as_text, sample
 from tariffdsl.readers.cells.spelling import agrees, metered_amount, words_of
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading, parse_heading, side_in, time_side
+from tariffdsl.readers.layouts.time_parts import TIME_PARTS, with_parts
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.times.labels import TimeColumn, time_columns
 
@@ -41,15 +44,18 @@ class ValueColumn:
     cells: pl.Series
     name: str
     claim: Claim
+    place: int
+    is_net: bool = False
 
 
 @define
 class Columns:
     times: list[TimeColumn] = field(factory=list)
     roles: dict[str, pl.Series] = field(factory=dict)
+    role_headings: dict[str, str] = field(factory=dict)
     qualities: list[tuple[Heading, pl.Series]] = field(factory=list)
     values: list[ValueColumn] = field(factory=list)
-    others: list[tuple[Heading, pl.Series]] = field(factory=list)
+    others: dict[int, tuple[Heading, pl.Series]] = field(factory=dict)
 
 
 def input_named(heading: Heading, context: ReadContext) -> str | None:
@@ -63,54 +69,114 @@ def mapped_heading(text: str, place: int, context: ReadContext) -> tuple[Heading
     if not context.options.columns:
         return heading, False
     target = context.target(heading.text, " ".join(heading.words) or heading.text, str(place + 1))
-    if target is None:
-        return heading, False
+    return (heading, False) if target is None else (as_target(heading, target), True)
+
+
+def as_target(heading: Heading, target: str) -> Heading:
+    """A heading under another name, which keeps its own unit unless the name has one."""
     mapped = parse_heading(target)
-    return (
-        Heading(
-            heading.text,
-            mapped.words,
-            mapped.unit or heading.unit,
-            mapped.unit_text or heading.unit_text,
-            mapped.remark or ("" if mapped.unit else heading.remark),
-        ),
-        True,
+    return Heading(
+        heading.text,
+        mapped.words,
+        mapped.unit or heading.unit,
+        mapped.unit_text or heading.unit_text,
+        mapped.remark or ("" if mapped.unit else heading.remark),
     )
 
 
+def _mapped_headings(sheet: Sheet, context: ReadContext) -> list[tuple[Heading, bool]]:
+    """The user's word goes first: a column named as load replaces the layout's, and isn't added."""
+    found = [mapped_heading(text, place, context) for place, text in enumerate(sheet.headings)]
+    named = {heading.key for heading, mapped in found if mapped}
+    if "net" in named:
+        named |= set(NEVER_NEGATIVE)
+    elif "load" in named:
+        named.add("net")
+    for place, target in enumerate(
+        context.layout.targets(sheet.headings) if context.layout else ()
+    ):
+        if target and not found[place][1]:
+            heading = as_target(found[place][0], target)
+            is_replaced = heading.key in named and not time_side(heading)
+            found[place] = as_target(heading, "ignore") if is_replaced else heading, True
+    return found
+
+
 def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
-    columns = Columns()
-    for place, (text, cells) in enumerate(zip(sheet.headings, sheet.columns, strict=True)):
-        heading, mapped = mapped_heading(text, place, context)
-        if text:
-            context.tell_column(sheet.origin, text, "not used")
-        if mapped and heading.key == "ignore":
+    columns, parts = Columns(), {}
+    headings = _mapped_headings(sheet, context)
+    keys = {heading.key for heading, _ in headings}
+    has_parts = {"year", "month", "day"} <= keys and not keys & {"date", "start", "timestamp"}
+    times_are_named = context.layout and any(mapped and time_side(h) for h, mapped in headings)
+    all_cells = _with_own_units(headings, sheet)
+    for place, ((heading, mapped), cells) in enumerate(zip(headings, all_cells, strict=True)):
+        if sheet.headings[place]:
+            context.tell_use(sheet.origin, heading.text, "not used")
+        side, role = time_side(heading), heading.role
+        if mapped:
+            context.inferred.columns[place] = target_of(heading)
+        if cells is None or (mapped and heading.key == "ignore"):
             continue
-        side = time_side(heading)
         if name := input_named(heading, context):
             claim = Claim.OPTION if mapped else Claim.NAME
-            columns.values.append(ValueColumn(heading, cells, name, claim))
-        elif side and (times := time_columns(heading, side, cells)):
-            columns.times += times
-        elif heading.role == "quality":
+            columns.values.append(ValueColumn(heading, cells, name, claim, place))
+        elif mapped and heading.key == "net":
+            columns.values.append(ValueColumn(heading, cells, "load", Claim.OPTION, place, True))
+        elif heading.key in TIME_PARTS and (has_parts or (mapped and not side)):
+            parts[heading.key] = cells
+            context.inferred.columns[place] = heading.key
+            context.tell_column(sheet.origin, heading.text, "time")
+        elif side:
+            is_made = heading.text not in context.inferred.headings  # From a row for each day.
+            if mapped or is_made or not times_are_named:
+                columns.times += time_columns(heading, side, cells)
+        elif role == "quality":
             columns.qualities.append((heading, cells))
-        elif heading.role and (mapped or heading.role not in columns.roles):
-            columns.roles[heading.role] = cells
-            if heading.role == "type":  # Actual or Estimated
+        elif role and (mapped or role not in columns.roles) and (mapped or role != "site"):
+            columns.roles[role], columns.role_headings[role] = cells, heading.text
+            context.inferred.columns[place] = target_of(heading)
+            if mapped:
+                context.tell_column(sheet.origin, heading.text, role)
+            if role == "type":  # Actual or Estimated
                 columns.qualities.append((heading, cells))
-        elif not side and not heading.role:
-            columns.others.append((heading, cells))
+        elif mapped and context.wanted is None and _kind_of(heading, cells):
+            name = "_".join(heading.words)
+            columns.values.append(ValueColumn(heading, cells, name, Claim.OPTION, place))
+        elif role in (None, "site"):
+            columns.others[place] = heading, cells
+    columns.times = with_parts(columns.times, parts, sheet.origin)
     contents = {column.content for column in columns.times}
-    if not contents & {"stamp", "date"} or contents == {"date"}:
+    if not times_are_named and (not contents & {"stamp", "date"} or contents == {"date"}):
         _find_unnamed_times(columns, only_clocks=contents == {"date"})
     _claim_others(columns, context)
     return columns
 
 
+def target_of(heading: Heading, name: str = "") -> str:
+    """What `--column` would say of a heading that is read as `name`, or as its own words."""
+    name = name or ("_" if heading.unit else " ").join(heading.words)
+    if heading.remark == "serial":
+        return f"{name} (serial)"
+    if heading.unit and heading.unit_text not in heading.text:
+        return f"{name} ({heading.unit_text})"
+    return name
+
+
+def _with_own_units(headings: list[tuple[Heading, bool]], sheet: Sheet) -> list[pl.Series | None]:
+    """Of several columns of units, each is that of the column before it, and joins its cells."""
+    found: list[pl.Series | None] = list(sheet.columns)
+    places = [at for at, (heading, _) in enumerate(headings) if heading.role == "unit"]
+    if len(places) > 1 and all(at and at - 1 not in places for at in places):
+        for place in places:
+            cells, units = as_text(sheet.columns[place - 1]), as_text(sheet.columns[place])
+            alone = (cells.str.contains(BLANK) | units.is_null()).fill_null(True)
+            found[place - 1], found[place] = cells.zip_with(alone, cells + " " + units), None
+    return found
+
+
 def _find_unnamed_times(columns: Columns, only_clocks: bool) -> None:
     """Times under a heading that isn't known, such as one in another language."""
-    for other in list(columns.others):
-        heading, cells = other
+    for place, (heading, cells) in list(columns.others.items()):
         if heading.unit or _holds_numbers(cells):
             continue
         times = time_columns(heading, side_in(set(words_of(heading.text))), cells)
@@ -120,7 +186,7 @@ def _find_unnamed_times(columns: Columns, only_clocks: bool) -> None:
             times = times if times[0].content == "clock" and 2 * day.n_unique() <= len(day) else []
         if times:
             columns.times += times
-            columns.others = [kept for kept in columns.others if kept is not other]
+            del columns.others[place]
 
 
 def _holds_numbers(cells: pl.Series) -> bool:
@@ -132,16 +198,27 @@ def _holds_numbers(cells: pl.Series) -> bool:
 
 
 def _claim_others(columns: Columns, context: ReadContext) -> None:
-    for heading, cells in columns.others:
+    """Under a layout, only a usual name for load or export is taken beside the layout's columns."""
+    for place, (heading, cells) in columns.others.items():
         name, claim = heading.flow, Claim.USUAL_NAME
-        if not name and heading.is_unnamed and _holds_numbers(cells):
-            name, claim = "load", Claim.UNNAMED
-        elif not name and heading.words == ("demand",) and not heading.remark:
-            name, claim = "load", Claim.DEMAND
+        if not name and not context.layout:
+            if heading.is_unnamed and _holds_numbers(cells):
+                name, claim = "load", Claim.UNNAMED
+            elif heading.words == ("demand",) and not heading.remark:
+                name, claim = "load", Claim.DEMAND
+            elif context.wanted is None and _kind_of(heading, cells):
+                name, claim = "_".join(heading.words), Claim.NAME
         if name:
-            columns.values.append(ValueColumn(heading, cells, name, claim))
-        elif context.wanted is None and _kind_of(heading, cells):
-            columns.values.append(ValueColumn(heading, cells, "_".join(heading.words), Claim.NAME))
+            columns.values.append(ValueColumn(heading, cells, name, claim, place))
+
+
+def possible_readings(columns: Columns) -> Iterator[tuple[str, bool]]:
+    """The heading of each unused column that might be a meter's, and whether it is signed."""
+    for heading, cells in columns.others.values():
+        kind = _kind_of(heading, cells)
+        if kind and kind.kind == "number" and (kind.metered or not kind.unit.atoms):
+            is_negative = as_text(cells).str.contains("^-[0-9.,]")
+            yield heading.text, bool(is_negative.any()) or "net" in heading.words
 
 
 def _kind_of(heading: Heading, cells: pl.Series) -> Wanted | None:
@@ -167,7 +244,10 @@ def wanted_for(column: ValueColumn, context: ReadContext) -> Wanted | None:
 def best_columns(
     candidates: list[ValueColumn], origin: str, context: ReadContext
 ) -> list[ValueColumn]:
-    """One column for each wanted input: the best named, and energy before power."""
+    """For each wanted input the best named column, and energy before power.
+
+    Where an option or a layout names several, they are all taken, to be added.
+    """
     by_name: dict[str, list[tuple[tuple[bool, int, bool], ValueColumn]]] = {}
     for column in candidates:
         if wanted := wanted_for(column, context):
@@ -182,35 +262,49 @@ def best_columns(
     for name, ranked in by_name.items():
         least = min(rank for rank, _ in ranked)
         best = [column for rank, column in ranked if rank == least]
-        if len(best) > 1:
-            texts = [column.heading.text for column in best]
-            bare = all(column.heading.is_made_up for column in best)
-            raise data_error(
-                "ambiguous-columns",
-                f"{origin} has more than one column that may be {name}: "
-                f"{listed(map(quoted, texts))}",
-                f'choose one by its heading or its number, as --column "{texts[0]}={name}"'
-                + ("; if the commas are decimal marks, give --decimal comma" if bare else ""),
-            )
-        chosen.append(best[0])
+        wanted = wanted_for(best[0], context)
+        may_add = best[0].claim == Claim.OPTION and wanted and wanted.kind == "number"
+        if len(best) > 1 and not may_add:
+            raise _ambiguous(best, name, origin)
+        chosen += best
     return chosen
 
 
-def renamed(column: ValueColumn, name: str) -> ValueColumn:
-    """A general column such as `Usage`, in rows or a file that say which input it is."""
-    return evolve(column, name=name, claim=min(column.claim, Claim.USUAL_NAME))
+def _ambiguous(rivals: list[ValueColumn], name: str, origin: str) -> DataError:
+    texts = [column.heading.text for column in rivals]
+    keys = texts if len(set(texts)) == len(texts) else [str(one.place + 1) for one in rivals]
+    choices = [choice(columns={key: name}) for key in keys]
+    if all(column.heading.is_made_up for column in rivals):
+        choices.insert(0, choice("if the commas are decimal marks", decimal="comma"))
+    elif all(not column.heading.unit or column.heading.unit.is_metered for column in rivals):
+        choices.append(choice("only if each is a part of it", columns=dict.fromkeys(keys, name)))
+    return undecided(
+        "ambiguous-columns",
+        f"{origin} has more than one column that may be {name}: {listed(map(quoted, texts))}",
+        "delete all but one",
+        choices,
+    )
+
+
+def renamed(column: ValueColumn, name: str, target: str) -> ValueColumn:
+    """A general column such as `Usage`, in rows or a file whose `target` says which input it is."""
+    heading = as_target(column.heading, target) if parse_heading(target).unit else column.heading
+    is_net = name == "net"
+    claim = min(column.claim, Claim.USUAL_NAME)
+    name = "load" if is_net else name
+    return evolve(column, heading=heading, name=name, claim=claim, is_net=is_net or column.is_net)
 
 
 def note_misspellings(columns: Columns, origin: str, context: ReadContext) -> None:
-    taken = {id(column.cells) for column in columns.values}
-    missing = set(context.wanted or ()) - {column.name for column in columns.values}
-    for heading, cells in columns.others:
-        is_solar = "export" in missing and _SOLAR.intersection(heading.words)
-        match = nearest("_".join(heading.words), missing) or ("export" if is_solar else None)
-        if id(cells) not in taken and match:
-            context.notes.append(
-                DataNote(
-                    f"The column {quoted(heading.text)} in {origin} was not used. If it is "
-                    f'{match}, correct its heading or give --column "{heading.text}={match}".'
-                )
-            )
+    taken = {column.place for column in columns.values}
+    wanted = context.wanted or {}
+    missing = set(wanted) - {column.name for column in columns.values}
+    for place, (heading, _) in columns.others.items():
+        if place in taken:
+            continue
+        unused = f"The column {quoted(heading.text)} in {origin} was not used."
+        if match := nearest("_".join(heading.words), missing):
+            context.notes.append(DataNote(f"{unused} If it is {match}, correct its heading."))
+        elif "export" in missing and _SOLAR.intersection(heading.words):
+            text = "If it is what went to the grid, and not all that was made, head it `export`."
+            context.notes.append(DataNote(f"{unused} {text}"))

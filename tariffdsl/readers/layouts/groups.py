@@ -16,8 +16,10 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
 from tariffdsl.readers.cells.spelling import agrees, find_unit, key_of
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
+from tariffdsl.readers.layout import looked_up
 from tariffdsl.readers.layouts.columns import (
     Columns,
     ValueColumn,
@@ -42,7 +44,7 @@ class Group:
 def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[Group]:
     values = columns.values
     if target := context.options.columns and context.target(PurePath(sheet.origin).name):
-        values = _directed(values, input_named(parse_heading(target), context) or target)
+        values = _directed(values, target, context)
     keys = {
         role: distinct(as_text(columns.roles[role]))
         for role in ("meter", "direction", "type", "unit")
@@ -64,7 +66,7 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
             "too-large",
             f"{sheet.origin} has more than the limit of {limits.SUMMED_METERS:,} different "
             f"values under {listed(keys)}",
-            'leave out a column that is something else, with --column "HEADING=ignore"',
+            "delete or rename a column that is something else",
         )
     found = []
     for *codes, rows in grouped.iter_rows():
@@ -74,7 +76,9 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
             raise data_error("no-meter", f"{where} names no meter", "name the meter on every row")
         candidates = values
         if "direction" in said:
-            candidates = _directed(candidates, _direction(said["direction"], where, context))
+            candidates = _directed(
+                candidates, _direction(said["direction"], where, context), context
+            )
         if "unit" in said:
             candidates = [_in_unit(column, said["unit"], where, context) for column in candidates]
         chosen = best_columns(candidates, sheet.origin, context)
@@ -86,12 +90,10 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
 
 def _flow(text: str, context: ReadContext, codes: bool = True) -> str | None:
     """The input that a direction names, "" for one that is none, or None if it isn't known."""
-    if target := context.target(text):
-        return (
-            ""
-            if key_of(target) == "ignore"
-            else input_named(parse_heading(target), context) or target
-        )
+    target = context.target(text)
+    target = target or looked_up(context.layout.directions if context.layout else {}, [text])
+    if target:
+        return "" if key_of(target) == "ignore" else target
     heading = parse_heading(text)
     known = input_named(heading, context) or heading.flow
     return known or (_FLOW_CODES.get(heading.key) if codes or heading.key == "net" else None)
@@ -99,17 +101,20 @@ def _flow(text: str, context: ReadContext, codes: bool = True) -> str | None:
 
 def _direction(text: str, where: str, context: ReadContext) -> str:
     if (flow := _flow(text, context)) is None:
-        raise data_error(
+        raise undecided(
             "unknown-direction",
             f"{where}: {quoted(text) if text else 'a blank'} is not a known direction of flow",
-            f'write Delivered or Received, or give --column "{text}=load" (or =export or =ignore)',
+            "write Delivered or Received",
+            (choice(columns={text: name}) for name in ("load", "export", "ignore") if text),
         )
     return flow
 
 
-def _directed(values: list[ValueColumn], name: str) -> list[ValueColumn]:
+def _directed(values: list[ValueColumn], target: str, context: ReadContext) -> list[ValueColumn]:
+    heading = parse_heading(target)
+    name = input_named(heading, context) or "_".join(heading.words)
     return [
-        renamed(column, name) if column.name == "load" else column
+        renamed(column, name, target) if column.name == "load" else column
         for column in values
         if name or column.name != "load"
     ]
@@ -166,8 +171,7 @@ def _merged(groups: list[Group], units: pl.Series | None) -> Iterator[Group]:
     for group in groups:
         if group.values:
             uses = tuple(
-                (c.name, id(c.cells), c.heading.unit and c.heading.unit.dimension)
-                for c in group.values
+                (c.name, c.place, c.heading.unit and c.heading.unit.dimension) for c in group.values
             )
             alike.setdefault((group.meter, uses), []).append(group)
     for same in alike.values():
@@ -175,7 +179,11 @@ def _merged(groups: list[Group], units: pl.Series | None) -> Iterator[Group]:
         values = []
         for column, *others in zip(*(group.values for group in same), strict=True):
             differ = any(other.heading.unit != column.heading.unit for other in others)
+            if differ and units is None:  # The directions gave the units, so they stay apart.
+                yield from same
+                break
             if differ and units is not None:
                 column = evolve(column, cells=as_text(column.cells) + " " + as_text(units))
             values.append(column)
-        yield Group(same[0].meter, np.sort(np.concatenate(places)), values)
+        else:
+            yield Group(same[0].meter, np.sort(np.concatenate(places)), values)

@@ -1,37 +1,46 @@
-"""A table of readings or dated values, from any format, to each input's readings."""
+"""A table of readings or dated values, from any format, to each input's readings.
+
+Its layout, named or recognised, says what it can. Whatever that leaves open is inferred.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
-import polars as pl
-from attrs import evolve
+from attrs import define, evolve
 
-from tariffdsl.core.clock import HOUR
-from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Wanted
+from tariffdsl.core.clock import HOUR, Ints
+from tariffdsl.core.data import NEVER_NEGATIVE, READING_SCALE, DataNote, Wanted
 from tariffdsl.core.errors import data_error
-from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.cells.numbers import Numbers, decimal_mark, times
-from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, distinct, matches
+from tariffdsl.core.words import quoted
+from tariffdsl.readers.cells.numbers import Numbers, times
+from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, matches
 from tariffdsl.readers.cells.spelling import key_of
+from tariffdsl.readers.channels.column_sums import add_columns
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.layout import is_like, layout_for
 from tariffdsl.readers.layouts import ambiguity_checks, stacks, wide
-from tariffdsl.readers.layouts import values as cells
 from tariffdsl.readers.layouts.columns import (
     Claim,
     Columns,
     ValueColumn,
     note_misspellings,
+    possible_readings,
     sort_columns,
     wanted_for,
 )
 from tariffdsl.readers.layouts.groups import Group, groups_in
-from tariffdsl.readers.readings import FlawKind, Readings
+from tariffdsl.readers.layouts.layout_notes import note_layout
+from tariffdsl.readers.layouts.rows import cells_like, kept_rows, require_one_customer
+from tariffdsl.readers.layouts.values import expected, mark_of, read_cells
+from tariffdsl.readers.readings import FlawKind, Readings, split_net
 from tariffdsl.readers.times.fast_path import regular_timeline
-from tariffdsl.readers.times.intervals import Timeline, timeline_of
-from tariffdsl.readers.times.labels import counted_from_start, no_times, read_labels
+from tariffdsl.readers.times.intervals import Timeline, dial_timeline, timeline_of
+from tariffdsl.readers.times.labels import Labels, counted_from_start, no_times, read_labels
 
 _ESTIMATED = r"(?i)^(e|est\.?)$|estimat"
 _NOT_ESTIMATED = r"(?i)\b(not|non|un)[- ]?estimat"
@@ -46,75 +55,65 @@ def readings_in(sheet: Sheet, context: ReadContext) -> list[Readings]:
             f"{sheet.origin} has a header and no readings",
             "fill it in, or leave it out",
         )
-    sheet = stacks.with_title_columns(wide.one_row_each(sheet, context))
+    context = context.for_table(sheet.headings, layout_for(sheet.headings, context.options))
+    if context.layout:
+        context.tell(sheet.origin, "read by", f"the layout {context.layout}")
+        context.applied.add(f"layout {context.layout}")
+    sheet = kept_rows(sheet, context)
+    if not len(sheet.rows):
+        return []
+    sheet = stacks.with_title_columns(wide.one_row_each(sheet, context), context)
     columns = sort_columns(sheet, context)
-    _take_accounts(sheet, columns, context)
+    require_one_customer(sheet, columns, context)
     if not columns.times and not context.options.data_start:
         raise no_times(sheet)
     groups = list(groups_in(sheet, columns, context))
     note_misspellings(columns, sheet.origin, context)
-    if not groups:
-        return []
+    if all(column.name != "load" for group in groups for column in group.values):
+        context.unused_numbers.update(possible_readings(columns))
+    found = list(_all_readings(groups, sheet, columns, context)) if groups else []
+    if found:
+        context.inferred.column_headings = sheet.headings
+        context.tables.append(context.inferred)
+        note_layout(sheet, found, context)
+    return found
+
+
+def _all_readings(
+    groups: list[Group], sheet: Sheet, columns: Columns, context: ReadContext
+) -> Iterator[Readings]:
     read = {id(column.cells): column for group in groups for column in group.values}.values()
     mark = mark_of(sheet, [column.cells for column in read], context)
     if "multiplier" in columns.roles:
         ambiguity_checks.note_multiplier(columns.roles["multiplier"], sheet.origin, context)
-    estimated = _estimated(columns)
-    found = []
-    for group, part, timeline in _timed(groups, sheet, columns, context):
-        flags = estimated if estimated is None or group.places is None else estimated[group.places]
-        for column in group.values:
+    labels = _labels(groups, sheet, columns, context)
+    estimated, unused = _marked_rows(columns, context)
+    for group in groups:
+        rows = slice(None) if group.places is None else group.places
+        flags = [None if marked is None else marked[rows] for marked in (estimated, unused)]
+        part = _Part(sheet, columns, group, labels, mark, flags[0], flags[1], context)
+        by_name: dict[str, list[tuple[str, Readings]]] = {}
+        for column in part.values:
             with context.collecting():
-                found.append(_readings(column, part, timeline, mark, flags, group.meter, context))
-    return found
+                for readings in part.readings(column):
+                    by_name.setdefault(readings.name, []).append((column.heading.text, readings))
+        for alike in by_name.values():
+            yield from add_columns(alike, context)
 
 
-def _timed(
+def _labels(
     groups: list[Group], sheet: Sheet, columns: Columns, context: ReadContext
-) -> Iterator[tuple[Group, Sheet, Timeline]]:
-    """Each group cut down to its own rows, with their intervals."""
+) -> Labels | Timeline:
+    """The rows' times, or at once their intervals if nothing about them needs working out."""
     if not columns.roles and (timeline := regular_timeline(columns.times, context)):
         context.tell_column(sheet.origin, "start", "time")
-        yield groups[0], sheet, timeline
-        return
-    if columns.times:
-        labels = read_labels(sheet, columns.times, columns.roles.get("zone"), context)
-    else:
-        labels = counted_from_start(sheet, context)
+        return timeline
+    if not columns.times:
+        return counted_from_start(sheet, context)
+    labels = read_labels(sheet, columns.times, columns.roles, context)
     if labels.dated and all(_is_energy(one, context) for group in groups for one in group.values):
-        labels = evolve(labels, dated=False)  # Energy can't hold until the next row.
-    for group in groups:
-        part, timing = sheet, labels
-        if (places := group.places) is not None:
-            part, timing = evolve(sheet, columns=()).take(places), labels.take(places)
-            values = [evolve(column, cells=column.cells.gather(places)) for column in group.values]
-            group = evolve(group, values=values)
-            if len(places) == 1 and not labels.dated and labels.last is None:
-                timing = evolve(timing, among=labels.first)
-        stacks.refuse_overlap(part, timing)
-        timeline = timeline_of(timing, part, [one.cells for one in group.values], context)
-        if any(one.name in NEVER_NEGATIVE or _is_energy(one, context) for one in group.values):
-            ambiguity_checks.refuse_if_told_apart(sheet, columns, group, timeline, context)
-        if "duration" in columns.roles and labels.last is None:
-            ambiguity_checks.refuse_other_duration(
-                columns.roles["duration"], timeline, sheet.origin, context
-            )
-        yield group, part, timeline
-
-
-def mark_of(sheet: Sheet, columns: list[pl.Series], context: ReadContext) -> str:
-    """The decimal mark of a sheet's text."""
-    if context.options.decimal and not sheet.style.typed:
-        mark = "," if context.options.decimal == "comma" else "."
-    elif context.options.decimal == "comma":
-        # A workbook's real numbers come with a point; only those typed as text have the comma.
-        texts = [column for column in columns if column.dtype == pl.String]
-        mark = "," if any(matches(column, ",").any() for column in texts) else "."
-    else:
-        mark = decimal_mark(columns, sheet.style, sheet.origin)
-    if not sheet.style.typed:
-        context.tell(sheet.origin, "decimal mark", "comma" if mark == "," else "point")
-    return mark
+        return evolve(labels, dated=False)  # Energy can't hold until the next row.
+    return labels
 
 
 def _is_energy(column: ValueColumn, context: ReadContext) -> bool:
@@ -122,93 +121,169 @@ def _is_energy(column: ValueColumn, context: ReadContext) -> bool:
     return bool(wanted and wanted.metered and unit and unit.is_metered)
 
 
-def _take_accounts(sheet: Sheet, columns: Columns, context: ReadContext) -> None:
-    if "account" in columns.roles:
-        accounts = list(filter(None, distinct(as_text(columns.roles["account"]))[0]))
-        context.accounts.update(accounts)
-        if len(accounts) > 1 and "meter" not in columns.roles:
-            raise data_error(
-                "many-accounts",
-                f"{sheet.origin} holds {len(accounts):,} accounts: "
-                f"{listed(map(quoted, accounts[:6]))}",
-                'bill them with `tariffdsl batch`, or add them up with --column "account=meter"',
-            )
-
-
-def _estimated(columns: Columns) -> Bools | None:
-    flagged = None
+def _marked_rows(columns: Columns, context: ReadContext) -> tuple[Bools | None, Bools | None]:
+    """The rows that are estimates, and those in which a blank means that nothing was used."""
+    estimated, unused = [], []
     for heading, column in columns.qualities:
         texts = as_text(column)
-        marks = matches(texts, _ESTIMATED) & ~matches(texts, _NOT_ESTIMATED)
+        estimated.append(matches(texts, _ESTIMATED) & ~matches(texts, _NOT_ESTIMATED))
         if re.fullmatch("(is)?estimated?(indicator)?", heading.key):
-            marks |= matches(texts, r"(?i)^(y|yes|true|1|x|\*)$")
-        flagged = marks if flagged is None else flagged | marks
-    return flagged
-
-
-def _readings(
-    column: ValueColumn,
-    sheet: Sheet,
-    timeline: Timeline,
-    mark: str,
-    estimated: Bools | None,
-    meter: str,
-    context: ReadContext,
-) -> Readings:
-    name, heading = column.name, column.heading
-    wanted = wanted_for(column, context)
-    assert wanted is not None
-    numbers = cells.read_cells(name, wanted, heading, column.cells, sheet, mark, context)
-    assert numbers.unit is not None
-    _refuse_unfit_timing(column, wanted, numbers, timeline, sheet.origin)
-    uses = context.columns.get(sheet.origin, {}).get(heading.text, "not used").split(", ")
-    context.tell_column(sheet.origin, heading.text, ", ".join(sorted({*uses, name} - {"not used"})))
-    if wanted.kind == "yes/no":
-        context.yes_or_no.add(name)
-    if numbers.rounded:
-        context.tell(sheet.origin, f"{name} rounded", f"once, to six decimals of {numbers.unit}")
-    if column.claim >= Claim.UNNAMED and not heading.is_made_up:
-        text = f"The column {quoted(heading.text)} in {sheet.origin} was taken as {name}."
-        context.notes.append(DataNote(text, name))
-    values, scale, rows, written = numbers.values, numbers.scale, sheet.rows, column.cells
-    if name == "export" and values.max(initial=0) <= 0 and values.any():
-        values = -values
-        text = f"Exports are stored negative in {sheet.origin}, and were taken by their size."
-        context.notes.append(DataNote(text, name))
-    flaw_kinds = None
-    for fault, marked in [(FlawKind.BLANK, numbers.blank), (FlawKind.UNREADABLE, numbers.bad)]:
-        if marked is not None and marked.any():
-            flaw_kinds = np.where(marked, fault, 0 if flaw_kinds is None else flaw_kinds)
-    if (places := timeline.places) is not None:
-        values, rows, written = values[places], rows[places], written.gather(places)
-        flaw_kinds = None if flaw_kinds is None else flaw_kinds[places]
-        estimated = None if estimated is None else estimated[places]
-    if timeline.misaligned is not None:
-        flaw_kinds = np.where(
-            timeline.misaligned, FlawKind.MISALIGNED, 0 if flaw_kinds is None else flaw_kinds
-        )
-    if timeline.shares is not None and numbers.unit.is_amount:
-        if not wanted.metered:
-            values, scale = times(values, 10), scale / 10
-        halves = np.where(timeline.shares == 1, values - values // 2, values // 2)
-        values = np.where(timeline.shares == 0, values, halves)
-    return Readings(
-        name,
-        numbers.unit,
-        scale,
-        timeline.starts,
-        timeline.ends,
-        values,
-        sheet.origin,
-        rows,
-        written,
-        flaw_kinds,
-        estimated if wanted.metered or name in NEVER_NEGATIVE else None,
-        meter,
-        timeline.dated,
-        wanted.metered,
-        cells.expected(wanted),
+            estimated.append(matches(texts, r"(?i)^(y|yes|true|1|x|\*)$"))
+        if context.layout:
+            estimated.append(cells_like(texts, context.layout.estimated))
+            unused.append(cells_like(texts, context.layout.no_use))
+    return (
+        np.logical_or.reduce(estimated) if estimated else None,
+        np.logical_or.reduce(unused) if unused else None,
     )
+
+
+@define(slots=False)
+class _Part:
+    """One group's rows of a table. `estimated` and `unused` mark some of those rows."""
+
+    table: Sheet
+    columns: Columns
+    group: Group
+    labels: Labels | Timeline
+    mark: str
+    estimated: Bools | None
+    unused: Bools | None
+    context: ReadContext
+
+    @cached_property
+    def sheet(self) -> Sheet:
+        places = self.group.places
+        return self.table if places is None else evolve(self.table, columns=()).take(places)
+
+    @cached_property
+    def values(self) -> list[ValueColumn]:
+        if (places := self.group.places) is None:
+            return self.group.values
+        return [evolve(column, cells=column.cells.gather(places)) for column in self.group.values]
+
+    @cached_property
+    def intervals(self) -> Timeline:
+        return self._timeline(of_dials=False)
+
+    @cached_property
+    def instants(self) -> Timeline:
+        return self._timeline(of_dials=True)
+
+    def _timeline(self, of_dials: bool) -> Timeline:
+        labels, context, places = self.labels, self.context, self.group.places
+        if isinstance(labels, Timeline):
+            return labels
+        if places is not None:
+            is_lone = len(places) == 1 and not labels.dated and labels.last is None
+            labels = evolve(labels.take(places), among=labels.first if is_lone else None)
+        stacks.refuse_overlap(self.sheet, labels)
+        cells = [column.cells for column in self.values]
+        timeline = (dial_timeline if of_dials else timeline_of)(labels, self.sheet, cells, context)
+        if any(one.name in NEVER_NEGATIVE or _is_energy(one, context) for one in self.values):
+            ambiguity_checks.refuse_if_told_apart(
+                self.table, self.columns, self.group, timeline, context
+            )
+        if "duration" in self.columns.roles and labels.last is None and not of_dials:
+            durations = self.columns.roles["duration"]
+            ambiguity_checks.refuse_other_duration(durations, timeline, self.sheet.origin, context)
+        return timeline
+
+    def readings(self, column: ValueColumn) -> list[Readings]:
+        context, name, heading = self.context, column.name, column.heading
+        wanted = wanted_for(column, context)
+        assert wanted is not None
+        numbers = read_cells(name, wanted, heading, column.cells, self.table, self.mark, context)
+        assert numbers.unit is not None
+        is_dial = context.options.cumulative and wanted.metered and numbers.unit.is_metered
+        timeline = self.instants if is_dial else self.intervals
+        _refuse_unfit_timing(column, wanted, numbers, timeline, self.sheet.origin)
+        self._tell(column, wanted, numbers)
+        values, scale = numbers.values, numbers.scale
+        if name == "export" and values.max(initial=0) <= 0 and values.any():
+            values = -values
+            text = (
+                f"Exports are stored negative in {self.sheet.origin}, and were taken by their size."
+            )
+            context.notes.append(DataNote(text, name))
+        is_metered = wanted.metered or name in NEVER_NEGATIVE
+        readings = Readings(
+            name=name,
+            unit=numbers.unit,
+            scale=scale,
+            starts=timeline.starts,
+            ends=timeline.ends,
+            values=values,
+            origin=self.sheet.origin,
+            rows=self.sheet.rows,
+            cells=column.cells,
+            flaw_kinds=self._flaw_kinds(heading.text, numbers),
+            estimated=self.estimated if is_metered else None,
+            meter=self.group.meter,
+            dated=timeline.dated,
+            metered=wanted.metered,
+            expected=expected(wanted),
+        )
+        readings = _on_timeline(readings, timeline)
+        if is_dial:
+            context.applied.add("cumulative")
+            rollover = int(context.options.rollover or 0) * numbers.written_size / READING_SCALE
+            readings = evolve(readings, dial=True, rollover=int(rollover))
+        if not column.is_net:
+            return [readings]
+        parts = split_net(readings)
+        return [part for part in parts if context.wanted is None or part.name in context.wanted]
+
+    def _flaw_kinds(self, heading: str, numbers: Numbers) -> Ints | None:
+        blank, layout = numbers.blank, self.context.layout
+        if layout and any(is_like(heading, pattern) for pattern in layout.zero_if_blank):
+            blank = None
+        if blank is not None and self.unused is not None:
+            blank = blank & ~self.unused
+        kinds = None
+        for kind, marked in [(FlawKind.BLANK, blank), (FlawKind.UNREADABLE, numbers.bad)]:
+            if marked is not None and marked.any():
+                kinds = np.where(marked, kind, 0 if kinds is None else kinds)
+        return kinds
+
+    def _tell(self, column: ValueColumn, wanted: Wanted, numbers: Numbers) -> None:
+        context, name, heading, origin = (
+            self.context,
+            column.name,
+            column.heading,
+            self.sheet.origin,
+        )
+        for use in NEVER_NEGATIVE if column.is_net else [name]:
+            context.tell_use(origin, heading.text, use)
+        by_direction = bool(self.columns.roles.keys() & {"direction", "type"})
+        saved = "load" if by_direction and name == "export" and heading.flow != name else name
+        context.inferred.columns.setdefault(column.place, saved)
+        if wanted.kind == "yes/no":
+            context.yes_or_no.add(name)
+        if numbers.rounded:
+            context.tell(origin, f"{name} rounded", f"once, to six decimals of {numbers.unit}")
+        if column.claim >= Claim.UNNAMED and not heading.is_made_up:
+            text = f"The column {quoted(heading.text)} in {origin} was taken as {name}."
+            context.notes.append(DataNote(text, name))
+
+
+def _on_timeline(by_row: Readings, timeline: Timeline) -> Readings:
+    """From a reading for each row to one for each interval, which differ at clock changes."""
+    readings = by_row
+    if timeline.places is not None:
+        untimed = evolve(by_row, starts=by_row.rows, ends=by_row.rows).take(timeline.places)
+        readings = evolve(untimed, starts=timeline.starts, ends=timeline.ends)
+    if timeline.misaligned is not None:
+        others = 0 if readings.flaw_kinds is None else readings.flaw_kinds
+        kinds = np.where(timeline.misaligned, FlawKind.MISALIGNED, others)
+        readings = evolve(readings, flaw_kinds=kinds)
+    if timeline.shares is None or not readings.unit.is_amount:
+        return readings
+    values, scale = readings.values, readings.scale
+    if not readings.metered:
+        values, scale = times(values, 10), scale / 10
+    halves = np.where(timeline.shares == 1, values - values // 2, values // 2)
+    return evolve(readings, values=np.where(timeline.shares == 0, values, halves), scale=scale)
 
 
 def _refuse_unfit_timing(
@@ -222,8 +297,9 @@ def _refuse_unfit_timing(
             f"head the times `start`, or give {column.name} as average power",
         )
     if column.claim == Claim.DEMAND and (timeline.ends - timeline.starts).max(initial=0) > HOUR:
-        raise data_error(
+        raise undecided(
             "ambiguous-columns",
             f"{place} may be each interval's peak, not its average {column.name}",
-            f'if it is the average, give --column "{column.heading.text}={column.name}"',
+            "give the energy used",
+            [choice("only if it is the average", columns={column.heading.text: column.name})],
         )

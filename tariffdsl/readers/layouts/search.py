@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import tee
 from pathlib import Path
 
 import numpy as np
@@ -13,10 +14,12 @@ from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.numbers import NUMBER
 from tariffdsl.readers.cells.sheet import Grid, Sheet
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.formats import delimited, excel, frames
+from tariffdsl.readers.formats import delimited, excel, frames, nem12
 from tariffdsl.readers.formats.files import File, files_in, files_in_stream, is_open_file
-from tariffdsl.readers.headings import time_side
+from tariffdsl.readers.headings import parse_heading, time_side
+from tariffdsl.readers.layout import Layout, is_plain, layout_for
 from tariffdsl.readers.layouts import wide
 from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.layouts.tables import (
@@ -56,25 +59,29 @@ def sheets_in(
         for search in searches:
             found = [(grid, sheets) for grid in grids if (sheets := search(grid, context))]
             if len(found) > 1:
-                names = [grid.origin[len(file.origin) + 8 : -1] for grid, _ in found]
-                raise data_error(
+                names = [grid.sheet_name for grid, _ in found]
+                raise undecided(
                     "ambiguous-sheet",
                     f"{file.origin} has data on more than one sheet: {listed(map(quoted, names))}",
-                    f'choose one, as --sheet "{names[0]}"',
+                    "keep one",
+                    (choice(sheet=name) for name in names),
                 )
             if found:
                 context.facts[found[0][0].origin] = context.facts.pop(file.origin)
                 return found[0][1]
         return []
-    for search in searches:
-        for grid in delimited.grids_of(file, context):
+    # The text is split by each separator once at most, and only when a search comes to it.
+    copies = tee(delimited.grids_of(file, context), len(searches))
+    for search, splits in zip(searches, copies, strict=True):
+        for grid in splits:
             if sheets := search(grid, context):
                 return sheets
     return []
 
 
 def meter_sheets(file: File, context: ReadContext) -> list[Sheet]:
-    if sheets := sheets_in(file, [_by_time_heading, _by_first_date, _bare_column], context):
+    searches = [nem12.sheets_in, _by_layout, _by_time_heading, _by_first_date, _bare_column]
+    if sheets := sheets_in(file, searches, context):
         return sheets
     raise no_table(file, "a time column and a column of readings, as `start,load (kWh)`")
 
@@ -87,6 +94,34 @@ def no_table(file: File, header: str) -> DataError:
     )
 
 
+def _by_layout(grid: Grid, context: ReadContext) -> list[Sheet]:
+    layout = _recognised(grid, context)
+    if layout is None:
+        return []
+
+    def time_columns(cells: Cells) -> list[int] | None:
+        if not layout.fit(cells):
+            return None
+        headings = (parse_heading(target or "") for target in layout.targets(cells))
+        return [at for at, one in enumerate(headings) if time_side(one) or one.key == "year"]
+
+    number = context.options.table_number or layout.reading.table_number
+    return find_sheets(grid, time_columns, context, number)
+
+
+def _recognised(grid: Grid, context: ReadContext) -> Layout | None:
+    """The layout whose header is among the first rows."""
+    for row in grid.cells.head(TITLE_ROWS).iter_rows():
+        cells = tuple(cell or "" for cell in row)
+        if is_plain(cells):
+            break
+        if any(cells) and not any(re.match(DATE, cell) for cell in cells):
+            layout = layout_for(cells, context.options)
+            if layout and layout.headings:
+                return layout
+    return None
+
+
 def _by_time_heading(grid: Grid, context: ReadContext) -> list[Sheet]:
     def time_columns(cells: Cells) -> list[int] | None:
         slots = wide.slots_of(cells)
@@ -95,7 +130,7 @@ def _by_time_heading(grid: Grid, context: ReadContext) -> list[Sheet]:
         headings = [mapped_heading(text, place, context)[0] for place, text in enumerate(cells)]
         return [place for place, heading in enumerate(headings) if time_side(heading)] or None
 
-    sheets = find_sheets(grid, time_columns, context)
+    sheets = find_sheets(grid, time_columns, context, context.options.table_number)
     # "Period,Monthly" above a table with other headings is a title, not a header.
     if any(not len(sheet.rows) or _has_times(sheet) for sheet in sheets):
         return sheets
@@ -121,7 +156,8 @@ def _by_first_date(grid: Grid, context: ReadContext) -> list[Sheet]:
             if sum(map(bool, above)) >= max(sum(map(bool, cells)) - 1, 1) and not any(
                 re.match(DATE, cell) for cell in above
             ):
-                return find_sheets(grid, lambda row: dates if row == above else None, context)  # noqa: B023
+                number = context.options.table_number
+                return find_sheets(grid, {above: dates}.get, context, number)
             return [_headless(grid, filled[at:].tolist())]
     return []
 
@@ -149,6 +185,12 @@ def _bare_column(grid: Grid, context: ReadContext) -> list[Sheet]:
 
 def _headless(grid: Grid, places: list[int], header: Cells | None = None) -> Sheet:
     columns = tuple(grid.cells[places].get_columns())
+    above = grid.cells.head(min(places[0], TITLE_ROWS)).iter_rows() if places else ()
     return Sheet(
-        grid.origin, header or ("",) * len(columns), columns, np.array(places) + 1, grid.style
+        grid.origin,
+        header or ("",) * len(columns),
+        columns,
+        np.array(places) + 1,
+        grid.style,
+        asides=tuple(" ".join(filter(None, row))[:300] for row in above),
     )

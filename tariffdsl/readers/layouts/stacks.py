@@ -2,42 +2,56 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 import polars as pl
 
 from tariffdsl.core.errors import data_error
-from tariffdsl.core.words import listed
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.choices import choice, undecided
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading, time_side
+from tariffdsl.readers.layout import looked_up
 from tariffdsl.readers.times.clock_changes import show_wall
 from tariffdsl.readers.times.labels import Labels
 
-_METER = r"(?im)^meter(?: ?(?:id|number|no\.?|#))?[ :#]+(\S*[0-9]\S*|[A-Z]) *$"
-_DIRECTION = (
-    r"(?im)^(?:(?:flow )?direction|channel|energy|type)?[ :]*"
-    r"(delivered|received|imports?|exports?|net)(?: energy)?(?: \(\w+\))?[ :]*$"
-)
-_UNIT = r"(?im)^(?:uom|units? of measure)[ :]+(\S+) *$"
+_ABOVE = {
+    "meter": r"(?im)^meter(?: ?(?:id|number|no\.?|#))?[ :#]+(\S*[0-9]\S*|[A-Z]) *$",
+    "direction": r"(?im)^(?:(?:flow )?direction|channel|energy|type)?[ :]*"
+    r"(delivered|received|imports?|exports?|net)(?: energy)?(?: \(\w+\))?[ :]*$",
+    "unit": r"(?im)^(?:uom|units? of measure)[ :]+(\S+) *$",
+}
 
 
-def with_title_columns(sheet: Sheet) -> Sheet:
-    """Make a column of the meter, direction or unit that the lines above each table give."""
-    if sheet.titles == ("",) and not any("eceived" in text for text in sheet.headings):
+def with_title_columns(sheet: Sheet, context: ReadContext) -> Sheet:
+    """Make a column of the meter, direction or unit that the lines above each table give.
+
+    A table's number serves as its direction, where an option or the layout names `table 2`.
+    """
+    own = context.layout.above if context.layout else {}
+    blocks = np.zeros(len(sheet.rows), np.int64) if sheet.blocks is None else sheet.blocks
+    if len(sheet.table_numbers) > 1:
+        tables = [f"table {number}" for number in sheet.table_numbers]
+        if context.target(*tables) or looked_up(
+            context.layout.directions if context.layout else {}, tables
+        ):
+            sheet = sheet.with_column("direction", pl.Series(tables).gather(blocks))
+    if sheet.titles == ("",) and not own and not any("eceived" in text for text in sheet.headings):
         return sheet
     headings = list(map(parse_heading, sheet.headings))
-    roles = {heading.role for heading in headings}
-    blocks = np.zeros(len(sheet.rows), np.int64) if sheet.blocks is None else sheet.blocks
-    for role, pattern in [("meter", _METER), ("direction", _DIRECTION), ("unit", _UNIT)]:
-        said = [set(re.findall(pattern, title)) for title in sheet.titles]
+    for role, pattern in (_ABOVE | dict(own)).items():
+        found = pl.Series(sheet.titles).str.extract_all(pattern)
+        said = [set(matches.str.extract(pattern, 1).drop_nulls()) for matches in found]
         if role == "direction" and any(time_side(h) and "received" in h.words for h in headings):
             said = [{"received"} for _ in said]
-        if role in roles or any(len(names) != 1 for names in said):
-            continue
-        names = [names.pop() for names in said]
-        if role != "meter" or len(set(names)) > 1:
-            sheet = sheet.with_column(role, pl.Series(names).gather(blocks))
+        if any(len(names) != 1 for names in said):
+            if role in own:
+                message = f"the lines above the table in {sheet.origin} don't give one {role}"
+                raise data_error("bad-layout", message, f"its layout looks for {quoted(own[role])}")
+        elif all(heading.role != role for heading in headings):
+            names = [names.pop() for names in said]
+            if role != "meter" or len(set(names)) > 1:
+                sheet = sheet.with_column(role, pl.Series(names).gather(blocks))
     return sheet
 
 
@@ -54,11 +68,11 @@ def refuse_overlap(sheet: Sheet, labels: Labels) -> None:
         .filter(pl.col("shared") > 0.5)
     )
     if shared.height > 1:
-        raise data_error(
+        raise undecided(
             "stacked-tables",
             f"{sheet.origin} holds {shared.height} stacked tables (from rows "
             f"{listed(map(str, shared['row']))}) that cover the same times, from "
             f"{show_wall(shared['time'][0])}, with nothing to tell them apart",
-            "keep the one that is wanted, or head each by what it holds, as `load (kWh)` and "
-            "`export (kWh)`",
+            "head each by what it holds, as `load (kWh)` and `export (kWh)`",
+            (choice(table_number=str(sheet.table_numbers[at])) for at in shared["block"]),
         )

@@ -17,8 +17,8 @@ from tariffdsl.readers.cells.numbers import NUMBER
 from tariffdsl.readers.cells.sheet import Bools, Grid, Sheet, matches
 from tariffdsl.readers.cells.spelling import find_unit, key_of
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.headings import find_zone
 from tariffdsl.readers.times.stamps import DATE, STAMP
+from tariffdsl.readers.zone_names import find_zone
 
 Cells = tuple[str, ...]
 HeaderTest = Callable[[Cells], Sequence[int] | None]
@@ -38,6 +38,7 @@ _DECORATION = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)|```|[-=_*: ]{3,}$")
 class _Block:
     header: Cells
     title: list[str]
+    number: int = 1
     rows: list[Ints] = field(factory=list)
 
 
@@ -54,13 +55,29 @@ def is_total(cells: Cells) -> bool:
     return bool(_TOTAL.match(next(filter(None, cells), "")))
 
 
-def find_sheets(grid: Grid, header_test: HeaderTest, context: ReadContext) -> list[Sheet]:
-    """One sheet for each different header, with all the rows that lie under it."""
-    blocks = list(_Finder(grid, header_test, context).blocks())
+def find_sheets(
+    grid: Grid, header_test: HeaderTest, context: ReadContext, number: str | None = None
+) -> list[Sheet]:
+    """One sheet for each different header, with all the rows that lie under it.
+
+    Of several tables, only that with the `number` is taken, if one is given.
+    """
+    finder = _Finder(grid, header_test, context)
+    blocks = list(finder.blocks())
+    asides = (*(line for block in blocks for line in block.title), *finder.asides)
+    blocks = [block for block in blocks if block.rows] or blocks[-1:]
+    for place, block in enumerate(blocks, 1):
+        block.number = place
+    if number and int(number) <= len(blocks):
+        context.applied.add("table_number")
+        blocks = [blocks[int(number) - 1]]
+    elif number and len(blocks) > 1:
+        message = f"{grid.origin} has {len(blocks):,} tables, and so no table number {number}"
+        raise data_error("unknown-table", message, "count them from 1")
     alike: dict[Cells, list[_Block]] = {}
-    for block in [block for block in blocks if block.rows] or blocks[-1:]:
+    for block in blocks:
         alike.setdefault(tuple(map(key_of, block.header)), []).append(block)
-    return [_sheet(grid, group) for group in alike.values()]
+    return [_sheet(grid, group, asides) for group in alike.values()]
 
 
 @define
@@ -72,6 +89,7 @@ class _Finder:
     context: ReadContext
     filled: Ints = field(init=False)
     odd: dict[tuple[int, ...], Ints] = field(factory=dict)
+    asides: list[str] = field(factory=list)
 
     def blocks(self) -> Iterator[_Block]:
         self.filled = filled_rows(self.grid)
@@ -138,6 +156,8 @@ class _Finder:
                 self.keep(block, loose)
                 return place, []
             loose.append(place)
+            if keys or sum(map(bool, self.cells(place))) == 1:
+                self.asides.append(self.line(place))
             at = place + 1
             if keys and len(loose) > TITLE_ROWS:  # Not titles: data whose times are unreadable.
                 break
@@ -150,7 +170,7 @@ class _Finder:
 
     def keep(self, block: _Block, loose: list[int]) -> None:
         """Keep rows that may be data, so that what is wrong with them is reported."""
-        if kept := [row for row in loose if not _is_aside(self.cells(row))]:
+        if kept := [row for row in loose if not is_aside(self.cells(row))]:
             block.rows.append(self.filled[kept])
 
     def is_footnote(self, at: int) -> bool:
@@ -171,7 +191,7 @@ class _Finder:
         return True
 
 
-def _is_aside(cells: Cells) -> bool:
+def is_aside(cells: Cells) -> bool:
     """A total, a comment or a ruled line. Event #1, or one for Max Foods, is none of these."""
     first, *rest = filter(None, cells)
     if any(re.match(DATE, cell) for cell in rest):
@@ -197,7 +217,7 @@ def _with_unit(heading: str, unit: str) -> str:
     return f"{heading} ({bare})" if bare and f"({bare})" not in heading else heading
 
 
-def _sheet(grid: Grid, blocks: list[_Block]) -> Sheet:
+def _sheet(grid: Grid, blocks: list[_Block], asides: Cells) -> Sheet:
     runs = [np.concatenate([np.empty(0, np.int64), *block.rows]) for block in blocks]
     places = np.concatenate(runs)
     header = blocks[0].header
@@ -213,6 +233,8 @@ def _sheet(grid: Grid, blocks: list[_Block]) -> Sheet:
         grid.style,
         tuple("\n".join(block.title) for block in blocks),
         np.repeat(np.arange(len(runs)), list(map(len, runs))) if len(runs) > 1 else None,
+        asides,
+        tuple(block.number for block in blocks),
     )
 
 

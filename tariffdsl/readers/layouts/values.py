@@ -12,25 +12,28 @@ from attrs import evolve
 from tariffdsl.core.clock import DAY
 from tariffdsl.core.data import READING_SCALE, Wanted
 from tariffdsl.core.errors import data_error
-from tariffdsl.core.units import NUMBER, PERCENT, Unit
+from tariffdsl.core.units import KWH, NUMBER, PERCENT, Unit
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.numbers import (
     BLANK,
     Numbers,
+    decimal_mark,
     largest,
     read_numbers,
     read_rounded,
     unit_in_cells,
 )
 from tariffdsl.readers.cells.numbers import NUMBER as BARE_NUMBER
-from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
+from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches, sample
 from tariffdsl.readers.cells.spelling import (
     agrees,
+    currencies_in,
     find_unit,
     key_of,
     reading_unit,
     words_of,
 )
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading, flow_of
 from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
@@ -51,6 +54,24 @@ def expected(wanted: Wanted) -> str:
     return "yes or no" if wanted.kind == "yes/no" else f"a {wanted.kind}"
 
 
+def mark_of(sheet: Sheet, columns: list[pl.Series], context: ReadContext) -> str:
+    """The decimal mark of a sheet's text."""
+    marks: dict[str | None, str] = {"comma": ",", "point": ".", None: ""}
+    given = marks[context.options.decimal]
+    if given and not sheet.style.typed:
+        mark = given
+    elif given == ",":
+        # A workbook's real numbers come with a point; only those typed as text have the comma.
+        texts = [column for column in columns if column.dtype == pl.String]
+        mark = "," if any(matches(column, ",").any() for column in texts) else "."
+    else:
+        mark = decimal_mark(columns, sheet.style, sheet.origin, marks[context.usual.decimal])
+    if not sheet.style.typed:
+        context.inferred.options["decimal"] = "comma" if mark == "," else "point"
+        context.tell(sheet.origin, "decimal mark", context.inferred.options["decimal"])
+    return mark
+
+
 def read_cells(
     name: str,
     wanted: Wanted,
@@ -65,9 +86,7 @@ def read_cells(
     texts = as_text(cells)
     blank = matches(texts.fill_null("-"), BLANK)
     if wanted.kind in ("date", "time"):
-        (stamps,) = read_stamps(
-            [cells], context.options.date_order, sheet.origin, sheet.style.typed
-        )
+        (stamps,) = read_stamps([cells], context, sheet.origin, sheet.style.typed)
         bad = np.zeros(len(cells), bool) if stamps.bad is None else stamps.bad.copy()
         values = stamps.walls // DAY
         if wanted.kind == "time":
@@ -99,8 +118,10 @@ def _numbers(
         raise data_error(
             "ambiguous-unit",
             f"{place} seems to be a multiple of {heading.unit}",
-            f'give its unit in one word, as --column "{heading.text}={name} ({wanted.unit})"',
+            "write its unit as one word in the heading, as MWh for a thousand kWh",
         )
+    if wanted.unit.has_money:
+        require_currency(wanted.currency, heading, cells, sheet)
     in_cells = None if heading.unit else unit_in_cells(cells)
     unit = heading.unit or in_cells or _unstated_unit(name, wanted, heading, cells, place, context)
     if not agrees(unit, wanted):
@@ -108,11 +129,11 @@ def _numbers(
             "wrong-unit",
             f"{name} is {f'in {wanted.unit}' if wanted.unit.atoms else 'a plain number'}, but "
             f"{place} is in {heading.unit_text or unit}",
-            "correct the unit in the heading, or name the right column with --column",
+            "correct the unit in the heading",
         )
     if wanted.metered:
         numbers = read_rounded(cells, unit, mark, READING_SCALE)
-        numbers = evolve(numbers, unit=reading_unit(unit))
+        numbers = evolve(numbers, unit=reading_unit(unit), written_size=unit.size)
     else:
         numbers = read_numbers(cells, unit, mark)
     if in_cells and not in_cells.is_money:  # Among cells that give their unit, one that doesn't.
@@ -131,6 +152,24 @@ def _numbers(
     return numbers
 
 
+def require_currency(currency: str, heading: Heading, cells: pl.Series, sheet: Sheet) -> None:
+    """Refuse another currency, named in the heading, the cells, a column or a title."""
+    texts = [heading.text, heading.unit_text, *sample(cells)]
+    texts += [
+        line for line in sheet.asides if re.search(r"(?i)currency|(price|amount)s? .*in", line)
+    ]
+    for text, column in zip(sheet.headings, sheet.columns, strict=False):
+        if key_of(text) == "currency":
+            texts += distinct(as_text(column))[0]
+    if currency and (others := currencies_in(" ".join(texts)) - {currency}):
+        raise data_error(
+            "wrong-unit",
+            f"the column {quoted(heading.text)} in {sheet.origin} is in {listed(sorted(others))}, "
+            f"and the tariff in {currency}",
+            "convert it first: no rate of exchange is applied",
+        )
+
+
 def _unstated_unit(
     name: str, wanted: Wanted, heading: Heading, cells: pl.Series, place: str, context: ReadContext
 ) -> Unit:
@@ -141,12 +180,18 @@ def _unstated_unit(
         return NUMBER
     if as_text(cells).null_count() == len(cells):
         return wanted.unit
-    option = f"--unit {wanted.unit}" if wanted.metered and not unknown else None
+    choices = []
+    if wanted.metered and not unknown:
+        units = ["kWh", "Wh", "kW"] if wanted.unit.agrees(KWH) else [str(wanted.unit)]
+        choices = [choice(unit=unit) for unit in units]
+    elif not unknown:
+        target = f"{name} ({wanted.unit})"
+        choices = [choice(f"if it is in {wanted.unit}", columns={heading.text: target})]
     example = f"{re.sub(r' *[(].*', '', heading.text) or name} ({wanted.unit})"
-    raise data_error(
+    raise undecided(
         "no-unit",
         f"{name} needs a unit, and {place} has "
         + (f"{quoted(unknown)}, which is not one" if unknown else "none"),
-        f"put it in the heading, as `{example}`, or give "
-        + (option or f'--column "{heading.text}={name} ({wanted.unit})"'),
+        f"put it in the heading, as `{example}`",
+        choices,
     )

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 import polars as pl
-from attrs import define, field, frozen
+from attrs import define, evolve, field, frozen
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import DAY, Ints
@@ -15,6 +15,7 @@ from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.numbers import BLANK
 from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, matches
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.times.stamps import NO_OFFSET, Stamps
 
@@ -120,6 +121,23 @@ def blank_rows(columns: Sequence[pl.Series], places: Ints) -> Bools:
     return blank
 
 
+def relabel_late_autumn(stamps: Stamps, zone: str) -> tuple[Stamps, Ints]:
+    """For files that give the repeated hour the labels of the next: 01:00, 02:00, 02:00, 03:00.
+
+    The earlier of two such rows moves back an hour. Returns the times, and the rows that moved.
+    """
+    walls, moved = stamps.walls.copy(), []
+    for change in changes_among(zone, stamps):
+        shift = change.high - change.low
+        after = local_rows(stamps, change.high, change.high + shift) if change.repeats else ()
+        for wall in {int(stamps.walls[row]) for row in after}:
+            rows = np.flatnonzero(stamps.walls == wall)
+            if len(rows) == 2 and (stamps.walls == wall - shift).sum() == 1:
+                moved.append(rows[-1] if direction_of(stamps.walls) < 0 else rows[0])
+                walls[moved[-1]] -= shift
+    return evolve(stamps, walls=walls), np.array(moved, np.int64)
+
+
 def show_offset(seconds: int) -> str:
     return f"UTC{'-' if seconds < 0 else '+'}{abs(seconds) // 3600:02}:{abs(seconds) // 60 % 60:02}"
 
@@ -173,10 +191,10 @@ class Settler:
             return
         after = local_rows(self.stamps, change.high, change.high + shift)
         before = local_rows(self.stamps, change.low - shift, change.low)
-        empty = blank_rows(self.values, after)
+        twins = after[np.isin(self.stamps.walls[after] - shift, self.stamps.walls[rows[~blank]])]
         said = f"The clock skips {show_wall(change.low)}"
-        if empty.all():
-            self.dropped += after.tolist()
+        if blank_rows(self.values, twins).all():
+            self.dropped += twins.tolist()
             named = show_wall(change.high)[-5:]
             self.note(change, f"{said}; {self.sheet.origin} gives that label to {named}.")
         # Zero proves nothing where the hours round it are zero too, as exports are at night.
@@ -185,13 +203,13 @@ class Settler:
             self.note(change, f"{said}; its zeros in {self.sheet.origin} were left out.")
         else:
             row = rows[~blank][0]
-            raise data_error(
+            raise undecided(
                 "standard-time",
                 f"{self.sheet.origin}, row {self.sheet.rows[row]} has a reading at "
                 f"{show_wall(self.stamps.walls[row])}, an hour that the clock in {self.zone} "
                 "skips, so the file seems to be kept in standard time all year",
-                f"if it is, give --data-zone {show_offset(change.before)}; if the row only "
-                "fills a place, leave its reading blank",
+                "if the row only fills a place, leave its reading blank",
+                [choice("if it is", data_zone=show_offset(change.before))],
             )
 
     def repeated(self, change: Change, rows: Ints) -> None:

@@ -12,6 +12,7 @@ from tariffdsl.core.clock import DAY, HOUR, Ints
 from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.times.clock_changes import blank_rows, changes_among, show_wall
@@ -66,7 +67,7 @@ def from_counts(
             "bad-time",
             f"{sheet.origin}, row {sheet.rows[place]}: {clock.day_date(days[place] // DAY)} has "
             f"no hour or interval number {counts[place]}",
-            "correct it; if the file keeps another zone's clock, give --data-zone",
+            "correct it, or name the zone whose clock the file keeps in its heading",
         )
     kept = np.flatnonzero(~beyond)
     if not kept.size:
@@ -84,10 +85,11 @@ def _step(counts: Ints, sheet: Sheet, context: ReadContext) -> int:
     if highest <= 25 or (counts > 25).sum() * 4 < len(counts):
         return HOUR
     if highest not in _STEPS:
-        raise data_error(
+        raise undecided(
             "unknown-interval",
             f"{sheet.origin} numbers each day's intervals up to {highest}, which fits no length",
-            "give --interval, as 15min",
+            "give each row its time of day",
+            (choice(interval=length) for length in ("30min", "15min", "5min")),
         )
     return _STEPS[highest]
 
@@ -102,10 +104,11 @@ def _counts_from_one(
         return False
     if has_last:
         return True
-    raise data_error(
+    raise undecided(
         "ambiguous-labels",
         f"the hours in {sheet.origin} include neither 0 nor 24, so they may be starts or ends",
-        "give --labels end or --labels start",
+        "head them `hour ending` or `hour beginning`",
+        [choice(labels="end"), choice(labels="start")],
     )
 
 

@@ -20,6 +20,8 @@ def regular_timeline(times: list[TimeColumn], context: ReadContext) -> Timeline 
     options = context.options
     if len(times) != 1 or options.data_zone or options.labels or options.interval:
         return None
+    if options.cumulative or context.layout:
+        return None
     heading, cells = times[0].heading, times[0].cells
     kind = cells.dtype
     if heading.text != "start" or times[0].side != "start" or not isinstance(kind, pl.Datetime):

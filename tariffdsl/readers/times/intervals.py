@@ -11,16 +11,19 @@ from attrs import evolve, frozen
 from tariffdsl.core import clock
 from tariffdsl.core.clock import DAY, HOUR, Ints
 from tariffdsl.core.data import FOREVER
-from tariffdsl.core.errors import DataError, Diagnostic, data_error
+from tariffdsl.core.errors import DataError, Diagnostic
 from tariffdsl.readers.cells.sheet import Bools, Sheet
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import LISTED_ROWS, ReadContext
+from tariffdsl.readers.layout import LATE_AUTUMN
 from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.times import clock_changes as changes
 from tariffdsl.readers.times.clock_changes import show_wall, to_instants
 from tariffdsl.readers.times.day_counts import from_counts
 from tariffdsl.readers.times.labels import Labels, shifted
 from tariffdsl.readers.times.spacing import commonest, find_length, off_grid
-from tariffdsl.readers.times.stamps import Stamps
+from tariffdsl.readers.times.stamps import NO_OFFSET, Stamps
+from tariffdsl.readers.times.zones import at_offset
 
 
 @frozen(eq=False)
@@ -44,6 +47,8 @@ def timeline_of(
     """`values` are the columns to be read, whose blanks and copies help at clock changes."""
     if labels.dated:
         return _dated(labels, sheet)
+    if context.layout and context.layout.repeated_hour == LATE_AUTUMN:
+        labels = _with_autumn_in_place(labels)
     if labels.last is not None:
         return _between(labels, labels.last, sheet, values, context)
     length = parse_length(context.options.interval or "")
@@ -55,6 +60,42 @@ def timeline_of(
     if kept is None:
         return timeline
     return evolve(timeline, places=kept if timeline.places is None else kept[timeline.places])
+
+
+def dial_timeline(
+    labels: Labels, sheet: Sheet, values: Sequence[pl.Series], context: ReadContext
+) -> Timeline:
+    """The instant at which each row's dial was read, as both its start and its end."""
+    if labels.last is None and labels.counts is None:
+        settler = changes.Settler(labels.first, labels.zone, sheet, values, context)
+        settler.settle()
+        kept = np.delete(np.arange(len(sheet.rows)), settler.dropped)
+        timeline = Timeline(settler.instants[kept], settler.instants[kept], kept)
+    else:
+        timeline = timeline_of(labels, sheet, values, context)
+        if labels.last is not None and not context.options.labels:
+            raise undecided(
+                "ambiguous-labels",
+                f"each row of {sheet.origin} has two times, and its dial was read at one of them",
+                "keep one column of times",
+                [choice(labels="end"), choice(labels="start")],
+            )
+        at_start = (context.options.labels or labels.side) == "start"
+        instants = timeline.starts if at_start else timeline.ends
+        once = slice(None) if timeline.shares is None else timeline.shares != (2 if at_start else 1)
+        places = None if timeline.places is None else timeline.places[once]
+        timeline = Timeline(instants[once], instants[once], places)
+    context.tell(sheet.origin, "times mark", "when each dial was read")
+    return timeline
+
+
+def _with_autumn_in_place(labels: Labels) -> Labels:
+    first, moved = changes.relabel_late_autumn(labels.first, labels.zone)
+    if labels.last is None or not moved.size:
+        return evolve(labels, first=first)
+    ends = labels.last.walls.copy()
+    ends[moved] = first.walls[moved] + commonest(ends - labels.first.walls)
+    return evolve(labels, first=first, last=evolve(labels.last, walls=ends))
 
 
 def _dated(labels: Labels, sheet: Sheet) -> Timeline:
@@ -97,6 +138,8 @@ def _from_one_label(
     if labels.side == "either" and not by_end:
         _refuse_if_like_ends(labels, instants, length, sheet.origin)
     context.tell(sheet.origin, "times mark", f"the {'end' if by_end else 'start'} of each interval")
+    if labels.side == "either":
+        context.inferred.options["labels"] = "end" if by_end else "start"
     if length.months or length.seconds > HOUR:
         return _by_calendar(stamps, instants, zone, length, by_end)
     step = length.seconds
@@ -150,10 +193,11 @@ def _are_firsts(walls: Ints) -> bool:
 
 
 def _unclear_end_dates(sheet: Sheet) -> DataError:
-    return data_error(
+    return undecided(
         "ambiguous-ends",
         f"nothing in {sheet.origin} tells whether a reading covers the day of its end date",
-        "give --end-dates included or --end-dates excluded",
+        "give each end its time of day",
+        [choice(end_dates="included"), choice(end_dates="excluded")],
     )
 
 
@@ -168,26 +212,38 @@ def _refuse_if_like_ends(labels: Labels, instants: Ints, length: Length, origin:
                 continue
         elif length.seconds >= DAY or (first % DAY, last % DAY) != (length.seconds, 0):
             continue
-        raise data_error(
+        raise undecided(
             "ambiguous-labels",
             f"the times in {origin} run from {show_wall(first)} to {show_wall(last)}, as the ends "
             "of intervals would, and its heading doesn't say whether they are starts or ends",
-            "give --labels end or --labels start",
+            "head them `start` or `end`",
+            [choice(labels="end"), choice(labels="start")],
         )
 
 
 def _by_starting_clock(ends: Stamps, zone: str, values: Sequence[pl.Series]) -> Stamps:
     """The moment of a change has two names. Give it the one of the interval that it ends."""
-    walls = ends.walls.copy()
+    walls, offsets = ends.walls.copy(), np.full(len(ends.walls), NO_OFFSET)
     for change in changes.changes_among(zone, ends):
         low = changes.local_rows(ends, change.low, change.low + 1)
         high = changes.local_rows(ends, change.high, change.high + 1)
-        if change.repeats:
+        rows = changes.local_rows(ends, change.low, change.high)
+        if change.repeats and _are_pairs(rows, walls) and (way := changes.direction_of(walls)):
+            offsets[rows[::way]] = np.tile([change.before, change.after], len(rows) // 2)
+            offsets[high] = change.after
+        elif change.repeats:
             if len(low) > max(len(high), 1):
                 walls[low[0 if changes.direction_of(walls) < 0 else -1]] = change.high
         elif changes.blank_rows(values, low).all():
             walls[low], walls[high] = change.high, change.low
-    return evolve(ends, walls=walls)
+    return at_offset(evolve(ends, walls=walls), offsets)
+
+
+def _are_pairs(rows: Ints, walls: Ints) -> bool:
+    """Whether the repeated hour is sorted by the clock: 01:00, 01:00, 01:15, 01:15 and so on."""
+    times = walls[rows].tolist()
+    in_pairs = times[::2] == times[1::2] and 2 * len(set(times)) == len(times)
+    return len(rows) > 2 and in_pairs and int(rows[-1] - rows[0]) < len(rows)
 
 
 def _settled(settler: changes.Settler, ends: Ints, misaligned: Bools | None = None) -> Timeline:

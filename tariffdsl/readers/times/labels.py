@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from datetime import datetime
 from typing import Literal
 
@@ -11,16 +12,28 @@ import polars as pl
 from attrs import evolve, frozen
 
 from tariffdsl.core import clock
-from tariffdsl.core.clock import DAY, Ints
+from tariffdsl.core.clock import DAY, HOUR, Ints
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, matches, sample
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import LISTED_ROWS, ReadContext
-from tariffdsl.readers.headings import Heading, Side, find_zone, stated_zone
+from tariffdsl.readers.headings import Heading, Side, time_side
 from tariffdsl.readers.options import parse_length, parse_zone
-from tariffdsl.readers.times.clock_changes import to_instants
-from tariffdsl.readers.times.stamps import CLOCK, DATE, Stamps, how_to_write, on_date, read_stamps
-from tariffdsl.readers.times.zones import at_offset, in_zone, with_zones
+from tariffdsl.readers.times.clock_changes import changes_among, local_rows, to_instants
+from tariffdsl.readers.times.stamps import (
+    CLOCK,
+    DATE,
+    NO_OFFSET,
+    SERIAL,
+    Stamps,
+    from_serials,
+    how_to_write,
+    on_date,
+    read_stamps,
+)
+from tariffdsl.readers.times.zones import at_offset, in_zone
+from tariffdsl.readers.zone_names import find_zone, zone_words
 
 Content = Literal["stamp", "date", "clock", "count"]
 
@@ -71,6 +84,8 @@ def time_columns(heading: Heading, side: Side, cells: pl.Series) -> list[TimeCol
     """A column's times: none if it holds something else, and two if it holds "start to end"."""
     if isinstance(cells.dtype, pl.Datetime | pl.Date):
         return [TimeColumn(heading, side, cells, "date" if cells.dtype == pl.Date else "stamp")]
+    if heading.remark == "serial":
+        cells = from_serials(cells)
     if "month" in heading.words:  # Jan-25, which under any other heading might be a day.
         cells = as_text(cells).str.replace(r"^([A-Za-z]{3,9})[- ]([0-9]{2})$", "${1} 20${2}")
     texts = sample(cells)
@@ -107,7 +122,7 @@ def _content(heading: Heading, cells: pl.Series) -> Content | None:
 
 
 def read_labels(
-    sheet: Sheet, columns: list[TimeColumn], zones: pl.Series | None, context: ReadContext
+    sheet: Sheet, columns: list[TimeColumn], roles: Mapping[str, pl.Series], context: ReadContext
 ) -> Labels:
     days = _best(sheet, columns, ("start", "either"), ("stamp", "date"))
     end_days = _best(sheet, columns, ("end",), ("stamp", "date"))
@@ -133,10 +148,10 @@ def read_labels(
         cells.append(on_date((end_days or days).cells, end_hours.cells))
     elif end_days and counts is None:
         cells.append(end_days.cells)
-    if zones is not None:
-        cells = [with_zones(column, zones) for column in cells]
-    order = context.options.date_order or _order_in(days.heading)
-    stamps = read_stamps(cells, order, sheet.origin, sheet.style.typed)
+    _refuse_serials(used, sheet)
+    if not context.options.date_order and (order := _order_in(days.heading)):
+        context = evolve(context, options=evolve(context.options, date_order=order))
+    stamps = read_stamps(cells, context, sheet.origin, sheet.style.typed)
     refuse_unreadable(sheet, list(zip(cells, stamps, strict=True)))
 
     sides = [column.side for column in used[: 1 + bool(hours or counts is not None)]]
@@ -144,11 +159,21 @@ def read_labels(
     dated = len(cells) == 1 and bool(_DATED_WORDS & set(days.heading.words))
     if side == "either" and re.search(r"(?i)\b(interval|hour)[ -]ending", sheet.titles[0]):
         side = "end"
-    if context.options.labels and len(cells) == 1 and not dated:
-        side = "end" if context.options.labels == "end" else "start"
+    labels = context.options.labels
+    if context.layout and context.layout.labels_within_hour and (stamps[0].walls % HOUR).any():
+        labels = labels or context.layout.labels_within_hour
+    if labels and len(cells) == 1 and not dated:
+        side = "end" if labels == "end" else "start"
     for column in used:
-        context.tell_column(sheet.origin, column.heading.text, "time")
-    zone, stamps = in_zone(sheet, [one.heading for one in used], zones, stamps, dated, context)
+        if column.heading.text in sheet.headings:
+            context.tell_column(sheet.origin, column.heading.text, "time")
+            known = " ".join(column.heading.words) if time_side(column.heading) else None
+            target = known or ("time" if column.side == "either" else column.side)
+            context.inferred.columns.setdefault(sheet.headings.index(column.heading.text), target)
+    headings = [column.heading for column in used]
+    zone, stamps = in_zone(sheet, headings, roles.get("zone"), stamps, not dated, context)
+    if "repeated" in roles and side != "end" and len(stamps) == 1 and counts is None:
+        stamps = [_by_flag(stamps[0], zone, roles["repeated"])]
     return Labels(
         stamps[0],
         side,
@@ -161,6 +186,32 @@ def read_labels(
         or days.heading.key == "readdate",
         ends_through=bool(end_days and {"through", "thru"} & set(end_days.heading.words)),
     )
+
+
+def _by_flag(starts: Stamps, zone: str, flags: pl.Series) -> Stamps:
+    """Give the two autumn hours their offsets, where a column marks the second."""
+    is_second = matches(as_text(flags), r"(?i)^(y|yes|true|1)$")
+    offsets = np.full(len(flags), NO_OFFSET)
+    for change in changes_among(zone, starts):
+        if change.repeats:
+            rows = local_rows(starts, change.low, change.high)
+            offsets[rows] = np.where(is_second[rows], change.after, change.before)
+    return at_offset(starts, offsets)
+
+
+def _refuse_serials(columns: list[TimeColumn], sheet: Sheet) -> None:
+    targets = {
+        column.heading.text: " ".join(column.heading.words) if time_side(column.heading) else "time"
+        for column in columns
+        if _mostly(SERIAL, sample(column.cells, 5))
+    }
+    if targets:
+        raise undecided(
+            "bad-time",
+            f"{listed(map(quoted, targets))} in {sheet.origin} holds numbers in place of dates",
+            how_to_write("45855"),
+            [choice(columns={text: f"{target} (serial)" for text, target in targets.items()})],
+        )
 
 
 def _are_midnights(column: TimeColumn) -> bool:
@@ -184,7 +235,7 @@ def _best(
         zoned = getattr(column.cells.dtype, "time_zone", None) or _mostly(
             r":[0-9.]+ ?(Z|[-+][0-9:]+)$", sample(column.cells)
         )
-        zoned = zoned or isinstance(find_zone(stated_zone(column.heading) or ""), int)
+        zoned = zoned or isinstance(find_zone(zone_words(column.heading.text, "UTC") or ""), int)
         return contents.index(column.content), sides.index(column.side), not zoned
 
     least = min(map(rank, found))
@@ -192,10 +243,14 @@ def _best(
     differ = any(not as_text(column.cells).equals(as_text(best[0].cells)) for column in best[1:])
     if differ and (contents[0] != "stamp" or least[2]):
         names = [column.heading.text for column in best]
-        raise data_error(
+        raise undecided(
             "ambiguous-columns",
             f"{sheet.origin} has more than one time for each row: {listed(map(quoted, names))}",
-            f'say which to leave out, as --column "{names[-1]}=ignore"',
+            "delete all but one",
+            (
+                choice(columns={name: "ignore" for name in names if name != kept})
+                for kept in dict.fromkeys(names)
+            ),
         )
     return best[0]
 
@@ -229,7 +284,8 @@ def counted_from_start(sheet: Sheet, context: ReadContext) -> Labels:
     zone = parse_zone(options.data_zone) if options.data_zone else context.zone
     if (offset := moment.utcoffset()) is not None:
         zone = int(offset.total_seconds())
-    context.leant_on_zone |= offset is None and not options.data_zone
+    if offset is None and not options.data_zone:
+        context.in_local_time.add(sheet.origin)
     steps = np.arange(len(sheet.rows))
     wall = clock.wall_seconds(moment)
     walls = shifted(np.full(len(steps), wall), steps * length.months) + steps * length.seconds
@@ -268,7 +324,7 @@ def no_times(sheet: Sheet) -> DataError:
     return data_error(
         "no-times",
         f"no column of {sheet.origin} holds dates" + (headings and f"; its columns are {headings}"),
-        'head the times `start` and write them like 2025-07-17 15:00, or give --column "When=start"'
+        "head the times `start` and write them like 2025-07-17 15:00"
         "; for readings with no times, give --data-start, --interval and --unit",
     )
 

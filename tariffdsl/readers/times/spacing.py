@@ -6,9 +6,9 @@ import numpy as np
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import DAY, HOUR, Ints
-from tariffdsl.core.errors import data_error
 from tariffdsl.readers.cells.sheet import Bools
-from tariffdsl.readers.options import Length
+from tariffdsl.readers.choices import choice, undecided
+from tariffdsl.readers.options import Length, parse_length
 from tariffdsl.readers.times.stamps import Stamps
 
 _LONG_RUN = 12
@@ -53,11 +53,16 @@ def find_length(
     spacing = (
         f"rows mostly {clock.show_length(commonest(steps))} apart" if steps.size else "one time"
     )
-    raise data_error(
+    lengths = ["15min", "1h", "day", "month"]
+    if steps.size:
+        minutes = commonest(steps) // 60
+        spaced = f"{round(minutes / 1440)}days" if minutes > 1440 else f"{minutes}min"
+        lengths = [spaced, "1h"] if 60 < minutes < 1440 else [spaced]
+    raise undecided(
         "unknown-interval",
         f"the length of the intervals in {origin} can't be told from {spacing}",
-        "give --interval (as 15min, 1h, day or month) or add an `end` column; for values that "
-        "hold until the next row, head the times `from`",
+        "add an `end` column; for values that hold until the next row, head the times `from`",
+        (choice(interval=length) for length in lengths if parse_length(length)),
     )
 
 

@@ -15,7 +15,9 @@ from tariffdsl.core.clock import DAY, HOUR, Ints, day_date, day_number
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Bools, as_text, distinct
-from tariffdsl.readers.headings import find_zone
+from tariffdsl.readers.choices import choice, undecided
+from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.zone_names import find_zone
 
 NO_OFFSET = 10**6
 """Stands for the offset of a time that has none."""
@@ -42,6 +44,8 @@ _CLOCK_PARTS = re.compile(
     r"(?i)[T\s,_]*([0-9]{1,2})(?:[:.]([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]+))?)?)?"
     r"\s*(?:([ap])\.?m\b\.?)?\s*\(?(.*?)\)?(?:\[[\w/+-]+\])?"
 )
+SERIAL = r"^[0-9]{5}([.,][0-9]+)?$"
+_SERIAL_OF_1970 = 25569
 _FIRST = day_number(date(limits.FIRST_YEAR, 1, 1)) * DAY
 _LAST = day_number(date(limits.LAST_YEAR + 1, 1, 1)) * DAY
 TICKS = {"ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -90,7 +94,7 @@ class Stamps:
 
 
 def read_stamps(
-    columns: Sequence[pl.Series], order: str | None, origin: str, typed: bool = False
+    columns: Sequence[pl.Series], context: ReadContext, origin: str, typed: bool = False
 ) -> list[Stamps]:
     """Read a file's time columns together, since all of them share one order of day and month."""
     split = {
@@ -99,9 +103,11 @@ def read_stamps(
         if not isinstance(column.dtype, pl.Datetime | pl.Date)
     }
     dates = [text for (texts, _), _ in split.values() for text in texts]
-    days = dict(zip(dates, _parse_dates(dates, order, origin), strict=True))
+    days = dict(zip(dates, _parse_dates(dates, context, origin), strict=True))
     return [
-        _combine(*split[place], days, typed) if place in split else _from_temporal(column)
+        _combine(*split[place], days, typed, context.home_zone)
+        if place in split
+        else _from_temporal(column)
         for place, column in enumerate(columns)
     ]
 
@@ -144,9 +150,11 @@ def _spell_out(texts: pl.Series) -> pl.Series:
     return unix.zip_with(unix.is_not_null(), compact)
 
 
-def _combine(dates: Coded, clocks: Coded, days: dict[str, int | None], typed: bool) -> Stamps:
+def _combine(
+    dates: Coded, clocks: Coded, days: dict[str, int | None], typed: bool, home: str
+) -> Stamps:
     (date_texts, date_codes), (clock_texts, clock_codes) = dates, clocks
-    parsed = [parse_clock(text) if text else (0, NO_OFFSET) for text in clock_texts]
+    parsed = [parse_clock(text, home) if text else (0, NO_OFFSET) for text in clock_texts]
     seconds, offsets = (
         np.array([pair or (0, NO_OFFSET) for pair in parsed], np.int64).reshape(-1, 2).T
     )
@@ -162,7 +170,7 @@ def _combine(dates: Coded, clocks: Coded, days: dict[str, int | None], typed: bo
     )
 
 
-def parse_clock(text: str) -> tuple[int, int] | None:
+def parse_clock(text: str, home: str) -> tuple[int, int] | None:
     """Seconds since midnight, to the nearest, and the offset from UTC."""
     match = _CLOCK_PARTS.fullmatch(text) if len(text) < 80 else None
     if not match:
@@ -173,13 +181,16 @@ def parse_clock(text: str) -> tuple[int, int] | None:
             return None
         hour = hour % 12 + (12 if match[5] in "pP" else 0)
     seconds = hour * HOUR + minute * 60 + second + ((match[4] or "0")[0] >= "5")
-    offset = find_zone(match[6]) if match[6] else NO_OFFSET
+    offset = find_zone(match[6], home) if match[6] else NO_OFFSET
     if minute > 59 or second > 59 or seconds > DAY or not isinstance(offset, int):
         return None
     return seconds, offset
 
 
-def _parse_dates(texts: list[str], order: str | None, origin: str) -> list[int | None]:
+def _parse_dates(texts: list[str], context: ReadContext, origin: str) -> list[int | None]:
+    order, usual = context.options.date_order, context.usual.date_order
+    if (order or usual) == "year-first":
+        texts = [re.sub(r"^(?=[0-9]{2}[-/.][0-9]+[-/.][0-9]{1,2}$)", "20", text) for text in texts]
     both = [_parse_date(text) for text in texts]
     day_first, month_first = [pair[0] for pair in both], [pair[1] for pair in both]
     if order or day_first == month_first:
@@ -194,14 +205,17 @@ def _parse_dates(texts: list[str], order: str | None, origin: str) -> list[int |
             f"{quoted(only_month[0])}",
             "write them all one way; a spreadsheet may have turned some of them round",
         )
-    if only_day or only_month:
-        return day_first if only_day else month_first
+    if only_day or only_month or usual:
+        is_month_first = bool(only_month) or (not only_day and usual == "month-first")
+        context.inferred.options["date_order"] = "month-first" if is_month_first else "day-first"
+        return month_first if is_month_first else day_first
     text, (one, other) = next(row for row in zip(texts, both, strict=True) if len(set(row[1])) > 1)
-    raise data_error(
+    raise undecided(
         "ambiguous-dates",
         f"the dates in {origin} fit both day-first and month-first: {quoted(text)} may be "
         f"{day_date(one or 0)} or {day_date(other or 0)}",
-        "give --date-order day-first or --date-order month-first",
+        "write dates like 2025-07-17",
+        [choice(date_order="day-first"), choice(date_order="month-first")],
     )
 
 
@@ -249,9 +263,18 @@ def on_date(dates: pl.Series, clocks: pl.Series) -> pl.Series:
     return as_text(dates).str.replace(CLOCK, "") + " " + as_text(clocks)
 
 
+def from_serials(cells: pl.Series) -> pl.Series:
+    """A spreadsheet's count of days as text, to the minute: 45855.625 is 2025-07-17 15:00."""
+    texts = as_text(cells)
+    days = texts.str.extract(SERIAL, 0).str.replace(",", ".").cast(pl.Float64)
+    minutes = ((days - _SERIAL_OF_1970) * (DAY // 60)).round().cast(pl.Int64)
+    form = "%F %R" if (minutes % (DAY // 60) != 0).any() else "%F"
+    return (minutes * 60_000).cast(pl.Datetime("ms")).dt.strftime(form).fill_null(texts)
+
+
 def how_to_write(cell: object) -> str:
     """The repair for a cell that is not a time."""
-    if re.fullmatch(r"[0-9]{5}([.,][0-9]+)?", str(cell)):
+    if re.match(SERIAL, str(cell)):
         return "it looks like a spreadsheet's serial number: format the column as dates and save it"
     return (
         f"write times like 2025-07-17 15:00, in the years {limits.FIRST_YEAR} to {limits.LAST_YEAR}"

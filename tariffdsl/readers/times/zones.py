@@ -1,68 +1,61 @@
-"""The zone of times with no offset, from the options, a heading, a column or a title."""
+"""The zone of times with no offset, from the options, a heading, a column or a line of text."""
 
 from __future__ import annotations
 
-import re
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import polars as pl
 from attrs import evolve
 
 from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import DataNote
-from tariffdsl.core.errors import data_error
-from tariffdsl.core.words import quoted
-from tariffdsl.readers.cells.sheet import Sheet, as_text
+from tariffdsl.core.errors import DataError
+from tariffdsl.core.words import listed, quoted
+from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
+from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.headings import (
-    ABBREVIATIONS,
-    Heading,
-    abbreviated,
-    find_zone,
-    stated_zone,
-)
+from tariffdsl.readers.headings import Heading
 from tariffdsl.readers.options import parse_zone
 from tariffdsl.readers.times.clock_changes import show_offset
 from tariffdsl.readers.times.stamps import NO_OFFSET, Stamps
-
-
-def with_zones(cells: pl.Series, zones: pl.Series) -> pl.Series:
-    """Add each row's EST, EDT or -05:00 to a time that has none."""
-    texts, names = as_text(cells), as_text(zones).str.replace(r"^0$", "Z")
-    fixed = [name for name in names.drop_nulls().unique() if isinstance(find_zone(name), int)]
-    adds = names.is_in(fixed) & texts.str.contains(r"(?i)[ T][0-9]+:[0-9:.]+( ?[ap]m)?$")
-    return (texts + " " + names).zip_with(adds.fill_null(False), texts)
+from tariffdsl.readers.zone_names import find_zone, zone_in_line, zone_words
 
 
 def in_zone(
     sheet: Sheet,
-    headings: list[Heading],
+    headings: Sequence[Heading],
     zones: pl.Series | None,
     stamps: list[Stamps],
-    dated: bool,
+    takes_option: bool,
     context: ReadContext,
 ) -> tuple[str, list[Stamps]]:
-    """The zone of times with no offset. A fixed one is written into them."""
+    """The zone of times with no offset. A fixed one is written into them.
+
+    `zones` is a column that gives each row's. --data-zone counts only if it `takes_option`.
+    """
+    stated: list[str] = []
+    if zones is not None:
+        stamps, stated = _with_row_offsets(stamps, zones, context.home_zone)
     if all(column.are_fixed for column in stamps):
         context.tell(sheet.origin, "zone", "each time has its own offset")
         return context.zone, stamps
-    stated = next(filter(None, map(stated_zone, headings)), None)
-    stated = stated or _zone_in_column(zones) or _zone_in_title(sheet.titles[0])
-    if context.options.data_zone and not dated:
-        zone, source = parse_zone(context.options.data_zone), "--data-zone"
-    elif stated:
-        zone, source = find_zone(stated), "the file"
-        if zone is None:
-            raise data_error(
-                "unknown-zone",
-                f"{sheet.origin} gives its times in {quoted(stated)}, which names no single zone",
-                "give --data-zone, as America/Denver or UTC-07:00",
-            )
+    option = context.options.data_zone
+    if option and takes_option:
+        by_layout = context.layout and option == context.layout.reading.data_zone
+        zone, source = parse_zone(option), "the layout" if by_layout else "--data-zone"
+    elif stated := _stated(sheet, headings, stated, context.home_zone):
+        named = {find_zone(words, context.home_zone) for words in stated}
+        if len(named) > 1 or None in named:
+            raise _no_single_zone(sheet, stated, context)
+        zone, source = named.pop(), "the file"
     else:
-        context.leant_on_zone = True
+        context.in_local_time.add(sheet.origin)
         context.tell(sheet.origin, "zone", f"local time in {context.zone}")
-        if context.options.data_zone and not stamps[0].are_dates:
-            context.notes.append(data_zone_note(sheet.origin, context))
+        if option and not stamps[0].are_dates:
+            text = f"--data-zone is for interval readings; times in {sheet.origin} were read in"
+            context.notes.append(DataNote(f"{text} {context.zone}."))
         return context.zone, stamps
     assert zone is not None
     name = zone if isinstance(zone, str) else show_offset(zone)
@@ -70,41 +63,56 @@ def in_zone(
     if isinstance(zone, str):
         return zone, stamps
     fixed = [at_offset(column, zone) for column in stamps]
-    by_letters = source == "the file" and (stated or "").upper() in ABBREVIATIONS
+    by_letters = source == "the file" and stated[0].isalpha() and stated[0] not in ("UTC", "Z")
     if by_letters and (clock.offsets(context.zone, fixed[0].walls - zone) != zone).any():
-        context.notes.append(
-            DataNote(
-                f"{sheet.origin} says {(stated or '').upper()}, so all its times were read "
-                f"as {name}. If they follow daylight saving, name their zone with --data-zone."
-            )
-        )
+        repair = "name their zone with --data-zone" if takes_option else "name it as America/Denver"
+        text = f"{sheet.origin} says {stated[0]}, so all its times were read as {name}."
+        context.notes.append(DataNote(f"{text} If they follow daylight saving, {repair}."))
     return context.zone, fixed
 
 
-def data_zone_note(origin: str, context: ReadContext) -> DataNote:
-    return DataNote(
-        f"--data-zone is for interval readings; times in {origin} were read in {context.zone}."
-    )
-
-
-def at_offset(stamps: Stamps, offset: int) -> Stamps:
+def at_offset(stamps: Stamps, offset: int | Ints) -> Stamps:
     given = np.full(len(stamps.walls), NO_OFFSET) if stamps.offsets is None else stamps.offsets
     timed = np.full(len(given), not stamps.are_dates) if stamps.timed is None else stamps.timed
     return evolve(stamps, offsets=np.where(given == NO_OFFSET, offset, given), timed=timed)
 
 
-def _zone_in_column(zones: pl.Series | None) -> str | None:
-    """What a column of zones says, apart from the offsets that are already in the times."""
-    said = set() if zones is None else set(as_text(zones).drop_nulls())
-    names = {name for name in said if not isinstance(find_zone(name), int)} - {"0"}
-    return " and ".join(sorted(name for name in names if "local" not in name.lower())) or None
+def _with_row_offsets(
+    stamps: list[Stamps], zones: pl.Series, home: str
+) -> tuple[list[Stamps], list[str]]:
+    """The times with each row's EST, EDT or -05:00, and whatever else the column says."""
+    names, codes = distinct(as_text(zones).str.replace(r"^0$", "Z"))
+    found = [find_zone(name, home) for name in names]
+    offsets = np.array([zone if isinstance(zone, int) else NO_OFFSET for zone in found], np.int64)
+    if (offsets != NO_OFFSET).any():
+        stamps = [at_offset(column, offsets[codes]) for column in stamps]
+    others = [name for name, zone in zip(names, found, strict=True) if not isinstance(zone, int)]
+    return stamps, [name for name in others if name and "local" not in name.lower()]
 
 
-def _zone_in_title(title: str) -> str | None:
-    said = re.search(
-        r"(?i)(?:(time ?zone)|\btimes? (?:are |is )?(?:shown |given )?in)[ :=(]+([\w/+:-]+)",
-        abbreviated(title),
+def _stated(
+    sheet: Sheet, headings: Sequence[Heading], in_column: list[str], home: str
+) -> list[str]:
+    """What the nearest place that names any zone says."""
+
+    def in_lines(lines: Iterable[str]) -> list[str | None]:
+        return [zone_in_line(line, home) for line in dict.fromkeys(lines)]
+
+    places: list[Iterable[str | None]] = [
+        [zone_words(heading.text, home) for heading in headings],
+        in_column,
+        in_lines(line for title in sheet.titles for line in title.split("\n")),
+        in_lines(sheet.asides),
+    ]
+    said = (list(dict.fromkeys(filter(None, place))) for place in places)
+    return next(filter(None, said), [])
+
+
+def _no_single_zone(sheet: Sheet, stated: list[str], context: ReadContext) -> DataError:
+    return undecided(
+        "unknown-zone",
+        f"{sheet.origin} gives its times in {listed(map(quoted, stated))}, which names no single "
+        "zone",
+        "name it in the file as America/Denver or UTC-07:00",
+        [choice("if that is their clock; any zone may be named", data_zone=context.zone)],
     )
-    if not said or said[2].lower() == "local":
-        return None
-    return said[2] if said[1] or find_zone(said[2]) is not None else None

@@ -13,6 +13,7 @@ from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.text import decode
+from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.stamps import read_stamps
 from tariffdsl.tools.compare.sides import BILL, UNNAMED, Side, money_type
@@ -102,7 +103,7 @@ def _dated(table: pl.DataFrame, origin: str, options: ReadOptions) -> pl.DataFra
     texts = pl.concat([table["from"], table["through"]]).drop_nulls().unique(maintain_order=True)
     days = {}
     if len(texts):
-        (stamps,) = read_stamps([texts], options.date_order, origin)
+        (stamps,) = read_stamps([texts], ReadContext("UTC", None, options), origin)
         for place, (text, wall) in enumerate(zip(texts, stamps.walls.tolist(), strict=True)):
             if stamps.bad is None or not stamps.bad[place]:
                 days[text] = clock.day_date(wall // clock.DAY)

@@ -1,0 +1,121 @@
+"""Running totals: telling them from use, and turning them into it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+from attrs import evolve
+
+from tariffdsl.core.clock import show_time
+from tariffdsl.core.data import Channel
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.words import listed
+from tariffdsl.readers.cells.numbers import Integers
+from tariffdsl.readers.cells.sheet import as_text
+from tariffdsl.readers.channels.reading_errors import Sources
+from tariffdsl.readers.choices import choice, undecided
+from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.readings import FlawKind, Readings
+
+
+def looks_like_running_total(values: Integers) -> bool:
+    """They never fall, and rise three times or more: by little beside their level, or for long.
+
+    A long run may fall once or twice, as a dial does that rolls over or is replaced.
+    """
+    falls = int(np.count_nonzero(values[1:] < values[:-1]))
+    if falls > 2:
+        return False
+    steps = np.diff(values)
+    rises = np.sort(steps[steps > 0])
+    if len(rises) < max(3, 100 * falls):
+        return False
+    is_long = len(rises) >= 24 or len(values) >= 48
+    return is_long or int(values[0]) >= 5 * int(rises[len(rises) // 2])
+
+
+def refuse_running_total(channel: Channel, context: ReadContext) -> None:
+    if context.options.not_cumulative or not channel.unit.is_metered:
+        return
+    values = channel.values[0] if channel.present is None else channel.values[0][channel.present[0]]
+    if looks_like_running_total(values):
+        raise undecided(
+            "running-total",
+            f"{channel.name} in {channel.origin} keeps rising, as the running total on a meter's "
+            "dial does",
+            "give the differences from one reading to the next",
+            [
+                choice("if they are running totals", cumulative=True),
+                choice("only if each really is its interval's use", not_cumulative=True),
+            ],
+        )
+
+
+def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
+    """One dial's readings, from any number of files, as the rise from each to the next.
+
+    A reading that is blank is passed over, so the rise then covers a longer interval.
+    """
+    first, sources = dials[0], Sources(dials, context.zone)
+    instants = np.concatenate([part.starts for part in dials])
+    values = np.concatenate([part.values for part in dials])
+    kinds = np.concatenate([_filled(part.flaw_kinds, part) for part in dials])
+    for bad in np.flatnonzero(kinds > FlawKind.BLANK)[:1]:
+        message = f"the dial of {first.name} reads {sources.cell(bad)} ({sources.place(bad)})"
+        raise data_error("bad-reading", message, "write a number there, or leave it blank")
+    order = np.flatnonzero(kinds == FlawKind.NONE)
+    order = order[np.argsort(instants[order], kind="stable")]
+    again = np.flatnonzero(np.diff(instants[order]) == 0)
+    for at in again[values[order[again]] != values[order[again + 1]]][:1]:
+        message = f"the dial of {first.name} has two readings {_pair(order[at : at + 2], sources)}"
+        raise data_error("conflicting-readings", message, "keep the right one")
+    order = np.delete(order, again + 1)
+    if len(order) < 2:
+        message = f"{first.origin} has fewer than two readings of the dial of {first.name}"
+        raise data_error("no-readings", message, "give one from before the use and one from after")
+    rises = np.diff(values[order])
+    for at in np.flatnonzero(rises < 0):
+        rises[at] += first.rollover
+        # A small step back is a slip or a new meter, and not almost a whole turn.
+        if not 0 <= rises[at] < first.rollover // 2 or values[order[at]] >= first.rollover:
+            raise _fallen(order[at : at + 2], sources, context)
+    estimated = np.concatenate([_filled(part.estimated, part) for part in dials])[order] > 0
+    cells = pl.concat([as_text(part.cells).rename("") for part in dials])
+    return evolve(
+        first,
+        starts=instants[order[:-1]],
+        ends=instants[order[1:]],
+        values=rises,
+        origin=listed(dict.fromkeys(part.origin for part in dials), most=3),
+        rows=np.concatenate([part.rows for part in dials])[order[1:]],
+        cells=cells.gather(order[1:]),
+        flaw_kinds=None,
+        estimated=estimated[:-1] | estimated[1:],
+    )
+
+
+def _filled(marks: Integers | None, part: Readings) -> Integers:
+    return np.zeros(len(part.starts), np.int64) if marks is None else marks
+
+
+def _pair(readings: Integers, sources: Sources) -> str:
+    part, at = sources.find(readings[1])
+    cells = " then ".join(f"{sources.cell(one)} ({sources.place(one)})" for one in readings)
+    return f"at {show_time(sources.zone, part.starts[at])}: {cells}"
+
+
+def _fallen(readings: Integers, sources: Sources, context: ReadContext) -> DataError:
+    part, at = sources.find(readings[0])
+    digits = len(re.sub(r"[.,][0-9]*$|[^0-9.,]", "", str(part.cells[at])).lstrip("0"))
+    choices = [choice("if each is its interval's use, and no dial's", not_cumulative=True)]
+    if not context.options.rollover and digits < 15:
+        choices.insert(0, choice("if it rolled over there", rollover=str(10**digits)))
+    return undecided(
+        "dial-falls",
+        f"the dial of {part.name} falls {_pair(readings, sources)}",
+        "correct the reading; if the meter was replaced, give the differences",
+        choices,
+    )
