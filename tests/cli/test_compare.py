@@ -1,8 +1,13 @@
 import json
+import re
 
 import polars as pl
 import pytest
 from support import HEADING, frame, times, write_tariff
+
+from tariffdsl.billing.options import BillOptions
+from tariffdsl.tools.compare.report import as_html
+from tariffdsl.tools.compare.run import candidates_for, compared
 
 OLD = """
     input load: kWh
@@ -339,3 +344,14 @@ def test_a_ranking_that_is_refused(ranked, arguments, status, words):
     found, out, errors = ranked(*arguments, *STEADY, *LEVY)
     assert (found, out) == (status, "")
     assert words in errors
+
+
+def test_a_page_can_lead_with_the_sums_and_fold_the_bills_away(compare):
+    sides = candidates_for(["old.tariff"], ["2025-01-01", "2026-01-01"], [], None)
+    options = BillOptions(settings={"load": "1 kW"}, start="2025-06-01", through="2025-07-31")
+    with compared(sides, options, None, None) as found:
+        shown, folded = as_html(found, summary_first=True).split("<details")
+    assert re.findall("<h2>(.*?)</h2>", shown) == ["All the bills", "Each bill"]
+    # July's 744 kWh at 10 and then 12 cents, with the fee of $10.
+    assert "2025-07-31</td><td>$84.40</td><td>$99.28</td>" in shown
+    assert len(re.findall("<h2>", folded)) == 2

@@ -189,7 +189,8 @@ def as_csv(found: Comparison) -> Iterator[str]:
     yield from map(csv_rows, rows.iter_slices(_CSV_BATCH))
 
 
-def as_html(found: Comparison) -> str:
+def as_html(found: Comparison, summary_first: bool = False) -> str:
+    """The page. With `summary_first`, one account's sums lead, and its bills are folded away."""
     from tariffdsl.render import charts
 
     changes = {found.labels.get(c.name, c.name): c.change for c in found.by_line if c.change}
@@ -198,13 +199,19 @@ def as_html(found: Comparison) -> str:
         chart = charts.bill_impact([(b.label, b.accounts, b.sign) for b in found.bands])
     elif len(changes) > 1:
         chart = charts.amounts_by_line("Change by line", changes, found.currency)
+    sections, folded = list(_sections(found)), []
+    if summary_first and not found.is_fleet and len(sections) > 1:
+        folded, sums = sections[:-1], sections[-1]
+        rows = [[bill.title, *bill.rows[-1][1:]] for bill in folded]
+        sections = [sums, Section("Each bill", _HEADINGS, rows, False)]
     return render(
         "comparison.html",
         found=found,
         change=_signed(found.total.change, found.currency),
         verdict=_verdict(found),
         chart=chart,
-        sections=list(_sections(found)),
+        sections=sections,
+        folded=folded,
         notes=_notes(found),
     )
 
