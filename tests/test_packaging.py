@@ -29,7 +29,7 @@ def from_a_wheel(folder):
 def from_git(folder):
     """A repository of the files as they stand, committed or not."""
     copy = folder / "repository"
-    for name in ("tariffdsl", "tariffs", "grammar"):
+    for name in ("tariffdsl", "tariffs", "layouts", "grammar"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("node_modules"))
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, copy)
