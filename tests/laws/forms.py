@@ -197,7 +197,7 @@ FORMS = [
     anchored_leaf("event hour", "kWh", "event hour", "<:in_events><kWh@metered>", 2),
     anchored_leaf("event hour", "kW", "event hour", "<:in_events><kWh@metered> in kW", 2),
     leaf("at", "kW", "event", "<kW@hour!> at (<:event_start> - <1|3> h)"),
-    leaf("at", "kW", "day, bill", "<kW@day!> at <:day>", 0.2),
+    anchored_leaf("at", "kW", "day, bill", "<kW@day!> at <:day>", 0.2),
     leaf("event column", "flag", "event", "<not |not |><:waived>", 3),
     leaf("event column", "number", "event", "(<:event_end> - <:event_start>) / 1 h"),
     Form("events so far", "number", "event", "<:event_number>"),
