@@ -39,10 +39,7 @@ $(BIN)/pip:
 	$(BIN)/python -m compileall -q tariffdsl
 	touch $@
 
-.venv/.dev .venv/.laws: .venv/.dev
-	PYTHONPATH=tests $(BIN)/python -m laws $(ARGS)
-
-bench: .venv/.%: pyproject.toml | $(BIN)/pip
+.venv/.dev .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[$*]"
 	$(BIN)/python -m compileall -q tariffdsl
 	touch $@
