@@ -20,6 +20,7 @@ _COMMANDS = {
     "test": "test",
     "explain": "explain",
     "batch": "batch",
+    "ledger": "ledger",
     "compare": "compare",
     "diff": "diff",
     "sheet": "sheet",
@@ -61,7 +62,11 @@ def application(only: str | None = None) -> typer.Typer:
     app.callback()(_options)
     for command, name in _COMMANDS.items():
         if only == command or only not in _COMMANDS:
-            app.command(command)(getattr(importlib.import_module(f"{__name__}.{name}"), name))
+            found = getattr(importlib.import_module(f"{__name__}.{name}"), name)
+            if isinstance(found, typer.Typer):
+                app.add_typer(found, name=command)
+            else:
+                app.command(command)(found)
     return app
 
 

@@ -2,37 +2,26 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections import Counter
-from collections.abc import Callable, Container, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from tariffdsl.cli.billing import AsOf, Start, Tables, Through, repeat_warnings
-from tariffdsl.cli.options import Library, Settings, TariffName, pairs
+from tariffdsl.cli.options import Library, Settings, pairs, print_notes
+from tariffdsl.cli.progress import showing_progress
 from tariffdsl.cli.reading import with_reading_options
-from tariffdsl.fleet.hashes import HeadStart
-from tariffdsl.fleet.pools import pool_for
-from tariffdsl.fleet.workers import PARTITION_ROWS, Cores
+from tariffdsl.fleet.pools import get_ready, pool_for
+from tariffdsl.fleet.workers import PARTITION_ROWS
 from tariffdsl.readers.options import ReadOptions
 
-if TYPE_CHECKING:
-    import polars as pl
-
-    from tariffdsl.fleet.run import BatchSummary
-
-_FAILURES_SHOWN = 10
-_NOTES_SHOWN, _BILLS_LOOKED_AT = 5, 5_000
 _PANEL = "Running"
 
 
 @with_reading_options
 def batch(
-    tariff: TariffName,
     data: Annotated[
         list[Path],
         typer.Option(
@@ -41,13 +30,33 @@ def batch(
             "`account` column is for every account.",
         ),
     ],
+    tariff: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[TARIFF]",
+            help="A .tariff file or shipped id for all. Without it, --accounts names each one's.",
+        ),
+    ] = None,
     out: Annotated[
-        Path,
+        Path | None,
         typer.Option(
             metavar="FILE",
             help="The lines, as .parquet or .csv. The bills, failures and manifest go beside it.",
         ),
-    ],
+    ] = None,
+    ledger: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE|URL",
+            help="A SQLite file or a PostgreSQL URL. Add the whole bills that it lacks.",
+        ),
+    ] = None,
+    rebill_from: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DATE", help="Work the ledger's bills that end on or after this day again."
+        ),
+    ] = None,
     start: Start = None,
     through: Through = None,
     reads: Annotated[
@@ -57,7 +66,8 @@ def batch(
         ),
     ] = None,
     accounts: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A table of each account's settings.")
+        Path | None,
+        typer.Option(metavar="FILE", help="A table of each account's tariff and settings."),
     ] = None,
     settings: Settings = None,
     table: Tables = None,
@@ -88,105 +98,29 @@ def batch(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Bill many accounts. A run that was stopped goes on from where it was.
+    """Bill many accounts, into files or a ledger. A run that was stopped goes on from where it was.
 
     Example: tariffdsl batch examples/time-of-use --data fleet.parquet --out lines.parquet
     """
     given = locals() | {"tables": pairs("--table", table), "settings": pairs("--set", settings)}
     with closing(pool_for(workers, scheduler)) as pool:
         # Workers do their imports, and files are hashed, while this process does its own imports.
-        pool.expect(sum(path.stat().st_size for path in data if path.is_file()))
-        hashes = HeadStart([] if scheduler else data)
-        if isinstance(pool, Cores) and pool.has_processes:
-            # Each core has a worker, so threads within one would only take turns.
-            os.environ.setdefault("POLARS_MAX_THREADS", "1")
-        from tariffdsl.billing.run import assumptions_of
+        hashes = get_ready(pool, data)
         from tariffdsl.compiler.compile import compile_file
         from tariffdsl.fleet.options import BatchOptions
-        from tariffdsl.fleet.run import run_batch
+        from tariffdsl.fleet.summary import failure_lines, notes_to_show, summary_lines
+        from tariffdsl.ledger.report import difference_lines
+        from tariffdsl.ledger.runs import run_as_asked
 
-        program = compile_file(tariff, library or ())
-        repeat_warnings(program)
-        with _progress_bar() as progress:
-            summary = run_batch(program, BatchOptions.among(given), pool, progress, hashes)
-    _report(summary)
-    _tell_notes(summary, assumptions_of(program))
-    if summary.failed:
-        _list_failures(summary)
-        raise typer.Exit(1)
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[str, int, int], None] | None]:
-    if not sys.stderr.isatty():
-        yield None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = [*progress.Progress.get_default_columns(), progress.MofNCompleteColumn()]
-    with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bars:
-        stages: dict[str, progress.TaskID] = {}
-
-        def show(stage: str, done: int, total: int) -> None:
-            if stage not in stages:
-                stages[stage] = bars.add_task(stage, total=total, completed=done)
-            bars.update(stages[stage], completed=done)
-
-        yield show
-
-
-def _report(summary: BatchSummary) -> None:
-    from tariffdsl.core.words import counted
-    from tariffdsl.render.money import show_money
-
-    print(f"{counted(summary.billed, 'account')} billed, {summary.failed:,} failed")
-    if summary.resumed:
-        print(f"{counted(summary.resumed, 'account')} had been done by an earlier run")
-    incomplete = f" ({summary.incomplete:,} incomplete)" if summary.incomplete else ""
+        program = None if tariff is None else compile_file(tariff, library or ())
+        if program:
+            repeat_warnings(program)
+        with showing_progress() as progress:
+            summary = run_as_asked(program, BatchOptions.among(given), pool, progress, hashes)
     print(
-        f"{counted(summary.bills, 'bill')}{incomplete}, {counted(summary.lines, 'line')}, "
-        f"total {show_money(summary.total, summary.currency)}"
+        *difference_lines(summary.differences, summary.currency), *summary_lines(summary), sep="\n"
     )
-    print(f"  lines     {summary.lines_file}")
-    print(f"  bills     {summary.bills_file}")
-    print(f"  failures  {summary.failures_file}")
-    print(f"  manifest  {summary.manifest_file}")
-
-
-def _scan(path: Path) -> pl.LazyFrame:
-    import polars as pl
-
-    if path.suffix.lower() == ".csv":
-        return pl.scan_csv(path, glob=False, infer_schema=False)
-    return pl.scan_parquet(path, glob=False)
-
-
-def _tell_notes(summary: BatchSummary, assumptions: Container[str]) -> None:
-    """A note on the first bills, such as of a column that was not used, is likely on them all."""
-    cells = _scan(summary.bills_file).select("notes").head(_BILLS_LOOKED_AT).collect().to_series()
-    lists = (
-        cell.split("\n") if isinstance(cell, str) else cell for cell in cells.drop_nulls().to_list()
-    )
-    notes = Counter(note for each in lists for note in each if note not in assumptions)
-    for note, _ in notes.most_common(_NOTES_SHOWN):
-        print(f"note: {note}", file=sys.stderr)
-    if len(notes) > _NOTES_SHOWN:
-        print(f"note: there are more in {summary.bills_file}", file=sys.stderr)
-
-
-def _list_failures(summary: BatchSummary) -> None:
-    import polars as pl
-
-    from tariffdsl.core.errors import Diagnostic
-    from tariffdsl.core.words import counted, quoted
-
-    path = summary.failures_file
-    rows = _scan(path).head(_FAILURES_SHOWN * 100)
-    shown = rows.filter(pl.col("account").rle_id() < _FAILURES_SHOWN).collect()
-    # A fault that many accounts have, such as a missing input, is told once.
-    causes = shown.group_by("code", "message", "help", maintain_order=True).agg("account")
-    for code, message, help, names in causes.iter_rows():
-        whose = f"account{'s' * (len(names) > 1)} {', '.join(map(quoted, names))}"
-        print(Diagnostic(code, f"{whose}: {message}", help or ""), file=sys.stderr)
-    print(f"{counted(summary.failed, 'account')} failed; {path} lists them all", file=sys.stderr)
+    print_notes(notes_to_show(summary))
+    if summary.failed:
+        print(*failure_lines(summary), sep="\n", file=sys.stderr)
+        raise typer.Exit(1)

@@ -3,24 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from datetime import date
+from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
 import polars as pl
-from attrs import define, field
+from attrs import evolve
 
+from tariffdsl.billing.tariff_hash import text_hash
 from tariffdsl.core.errors import Diagnostic, Error
-from tariffdsl.core.units import CURRENCIES
+from tariffdsl.engine.results import Results
 from tariffdsl.engine.run import run
 from tariffdsl.engine.state import state_after
-from tariffdsl.fleet import tables
-from tariffdsl.fleet.accounts import Account, account_of
-from tariffdsl.fleet.options import Terms
-from tariffdsl.fleet.partitions import Partition, rows_of
-from tariffdsl.fleet.reading.patterns import Patterns
-from tariffdsl.fleet.reading.rows import Rows
-from tariffdsl.fleet.stacking import alike, stacked
+from tariffdsl.fleet import evidence, tables
+from tariffdsl.fleet.accounts import Account, AccountReader
+from tariffdsl.fleet.partitions import Partition, read_partition
+from tariffdsl.fleet.stacking import Layer, alike, stacked
 from tariffdsl.fleet.store import Store
+from tariffdsl.fleet.terms import Order
+
+Diagnostics = Sequence[Diagnostic]
+MISHAPS = (Exception, pl.exceptions.PanicException)
+"""Whatever goes wrong with one account must not stop the others."""
 
 _NO_ROWS = Diagnostic(
     "no-data",
@@ -29,107 +34,189 @@ _NO_ROWS = Diagnostic(
 )
 
 
-def bill_partition(shared: tuple[Store, Terms], partition: Partition) -> dict[str, Any]:
+def bill_partition(shared: tuple[Store, Order], partition: Partition) -> dict[str, Any]:
     """Leaves the partition's tables in the store, and returns their control totals."""
-    store, terms = shared
-    rows = rows_of(store, partition)
-    ledger = _Ledger(terms)
-    for group in alike(terms.program, ledger.read(rows)):
-        ledger.bill(group)
-    for name, faults in ledger.failures.items():
-        if name and not any(part.source.role == "data" for part in rows[name]):
-            ledger.failures[name] = [_NO_ROWS, *faults]
-    found = ledger.tables(list(rows))
-    lines, bills = found["lines"], found["bills"]
-    amounts = lines.group_by("id").agg(pl.col("amount").sum().to_physical())
-    totals = {
-        "billed": bills["account"].n_unique(),
-        "failed": len(ledger.failures),
-        "bills": len(bills),
-        "incomplete": len(bills) - int(bills["complete"].sum()),
-        "lines": len(lines),
-        "total": int(bills["total"].to_physical().sum()),
-        "amounts": dict(amounts.iter_rows()),
+    store, order = shared
+    reader = AccountReader(order, *read_partition(store, partition))
+    biller = Biller(reader)
+    everyone = [Account(name, place) for place, name in enumerate(reader.names)]
+    accounts = [account for account in everyone if reader.is_in_run(account.place)]
+    for account in accounts:
+        try:
+            reader.plan(account)
+        except MISHAPS as error:
+            biller.fail(account, diagnostics_of(error))
+    for number in range(max((len(account.steps) for account in accounts), default=0)):
+        biller.bill_step(number, [each for each in accounts if each.name not in biller.failures])
+    found = biller.tables()
+    if order.for_ledger:
+        redone = (each for each in accounts if biller.stops.get(each.name) != date.min)
+        ids = [bill.id for account in redone for bill in account.reworked]
+        found["reworked"] = pl.DataFrame({"bill": ids}, {"bill": pl.Int64})
+    if order.saves_state:
+        found["state"] = _states(everyone, biller)
+    totals = tables.control_totals(found["lines"], found["bills"]) | {
+        "failed": len(biller.failures),
+        "not_due": sum(not each.steps and each.name not in biller.failures for each in accounts),
     }
     store.finish(partition.billed, found, totals)
     return totals
 
 
-@define
-class _Ledger:
-    terms: Terms
-    lines: list[pl.DataFrame] = field(factory=list)
-    bills: list[pl.DataFrame] = field(factory=list)
-    failures: dict[str, Sequence[Diagnostic]] = field(factory=dict)
-    states: dict[str, list[str]] = field(factory=dict)
+def _states(accounts: Sequence[Account], biller: Biller) -> pl.DataFrame:
+    """An account that is not billed this time keeps its state for the next."""
+    rows = []
+    for account in accounts:
+        if account.state and account.name not in biller.failures:
+            rows.append((account.name, account.state))
+        else:
+            rows += [(account.name, text) for text in biller.reader.saved_states(account.place)]
+    return pl.DataFrame(rows, tables.STATE, orient="row")
 
-    def read(self, rows: dict[str, list[Rows]]) -> Iterator[Account]:
-        patterns = Patterns()
-        for name, parts in rows.items():
-            saved = [part for part in parts if part.source.role == "state"]
-            # An account that is not billed this time keeps its state for the next.
-            self.states[name] = [text for part in saved for text in part.frame["state"]]
-            if len(saved) < len(parts):
-                accounts = []
-                with self.failing(name):
-                    accounts.append(account_of(self.terms, name, parts, patterns))
-                yield from accounts
 
-    @contextmanager
-    def failing(self, name: str) -> Iterator[None]:
+def diagnostics_of(error: BaseException) -> Diagnostics:
+    if isinstance(error, MemoryError):
+        raise error
+    if isinstance(error, Error):
+        return error.diagnostics
+    message = f"tariffdsl itself failed on this account: {error!r}"
+    repair = "bill it alone with `tariffdsl bill`, and report what that prints"
+    return [Diagnostic("internal", message, repair)]
+
+
+class Biller:
+    """Bills a partition's accounts step by step, and gathers the rows.
+
+    `stops` has, for an account that has failed, the day from which its bills are not kept.
+    """
+
+    def __init__(self, reader: AccountReader) -> None:
+        self.reader, self._order = reader, reader.order
+        self.failures: dict[str, Diagnostics] = {}
+        self.stops: dict[str, date] = {}
+        self._lines: list[pl.DataFrame] = []
+        self._bills: list[pl.DataFrame] = []
+        self._event_tables: dict[str, str] = {}
+        self._number = 0
+        if self._order.for_ledger:
+            self._placeless = placeless = evidence.Placeless(self._order.sources)
+            self._settings_json = lru_cache(partial(evidence.settings_json, placeless=placeless))
+            self._events_json = lru_cache(partial(evidence.events_json, placeless=placeless))
+
+    def fail(self, account: Account, diagnostics: Diagnostics) -> None:
+        """A ledger keeps the billing periods before the one that failed. Files keep none."""
+        lacks_data = any(each.code in ("missing-input", "no-bills") for each in diagnostics)
+        if lacks_data and not self.reader.has_data(account.place):
+            diagnostics = [_NO_ROWS, *diagnostics]
+        self.failures[account.name], self.stops[account.name] = diagnostics, date.min
+        if self._order.for_ledger and account.steps:
+            number = self._number
+            while account.steps[number].continues:
+                number -= 1
+            stop = account.steps[number].bills[0][0]
+            # A rebill that stopped part of the way would break the chain of states.
+            if all(bill.last < stop for bill in account.reworked):
+                self.stops[account.name] = stop
+
+    def bill_step(self, number: int, accounts: Sequence[Account]) -> None:
+        """Bills the step with this number, of each account that has one."""
+        self._number = number
+        for group in alike(self._layers(each for each in accounts if number < len(each.steps))):
+            self._bill(group)
+
+    def _layers(self, accounts: Iterator[Account]) -> Iterator[Layer]:
+        for account in accounts:
+            step = account.steps[self._number]
+            try:
+                events = self.reader.events(account, step)
+                job = self.reader.job(account, step, events)
+            except MISHAPS as error:
+                self.fail(account, diagnostics_of(error))
+                continue
+            if job.notes and self._order.for_ledger:
+                job = evolve(job, notes=self._placeless.notes(job.notes))
+            if step is account.steps[-1]:
+                account.datasets.clear()
+            yield Layer(account, step, events, job)
+
+    def _bill(self, group: list[Layer]) -> None:
+        """What fails among others is billed again alone, to get diagnostics of its own."""
         try:
-            yield
-        except Error as error:
-            self.failures[name] = error.diagnostics
-        except MemoryError:
-            raise
-        except (Exception, pl.exceptions.PanicException) as error:
-            message = f"tariffdsl itself failed on this account: {error!r}"
-            repair = "bill it alone with `tariffdsl bill`, and report what that prints"
-            self.failures[name] = [Diagnostic("internal", message, repair)]
+            failed = self._enter(group)
+        except MISHAPS as error:
+            failed = dict.fromkeys(range(len(group)), diagnostics_of(error))
+        for place, diagnostics in failed.items():
+            if len(group) == 1:
+                self.fail(group[0].account, diagnostics)
+            else:
+                self._bill([group[place]])
 
-    def bill(self, group: list[Account]) -> None:
-        """Whatever fails among others is billed again alone, so that its faults are its own."""
-        if len(group) == 1:
-            name = group[0].job.accounts[0]
-            with self.failing(name):
-                for _, faults in self.enter(group):
-                    self.failures[name] = faults
-            return
-        try:
-            alone = [account for account, _ in self.enter(group)]
-        except (Exception, pl.exceptions.PanicException):
-            alone = group
-        for account in alone:
-            self.bill([account])
-
-    def enter(self, group: list[Account]) -> list[tuple[Account, Sequence[Diagnostic]]]:
+    def _enter(self, group: list[Layer]) -> dict[int, Diagnostics]:
         """Enters the accounts that can be billed, and returns the rest. If it raises, none."""
-        program = self.terms.program
-        job = stacked(program, group)
-        results = run(program, job)
-        if len(results.failures) < len(group):
+        order = self._order
+        results = run(group[0].step.terms.program, stacked(group))
+        billed = {at: layer for at, layer in enumerate(group) if at not in results.failures}
+        if billed:
             lines, bills = tables.lines_of(results), tables.bills_of(results)
             states = {
-                name: [state_after(results, place, name).to_json()]
-                for place, name in enumerate(job.accounts)
-                if self.terms.saves_state and place not in results.failures
+                layer.account: state_after(results, place, layer.account.name).to_json()
+                for place, layer in billed.items()
+                if order.saves_state
+                or order.for_ledger
+                or layer.step is not layer.account.steps[-1]
             }
-            self.lines.append(lines)
-            self.bills.append(bills)
-            self.states |= states
-        return [(group[place], faults) for place, faults in results.failures.items()]
+            if order.for_ledger:
+                _require_room(results)
+                bills = bills.hstack(self._evidence(list(billed.values()), list(states.values())))
+            self._lines.append(lines)
+            self._bills.append(bills)
+            for account, state in states.items():
+                account.state, account.opening = state, None
+        return dict(results.failures)
 
-    def tables(self, names: list[str]) -> dict[str, pl.DataFrame]:
-        """In the accounts' order, whichever were billed together."""
-        schemas = tables.schemas(CURRENCIES[self.terms.program.currency][1])
-        found = {
-            "lines": pl.concat([pl.DataFrame(schema=schemas["lines"]), *self.lines]),
-            "bills": pl.concat([pl.DataFrame(schema=schemas["bills"]), *self.bills]),
-            "failures": tables.failures_of(self.failures, schemas["failures"]),
+    def _evidence(self, layers: list[Layer], states: list[str]) -> pl.DataFrame:
+        step = layers[0].step
+        program = step.terms.program
+        events, digest = self._events_json(program, layers[0].events), None
+        if events is not None:
+            digest = text_hash(events)
+            self._event_tables[digest] = events
+        columns = {
+            "cycle": [step.cycle] * len(layers),
+            "settings": [self._settings_json(program, layer.step.settings) for layer in layers],
+            "events_sha256": [digest] * len(layers),
+            "readings_sha256": evidence.readings_digests(program, [each.job for each in layers]),
+            "opening_state": [layer.account.opening for layer in layers],
+            "state": states,
         }
-        if self.terms.saves_state:
-            states = [(name, text) for name, texts in self.states.items() for text in texts]
-            found["state"] = pl.DataFrame(states, schemas["state"], orient="row")
-        place = pl.col("account").cast(pl.Enum(names))
-        return {name: table.sort(place, maintain_order=True) for name, table in found.items()}
+        return pl.DataFrame(columns, tables.EVIDENCE)
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """In the accounts' order, whichever were billed together."""
+        order = self._order
+        schemas = tables.schemas(order.currency, order.for_ledger)
+        found = {
+            "lines": self._kept([pl.DataFrame(schema=schemas["lines"]), *self._lines]),
+            "bills": self._kept([pl.DataFrame(schema=schemas["bills"]), *self._bills]),
+            "failures": tables.failures_of(self.failures),
+        }
+        place = pl.col("account").cast(pl.Enum(self.reader.names))
+        found = {name: table.sort(place, maintain_order=True) for name, table in found.items()}
+        if order.for_ledger:
+            rows = list(self._event_tables.items())
+            found["events"] = pl.DataFrame(rows, tables.EVENTS, orient="row")
+        return found
+
+    def _kept(self, parts: list[pl.DataFrame]) -> pl.DataFrame:
+        rows = pl.concat(parts, how="vertical_relaxed")
+        if not self.stops:
+            return rows
+        stop = pl.col("account").replace_strict(self.stops, default=date.max, return_dtype=pl.Date)
+        return rows.filter(pl.col("from") < stop)
+
+
+def _require_room(results: Results) -> None:
+    """A ledger holds an amount as a 64-bit count of the currency's small unit."""
+    for amounts in (results.rows.amounts, results.totals):
+        if amounts.dtype == object and np.abs(amounts).max(initial=0) >= 2**63:
+            raise tables.too_large()

@@ -11,6 +11,7 @@ from pathlib import Path
 Stamp = tuple[int, int]
 """A file's size and the time of its last change."""
 
+_LIKELY = ("[!._]*.parquet", "[!._]*.csv")
 _CHUNK = 2**24
 """Large, since the thread must wait its turn in the interpreter after each."""
 
@@ -27,6 +28,15 @@ def sha256_of(path: Path) -> str:
         while size := file.readinto(chunk):
             digest.update(chunk[:size])
     return digest.hexdigest()
+
+
+def files_under(path: Path) -> list[tuple[Path, int]]:
+    """A file, or the data files at the top of a folder, with their sizes. It is only a hint."""
+    try:
+        files = [each for form in _LIKELY for each in path.glob(form)] if path.is_dir() else [path]
+        return [(file, file.stat().st_size) for file in files]
+    except OSError:  # The run itself says what is wrong with a file.
+        return []
 
 
 class HeadStart:

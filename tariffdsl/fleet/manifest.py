@@ -2,57 +2,51 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from attrs import asdict
 
 from tariffdsl.billing.options import as_text
-from tariffdsl.compiler.program import Program
+from tariffdsl.billing.tariff_hash import tariff_hash, text_hash
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.units import CURRENCIES
 from tariffdsl.fleet.hashes import sha256_of
-from tariffdsl.fleet.options import BatchOptions, Terms
+from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.output import draft_of
-from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.fleet.store import writing
+from tariffdsl.fleet.terms import FOR_ALL, Order
+from tariffdsl.fleet.versions import versions
 
 Record = dict[str, Any]
-_COUNTS = ("billed", "failed", "bills", "incomplete", "lines")
+COUNTS = ("billed", "failed", "not_due", "bills", "incomplete", "lines")
 
 
-def _hash(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()
-
-
-def content_hash(program: Program) -> str:
-    """Of the texts of the tariff and of all that it uses, wherever their files may lie."""
-    return _hash("".join(f"{each}\n" for each in sorted(map(_hash, program.files.values()))))
-
-
-def what_was_asked(
-    order: BatchOptions, terms: Terms, sources: Sequence[Source], digests: Sequence[str]
-) -> Record:
-    program, reading = terms.program, asdict(order.reading)
-    reading["columns"] = dict(order.reading.columns)
-    options = {
-        "from": terms.start and str(terms.start),
-        "through": terms.through and str(terms.through),
-        "reads": [str(day) for day in order.read_days or ()],
-        "as_of": terms.as_of and str(terms.as_of),
-        "set": {name: as_text(name, value) for name, value in sorted(order.settings.items())},
+def what_was_asked(options: BatchOptions, order: Order, digests: Sequence[str]) -> Record:
+    """It never holds the ledger's address, which may have a password in it."""
+    reading = asdict(options.reading) | {"columns": dict(options.reading.columns)}
+    given = {
+        "from": options.start and str(options.start),
+        "through": options.through and str(options.through),
+        "rebill_from": options.rebill_from and str(options.rebill_from),
+        "reads": [str(day) for day in options.read_days or ()],
+        "as_of": options.as_of and str(options.as_of),
+        "set": {name: as_text(name, value) for name, value in sorted(options.settings.items())},
         "reading": {name: value for name, value in reading.items() if value},
+    }
+    tariffs = {
+        name: {"id": terms.program.id, "sha256": tariff_hash(terms.program)}
+        for name, terms in order.terms.items()
     }
     return {
         "format": "tariffdsl-manifest",
-        "version": 1,
-        "tariffdsl": version("tariffdsl"),
-        "tariff": {"id": program.id, "sha256": content_hash(program)},
-        "options": {name: value for name, value in options.items() if value},
+        "version": 2,
+        **versions(),
+        "tariff": tariffs.pop(FOR_ALL, None),
+        "tariffs": tariffs,
+        "options": {name: value for name, value in given.items() if value},
         "inputs": [
             {
                 "option": source.role,
@@ -61,25 +55,27 @@ def what_was_asked(
                 "bytes": source.stamp[0],
                 "sha256": digest,
             }
-            for source, digest in zip(sources, digests, strict=True)
+            for source, digest in zip(order.sources, digests, strict=True)
         ],
     }
 
 
-def fingerprint(asked: Record, order: BatchOptions) -> str:
+def fingerprint(asked: Record, options: BatchOptions, order: Order) -> str:
     """Stands for everything that a run's finished work rests on."""
-    return _hash(json.dumps([asked, order.partition_rows, order.state_out is not None]))[:32]
+    rest = [options.partition_rows, order.saves_state, order.for_ledger, list(options.tables)]
+    return text_hash(json.dumps([asked, rest, order.unusable], default=str))[:32]
 
 
-def control_totals(program: Program, partitions: Sequence[Record], rows: int) -> Record:
-    places = CURRENCIES[program.currency][1]
-    amounts = {
-        name: sum(each["amounts"].get(name, 0) for each in partitions) for name in program.lines
-    }
+def control_totals(order: Order, partitions: Sequence[Record], rows: int) -> Record:
+    places = CURRENCIES[order.currency][1]
+    amounts = {name: 0 for program in order.programs for name in program.lines}
+    for each in partitions:
+        for name, amount in sorted(each["amounts"].items()):
+            amounts[name] = amounts.get(name, 0) + amount
     return {
         "rows_read": rows,
-        **{name: sum(each[name] for each in partitions) for name in _COUNTS},
-        "currency": program.currency,
+        **{name: sum(each[name] for each in partitions) for name in COUNTS},
+        "currency": order.currency,
         "total": f"{scaled(sum(each['total'] for each in partitions), places):f}",
         "by_id": {name: f"{scaled(amount, places):f}" for name, amount in amounts.items()},
     }
@@ -92,4 +88,5 @@ def manifest(asked: Record, totals: Record, paths: Mapping[str, Path]) -> str:
         if name != "manifest":
             with writing(path):
                 outputs[name] = {"file": path.name, "sha256": sha256_of(draft_of(path))}
-    return json.dumps({**asked, "totals": totals, "outputs": outputs}, indent=2) + "\n"
+    document = {**asked, "totals": totals, "outputs": outputs}
+    return json.dumps(document, indent=2, default=str) + "\n"

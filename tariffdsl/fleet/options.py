@@ -1,47 +1,55 @@
-"""What a run is asked for, and the terms that all its accounts share."""
+"""What a run is asked for, and the files and frames that it reads."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 from attrs import field, frozen
 from attrs.converters import optional
 
-from tariffdsl.billing.options import BillOptions
-from tariffdsl.billing.request import read_events, read_settings
-from tariffdsl.compiler.program import Program
-from tariffdsl.core.data import Cell, DataNote, Dataset, Table, Wanted
-from tariffdsl.core.errors import (
-    data_error,
-    each,
-    usage_error,
-)
+from tariffdsl.billing.options import BillOptions, Day, PathLike, Tabular, optional_day
+from tariffdsl.core.errors import Error, data_error, usage_error
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.engine.job import Job
-from tariffdsl.engine.periods import Period, plan_bills
-from tariffdsl.engine.run import run
-from tariffdsl.engine.settings import wanted_inputs
-from tariffdsl.fleet.reading import side_tables
 from tariffdsl.fleet.reading.sources import Role, Source, is_path, sources_in
 from tariffdsl.fleet.workers import PARTITION_ROWS
-from tariffdsl.readers import dataset
-from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.layouts.columns import mapped_heading
-from tariffdsl.readers.options import ReadOptions
+
+
+def _rebill_from(day: Day | None) -> date | None:
+    return optional_day("--rebill-from", day)
+
+
+def _folders(given: PathLike | Sequence[PathLike]) -> tuple[Path, ...]:
+    return tuple(map(Path, given)) if isinstance(given, list | tuple) else (Path(given),)  # type: ignore[arg-type]
 
 
 @frozen(eq=False, kw_only=True)
 class BatchOptions(BillOptions):
     """The options of `bill`, and those that only a fleet has. `reads` may be a table here."""
 
-    out: Path = field(converter=Path)
-    accounts: Any = None
+    out: Path | None = field(default=None, converter=optional(Path))
+    accounts: Tabular | None = None
+    library: tuple[Path, ...] = field(default=(), converter=_folders)
     state_out: Path | None = field(default=None, converter=optional(Path))
+    ledger: PathLike | None = field(default=None, repr=False)  # It may hold a password.
+    rebill_from: date | None = field(default=None, converter=_rebill_from)
     partition_rows: int = PARTITION_ROWS
+
+    def __attrs_post_init__(self) -> None:
+        super().__attrs_post_init__()
+        if self.partition_rows < 1:
+            raise usage_error(f"--partition-rows can't be {self.partition_rows}", "give 1 or more")
+        if self.reads is not None and self.start:
+            raise usage_error("--reads can't go with --from", "give one or the other")
+        if self.ledger is None:
+            if self.rebill_from:
+                raise usage_error("--rebill-from needs --ledger", "name the ledger to correct")
+        elif self.through is None:
+            raise usage_error("--ledger needs --through", "give the last day that may be billed")
+        elif self.state_out:
+            raise usage_error("--state-out can't go with --ledger", "the ledger keeps the state")
 
     @property
     def read_days(self) -> list[date] | None:
@@ -53,58 +61,52 @@ class BatchOptions(BillOptions):
         return super().read_days if are_dates else None
 
 
-@frozen(eq=False, kw_only=True)
-class Terms:
-    """`bills` is None where each account has its own, from its reads or from its data."""
-
-    program: Program
-    wanted: Mapping[str, Wanted]
-    options: ReadOptions
-    start: date | None
-    through: date | None
-    as_of: date | None
-    bills: tuple[Period, ...] | None
-    cells: Mapping[str, Cell]
-    shared: Dataset
-    events: Table | None
-    event_notes: tuple[DataNote, ...]
-    reads_from: str | None
-    saves_state: bool
-
-
-def given_paths(order: BatchOptions) -> list[Path]:
-    tables = [order.accounts, order.state, *order.tables.values()]
-    reads = [order.reads] if order.read_days is None else []
-    return [Path(given) for given in (*order.data, *tables, *reads) if is_path(given)]
-
-
-def sources_of(order: BatchOptions, work: Path) -> list[Source]:
-    data = order.data
-    given: list[tuple[Any, Role, str]] = [
+def _given(options: BatchOptions) -> list[tuple[object, Role, str]]:
+    """Each input, its role, and what messages call it if it is a frame."""
+    data = options.data
+    given: list[tuple[object, Role, str]] = [
         (source, "data", "the frame" if len(data) == 1 else f"frame {number}")
         for number, source in enumerate(data, 1)
     ]
-    given += [(table, "table", "the events frame") for table in order.tables.values()]
+    given += [(table, "table", f"the {name} frame") for name, table in options.tables.items()]
     given += [
-        (order.accounts, "accounts", "the accounts frame"),
-        (order.reads if order.read_days is None else None, "reads", "the reads frame"),
-        (order.state, "state", "the state frame"),
+        (options.accounts, "accounts", "the accounts frame"),
+        (options.reads if options.read_days is None else None, "reads", "the reads frame"),
+        (options.state, "state", "the state frame"),
     ]
-    sources = [
-        source
-        for value, role, name in given
-        if value is not None
-        for source in sources_in(value, role, name, work, order.reading)
-    ]
-    if not any(source.account is not None for source in sources if source.role != "table"):
-        raise _no_accounts(sources[0] if sources else None)
+    return [entry for entry in given if entry[0] is not None]
+
+
+def given_paths(options: BatchOptions) -> list[Path]:
+    return [Path(given) for given, _, _ in _given(options) if is_path(given)]
+
+
+@frozen(eq=False)
+class Inputs:
+    """`tables` has, by the table's name, those of the `sources` that hold events."""
+
+    sources: list[Source]
+    tables: dict[str, list[Source]]
+
+    def of(self, role: Role) -> list[Source]:
+        return [source for source in self.sources if source.role == role]
+
+
+def inputs_of(options: BatchOptions, work: Path | None, extra: Sequence[Source] = ()) -> Inputs:
+    """Frames are saved in `work`, if there is one. `extra` are sources that are no option's."""
+    found = [(entry[1], sources_in(*entry, work, options.reading)) for entry in _given(options)]
+    tables = [sources for role, sources in found if role == "table"]
+    sources = [source for _, sources in found for source in sources]
+    naming = [source for source in (*sources, *extra) if source.account is not None]
+    if all(source.role == "table" for source in naming):
+        raise no_accounts(sources[0] if sources else None)
     for source in sources:
         if source.account is None and source.role not in ("data", "table"):
-            raise _no_accounts(source)
-    return sources
+            raise no_accounts(source)
+    return Inputs([*sources, *extra], dict(zip(options.tables, tables, strict=True)))
 
 
-def _no_accounts(source: Source | None) -> Exception:
+def no_accounts(source: Source | None) -> Error:
     if source is None:
         return usage_error("there is nothing to bill", "give --data")
     repair = "give Parquet, or uncompressed CSV with its header in the first line"
@@ -114,71 +116,3 @@ def _no_accounts(source: Source | None) -> Exception:
             f'account, as --column "{source.headings[0]}=account"'
         )
     return data_error("no-accounts", f"{source.origin} has no `account` column", repair)
-
-
-def terms_of(program: Program, order: BatchOptions, sources: Sequence[Source]) -> Terms:
-    start, through, as_of = order.start, order.through, order.as_of
-    reads_from = next((source.given for source in sources if source.role == "reads"), None)
-    if reads_from and (start or through):
-        raise usage_error("--reads can't go with --from or --through", "give one or the other")
-    bills = None
-    if order.read_days is not None or (start and through):
-        bills = tuple(plan_bills(program, (), start, through, order.read_days)[0])
-    steps: list[Any] = [
-        lambda: read_settings(program, order.settings),
-        lambda: _shared_data(program, order.reading, sources),
-        lambda: _shared_events(program, order, sources),
-        lambda: side_tables.check_columns(program, sources),
-    ]
-    cells, shared, (events, event_notes), _ = each(steps)
-    if bills:
-        # A fault that is no account's own, such as days with no rates, stops the run here.
-        run(program, Job(bills, events=events, as_of=as_of))
-    return Terms(
-        program=program,
-        wanted=wanted_inputs(program, cells),
-        options=order.reading,
-        start=start,
-        through=through,
-        as_of=as_of,
-        bills=bills,
-        cells=cells,
-        shared=shared,
-        events=events,
-        event_notes=event_notes,
-        reads_from=reads_from,
-        saves_state=order.state_out is not None,
-    )
-
-
-def _shared_data(program: Program, options: ReadOptions, sources: Sequence[Source]) -> Dataset:
-    # No input need be here, since the accounts may have their own.
-    job = ReadContext(program.zone, wanted_inputs(program, program.inputs), options)
-    data = [source for source in sources if source.role == "data"]
-    own = [source for source in data if source.account is not None]
-    for source in own:  # So that a --column which fits no file at all is refused.
-        job.target(source.path.name)
-        for place, text in enumerate(source.headings):
-            mapped_heading(text, place, job)
-            job.tell_column(source.origin, text, "")
-    shared = dataset.run([source.for_readers() for source in data if source.account is None], job)
-    for origin in job.columns.keys() - {source.origin for source in own}:
-        headings = (mapped_heading(text, at, job)[0] for at, text in enumerate(job.columns[origin]))
-        if any(heading.role == "account" for heading in headings):
-            message = f"{origin} names accounts, but is not in a form that `batch` can stream"
-            repair = "give Parquet, or uncompressed CSV with its header in the first line"
-            raise data_error("no-accounts", message, repair)
-    return shared
-
-
-def _shared_events(
-    program: Program, order: BatchOptions, sources: Sequence[Source]
-) -> tuple[Table | None, tuple[DataNote, ...]]:
-    """Where events are given by account, these are the events of an account that has none."""
-    tables = [source for source in sources if source.role == "table"]
-    by_account = [source.account is not None for source in tables]
-    if not any(by_account) or set(order.tables) != {program.events and program.events.name}:
-        return read_events(program, order.tables, order.reading)
-    if not all(by_account):
-        raise _no_accounts(tables[by_account.index(False)])
-    return Table((), tables[0].given), ()

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import polars as pl
 
-from tariffdsl.core.errors import usage_error
-from tariffdsl.fleet.store import writing
+from tariffdsl.core.errors import data_error, usage_error
+from tariffdsl.core.words import counted, quoted
+from tariffdsl.fleet.store import locked, scan, writing
 from tariffdsl.render.csv import csv_rows
 
 
-def output_paths(out: Path, state_out: Path | None, inputs: Iterable[Path]) -> dict[str, Path]:
+def output_paths(
+    out: Path | None, state_out: Path | None, inputs: Iterable[Path]
+) -> dict[str, Path]:
     """In the order in which they appear: the lines after what goes with them, then the manifest."""
-    if out.suffix.lower() not in (".parquet", ".csv"):
-        raise usage_error(f"--out {out} names no format", "end it in .parquet or .csv")
+    if out is None:
+        return {}
+    require_format(out)
     if state_out and state_out.suffix.lower() != ".parquet":
         raise usage_error(f"--state-out {state_out} is not a Parquet file", "end it in .parquet")
     paths = {name: out.with_suffix(f".{name}{out.suffix}") for name in ("bills", "failures")}
@@ -38,6 +42,27 @@ def output_paths(out: Path, state_out: Path | None, inputs: Iterable[Path]) -> d
     return paths
 
 
+def require_format(out: Path) -> None:
+    if out.suffix.lower() not in (".parquet", ".csv"):
+        raise usage_error(f"--out {out} names no format", "end it in .parquet or .csv")
+
+
+def require_no_state_lost(state_out: Path, accounts: pl.LazyFrame) -> None:
+    """A run may write over the state of its own `accounts`, but not over that of others."""
+    try:
+        saved = scan(state_out).select("account", "state").select("account")
+        others = saved.join(accounts, "account", "anti").collect()["account"]
+    except (OSError, pl.exceptions.PolarsError):
+        return  # There is no such file, or it is no fleet's state.
+    if len(others):
+        message = (
+            f"{state_out} holds the state of {counted(len(others), 'account')} that this run "
+            f"would lose, such as {quoted(others[0])}"
+        )
+        repair = "give another --state-out, or keep all accounts' state with --ledger"
+        raise data_error("state", message, repair)
+
+
 def draft_of(path: Path) -> Path:
     real = path.resolve()
     return real.with_name(f".{real.name}.part")
@@ -46,13 +71,23 @@ def draft_of(path: Path) -> Path:
 @contextmanager
 def publishing(paths: Mapping[str, Path]) -> Iterator[None]:
     """Gives the drafts their names, if all were written."""
+    with ExitStack() as locks:
+        if state := paths.get("state"):  # The others are named for --out, which has its own lock.
+            lock = state.resolve().with_name(f".{state.resolve().name}.lock")
+            locks.enter_context(locked(lock, state, "--state-out"))
+        with _renaming(paths):
+            yield
+
+
+@contextmanager
+def _renaming(paths: Mapping[str, Path]) -> Iterator[None]:
     try:
         for path in paths.values():  # Found out now, and not after a night's work.
             with writing(path):
                 draft_of(path).touch()
         yield
         # An earlier run's lines must never stand beside this one's bills.
-        for path in (paths["manifest"], paths["lines"]):
+        for path in (paths["manifest"], paths["lines"]) if "manifest" in paths else ():
             with writing(path):
                 path.resolve().unlink(missing_ok=True)
         for path in paths.values():

@@ -3,34 +3,36 @@
 1. Files are cut into pieces, and `survey` lists each piece's accounts.
 2. `assign` gives each account a partition, in the order in which they first appear.
 3. `locate` finds each partition's stretch of a piece. If the accounts' rows are mixed up, it
-   first copies the piece in the partitions' order.
-4. `rows_of` reads one partition.
+   copies each partition's rows out instead.
+4. `read_partition` reads one partition.
 
-Lists of accounts stay in the work folder, so no step holds more than one of them.
+Lists of accounts stay in the store, so no step holds more than one of them.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 from attrs import frozen
 
+from tariffdsl.core.clock import Ints
 from tariffdsl.fleet.reading import delimited
+from tariffdsl.fleet.reading.blocks import Block
 from tariffdsl.fleet.reading.delimited import ROW
-from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
-from tariffdsl.fleet.store import Store, scan
+from tariffdsl.fleet.store import Store
 from tariffdsl.readers.cells.sheet import as_text
 
-_MOST_ACCOUNTS = 2_000
-_CSV_BYTES_PER_ROW = 16
-_PIECE_PARTITIONS = 2
+_MOST_ACCOUNTS = 10_000
+_CSV_BYTES_PER_ROW = 8
+_PIECES_PER_PARTITION = 2
+_MOST_READ_PAST = 3
+"""A piece is copied if its partitions, between them, would read it more than so many times."""
 
 
 @frozen
@@ -54,13 +56,16 @@ class Piece:
 
 @frozen
 class Stretch:
-    """Some neighbouring accounts of a piece. `first_row` is the number of the piece's first row."""
+    """A partition's rows in a piece. `first_row` is the number of the piece's first row.
+
+    `part` is the number of the stored part that lists them. If they were `copied`, the next part
+    holds them.
+    """
 
     piece: Piece
     copied: bool
     first_row: int
-    start: int
-    count: int
+    part: int
 
 
 @frozen
@@ -82,8 +87,8 @@ def pieces_of(sources: Sequence[Source], rows: int, encoding: str | None) -> lis
     for source in sources:
         with reading(source.origin):
             if source.is_parquet:
-                total = scan(source.path).select(pl.len()).collect().item()
-                most = rows * _PIECE_PARTITIONS
+                total = source.scan().select(pl.len()).collect().item()
+                most = math.ceil(rows / _PIECES_PER_PARTITION)
                 spans = [(at, min(most, total - at)) for at in range(0, total, most)]
             else:
                 with source.open() as file:
@@ -91,6 +96,28 @@ def pieces_of(sources: Sequence[Source], rows: int, encoding: str | None) -> lis
         for start, length in spans:
             pieces.append(Piece(len(pieces), source, start, length, encoding))
     return pieces
+
+
+def _text_rows(piece: Piece) -> tuple[pl.DataFrame, int]:
+    source = piece.source
+    with source.open() as file:
+        file.seek(piece.start)
+        content = file.read(piece.length)
+    separator = source.style.separator
+    return delimited.read_lines(content, source.origin, source.headings, separator, piece.encoding)
+
+
+def different_cells(source: Source, place: int, encoding: str | None) -> list[str]:
+    """The different texts in one column of a file."""
+    found: set[str] = set()
+    with reading(source.origin):
+        for piece in pieces_of([source], 2**21, encoding):
+            if source.is_parquet:
+                rows = source.scan().slice(piece.start, piece.length)
+            else:
+                rows = _text_rows(piece)[0].lazy()
+            found.update(_names(rows.select(pl.nth(place).unique()).collect().to_series()))
+    return sorted(found)
 
 
 def _names(cells: pl.Series) -> pl.Series:
@@ -103,38 +130,36 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
     assert source.account is not None
     with reading(source.origin):
         if source.is_parquet:
-            cells = _parquet(store, piece, 0, piece.length).select(pl.nth(source.account))
-            lines = piece.length
+            rows, lines = _parquet(store, piece, 0, piece.length), piece.length
         else:
-            with source.path.open("rb") as file:
-                file.seek(piece.start)
-                content = file.read(piece.length)
-            tables["rows"], lines = delimited.read_lines(
-                content, source.origin, source.headings, source.style.separator, piece.encoding
-            )
-            cells = tables["rows"].lazy().select(pl.nth(source.account))
-        runs = cells.select(pl.first().rle()).collect(engine="streaming").to_series().struct
+            tables["rows"], lines = _text_rows(piece)
+            rows = tables["rows"].lazy()
+        runs = rows.select(pl.nth(source.account).rle().struct.unnest())
+        totals = pl.col("len").cast(pl.Int64).sum().alias("rows"), pl.len().alias("runs")
+        spellings = (
+            runs.collect(engine="streaming").group_by("value", maintain_order=True).agg(totals)
+        )
     require_unchanged([source])
-    counts = pl.DataFrame([_names(runs["value"]), runs["len"].cast(pl.Int64).rename("rows")])
-    accounts = counts.group_by("account", maintain_order=True).sum()
-    tables["accounts"] = _with_starts(accounts)
-    result = {"lines": lines, "rows": counts["rows"].sum(), "mixed": len(accounts) < len(counts)}
+    accounts = pl.DataFrame([_names(spellings["value"]), spellings["rows"]])
+    if accounts["account"].n_unique() < len(accounts):
+        accounts = accounts.group_by("account", maintain_order=True).sum()
+    tables["accounts"] = accounts
+    mixed = len(accounts) < spellings["runs"].sum()
+    result = {"lines": lines, "rows": accounts["rows"].sum(), "mixed": mixed}
     store.finish(piece.surveyed, tables, result)
     return result
 
 
-def _with_starts(accounts: pl.DataFrame) -> pl.DataFrame:
-    return accounts.with_columns(start=pl.col("rows").cum_sum() - pl.col("rows"))
-
-
 def _parquet(store: Store, piece: Piece, start: int, length: int) -> pl.LazyFrame:
-    return _opened(store, piece.source.path).slice(piece.start + start, length)
+    source = piece.source
+    rows = _opened(store, source) if store.is_on_disk else source.scan()
+    return rows.slice(piece.start + start, length)
 
 
-@lru_cache(maxsize=32)
-def _opened(store: Store, path: Path) -> pl.LazyFrame:
+@lru_cache(maxsize=512)
+def _opened(store: Store, source: Source) -> pl.LazyFrame:
     """A scan parses a file's footer once. Under another fingerprint, the file may have changed."""
-    return scan(path)
+    return source.scan()
 
 
 def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
@@ -143,66 +168,85 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     grouped = lists.group_by("account", maintain_order=True).agg(pl.col("rows").sum())
     accounts = grouped.collect(engine="streaming")
     weights = np.maximum(accounts["rows"].to_numpy(), rows // _MOST_ACCOUNTS)
+    # Partitions of equal size, and an even number of them, leave no core idle at the end.
+    count = math.ceil(weights.sum() / rows)
+    size = math.ceil(weights.sum() / (count + count % 2 if count > 1 else 1))
     _, numbers, counts = np.unique(
-        (np.cumsum(weights) - weights) // rows, return_inverse=True, return_counts=True
+        (np.cumsum(weights) - weights) // size, return_inverse=True, return_counts=True
     )
-    listing = accounts.select("account", partition=pl.Series(numbers, dtype=pl.Int64))
+    listing = accounts.select(
+        "account",
+        partition=pl.Series(numbers, dtype=pl.Int64),
+        place=pl.Series(np.arange(len(numbers)) - (np.cumsum(counts) - counts)[numbers]),
+    )
     store.finish("assign", {"accounts": listing, "sorted": listing.sort("account")}, True)
     return [int(count) for count in counts]
 
 
-@lru_cache(maxsize=1)
 def _directory(store: Store) -> pl.DataFrame:
+    return _stored_directory(store) if store.is_on_disk else store.table("assign", "sorted")
+
+
+@lru_cache(maxsize=1)
+def _stored_directory(store: Store) -> pl.DataFrame:
     """A store is named for its run's fingerprint, so it always has the same accounts."""
-    return store.scan("assign", "sorted").collect().rechunk()
+    return store.table("assign", "sorted").rechunk()
 
 
 def locate(store: Store, task: tuple[Piece, bool]) -> dict[str, Any]:
+    """Stores a part for each partition: the `place`, first row and row count of its accounts."""
     piece, mixed = task
-    directory = _directory(store)
-    accounts = store.scan(piece.surveyed, "accounts").collect()
-    places = directory["account"].search_sorted(accounts["account"])
-    accounts = accounts.with_columns(directory["partition"].gather(places))
-    stretches, tables = _stretches(accounts), {}
+    directory, accounts = _directory(store), store.table(piece.surveyed, "accounts")
+    entries = directory["account"].search_sorted(accounts["account"])
+    partitions, places = (
+        directory[name].gather(entries).to_numpy() for name in ("partition", "place")
+    )
+    counts = accounts["rows"].to_numpy()
+    order = np.argsort(partitions, kind="stable")
+    numbers, firsts = np.unique(partitions[order], return_index=True)
+    groups = np.split(order, firsts[1:]) if len(order) else []
+    starts = np.cumsum(counts) - counts
     # A partition reads past others' rows that lie among its own, as long as they are few.
-    copied = mixed or stretches["read"].sum() > 2 * accounts["rows"].sum()
-    if copied:
-        accounts = _with_starts(accounts.sort("partition", maintain_order=True))
-        tables = {"accounts": accounts.drop("partition"), "rows": _in_order(store, piece, accounts)}
-        stretches = _stretches(accounts)
-    result = {"copied": copied, "stretches": stretches.drop("read").rows()}
-    store.finish(piece.located, tables, result)
+    read = sum(int(starts[own[-1]] + counts[own[-1]] - starts[own[0]]) for own in groups)
+    copied = mixed or read > _MOST_READ_PAST * int(counts.sum())
+    rows = _in_order(store, piece, accounts["account"].gather(order)) if copied else None
+    parts, done = [], 0
+    for own in groups:
+        parts.append(
+            pl.DataFrame({"place": places[own], "start": starts[own], "rows": counts[own]})
+        )
+        if rows is not None:
+            parts.append(rows.slice(done, int(counts[own].sum())))
+            done += len(parts[-1])
+    result = {"copied": copied, "partitions": numbers.tolist()}
+    store.finish(piece.located, {}, result, parts)
     return result
 
 
-def _stretches(accounts: pl.DataFrame) -> pl.DataFrame:
-    place, start = pl.col("index").cast(pl.Int64), pl.col("start")
-    return (
-        accounts.with_row_index()
-        .group_by("partition", maintain_order=True)
-        .agg(
-            place.min(),
-            count=place.max() - place.min() + 1,
-            read=(start + pl.col("rows")).max() - start.min(),
-        )
-    )
-
-
-def _in_order(store: Store, piece: Piece, accounts: pl.DataFrame) -> pl.DataFrame:
+def _in_order(store: Store, piece: Piece, accounts: pl.Series) -> pl.DataFrame:
     """Each account's rows keep their order, which may tell the autumn's two hours apart."""
     source = piece.source
     assert source.account is not None
     with reading(source.origin):
         if source.is_parquet:
             rows = _parquet(store, piece, 0, piece.length).collect()
-            rows = rows.with_columns(pl.int_range(pl.len(), dtype=pl.Int64).alias(ROW))
         else:
-            rows = store.scan(piece.surveyed, "rows").collect()
+            rows = store.table(piece.surveyed, "rows")
     require_unchanged([source])
-    cells = rows.to_series(source.account).cast(pl.String)
+    cells = rows.drop_in_place(rows.columns[source.account]).cast(pl.String)
     spellings = cells.unique()
-    ranks = _names(spellings).cast(pl.Enum(accounts["account"])).to_physical()
-    return rows[np.argsort(cells.replace_strict(spellings, ranks).to_numpy(), kind="stable")]
+    ranks = _names(spellings).cast(pl.Enum(accounts)).to_physical()
+    order = _stable_order(cells.replace_strict(spellings, ranks).to_numpy())
+    columns = [column.rechunk().gather(order) for column in rows.get_columns()]
+    return pl.DataFrame([*columns, pl.Series(ROW, order)] if source.is_parquet else columns)
+
+
+def _stable_order(ranks: Ints) -> Ints:
+    """NumPy sorts 16 bits by counting, which is several times as fast as comparing."""
+    order = np.argsort(ranks.astype(np.uint16), kind="stable")
+    if ranks.max(initial=0) >= 2**16:
+        order = order[np.argsort((ranks[order] >> 16).astype(np.uint16), kind="stable")]
+    return order.astype(np.uint32)
 
 
 def partitions_of(
@@ -214,9 +258,9 @@ def partitions_of(
     found: list[list[Stretch]] = [[] for _ in counts]
     first_row = 1
     for piece, surveyed, located in zip(pieces, surveys, locations, strict=True):
-        first_row = first_row if piece.start else 1
-        for number, start, count in located["stretches"]:
-            found[number].append(Stretch(piece, located["copied"], first_row, start, count))
+        first_row, copied = first_row if piece.start else 1, located["copied"]
+        for place, number in enumerate(located["partitions"]):
+            found[number].append(Stretch(piece, copied, first_row, 2 * place if copied else place))
         first_row += surveyed["lines"]
     starts = np.cumsum([0, *counts]).tolist()
     return [
@@ -225,33 +269,45 @@ def partitions_of(
     ]
 
 
-def rows_of(store: Store, partition: Partition) -> dict[str, list[Rows]]:
-    """Each account's rows, without the account column."""
-    found: dict[str, list[Rows]] = defaultdict(list)
-    with reading(str(store.folder)):
-        listing = store.scan("assign", "accounts").slice(partition.start, partition.count)
-        names = listing.collect()["account"].to_list()
+def names_in(store: Store, partition: Partition) -> list[str]:
+    with reading("the work folder"):
+        listing = store.scan(["assign"], "accounts").slice(partition.start, partition.count)
+        return listing.collect()["account"].to_list()
+
+
+def read_partition(store: Store, partition: Partition) -> tuple[list[str], list[Block]]:
+    """The names of a partition's accounts, and their rows."""
+    blocks = []
     for stretch in partition.stretches:
         with reading(stretch.piece.source.origin):
-            for name, rows in _read(store, stretch):
-                found[name].append(rows)
-    require_unchanged([stretch.piece.source for stretch in partition.stretches])
-    return {name: found[name] for name in names}
+            blocks.append(_block(store, stretch))
+    require_unchanged(list({stretch.piece.source for stretch in partition.stretches}))
+    return names_in(store, partition), blocks
 
 
-def _read(store: Store, stretch: Stretch) -> Iterator[tuple[str, Rows]]:
+def _block(store: Store, stretch: Stretch) -> Block:
     piece, source = stretch.piece, stretch.piece.source
     assert source.account is not None
-    step = piece.located if stretch.copied else piece.surveyed
-    listing = store.scan(step, "accounts").slice(stretch.start, stretch.count)
-    accounts = listing.collect().rows()
-    first, length = accounts[0][2], sum(rows for _, rows, _ in accounts)
-    in_place = source.is_parquet and not stretch.copied
-    rows = _parquet(store, piece, first, length) if in_place else store.scan(step, "rows")
-    rows = rows if in_place else rows.slice(first, length)
-    frame = rows.drop(pl.selectors.by_index(source.account)).collect()
-    numbers = None if in_place else frame.drop_in_place(ROW).to_numpy() + stretch.first_row
-    for name, count, start in accounts:
-        at = start - first
-        place = stretch.first_row + start if numbers is None else numbers[at : at + count]
-        yield name, Rows(source, frame.slice(at, count), place)
+    listing = store.part(piece.located, stretch.part)
+    places, starts, counts = (column.to_numpy() for column in listing.get_columns())
+    first = int(starts[0])
+    if stretch.copied:
+        frame = store.part(piece.located, stretch.part + 1)
+    else:
+        length = int(starts[-1] + counts[-1]) - first
+        if source.is_parquet:
+            rows = _parquet(store, piece, first, length)
+        else:
+            rows = store.scan([piece.surveyed], "rows").slice(first, length)
+        frame = rows.drop(pl.selectors.by_index(source.account)).collect()
+        if length > counts.sum():
+            shifts = starts - first - (np.cumsum(counts) - counts)
+            own = shifts.repeat(counts) + np.arange(counts.sum())
+            columns = [column.gather(own) for column in frame.get_columns()]
+            frame = pl.DataFrame(
+                [*columns, pl.Series(ROW, own + first)] if source.is_parquet else columns
+            )
+    if ROW not in frame.columns:
+        return Block(source, frame, stretch.first_row + first, places, counts)
+    numbers = np.add(frame.drop_in_place(ROW).to_numpy(), stretch.first_row, dtype=np.int64)
+    return Block(source, frame, numbers, places, counts)

@@ -1,8 +1,11 @@
 """Chooses where a run's tasks are done."""
 
 import os
+from collections.abc import Sequence
+from pathlib import Path
 
 from tariffdsl.core.errors import usage_error
+from tariffdsl.fleet.hashes import HeadStart, files_under
 from tariffdsl.fleet.workers import Cores, Pool
 
 
@@ -14,12 +17,31 @@ def pool_for(workers: int | None, scheduler: str | None) -> Pool:
         from tariffdsl.fleet.cluster import Cluster
 
         return Cluster(scheduler)
-    if workers is not None and workers < 1:
-        raise usage_error(f"--workers can't be {workers}", "give 1 or more")
-    return Cores(workers or _core_count())
+    return Cores(_count(workers))
 
 
-def _core_count() -> int:
+def get_ready(pool: Pool, data: Sequence[Path]) -> HeadStart:
+    """Sets the other cores to work, for a command that has its own imports still to do."""
+    if not isinstance(pool, Cores):
+        return HeadStart()
+    files = [file for path in data for file in files_under(path)]
+    pool.expect(sum(size for _, size in files))
+    if pool.has_processes:
+        # Each core has a worker, so threads within one would only take turns.
+        os.environ.setdefault("POLARS_MAX_THREADS", "1")
+    return HeadStart([file for file, _ in files])
+
+
+def threads_for(workers: int | None) -> Pool:
+    """For work on frames in this process's memory."""
+    return Cores(_count(workers), only_threads=True)
+
+
+def _count(workers: int | None) -> int:
+    if workers is not None:
+        if workers < 1:
+            raise usage_error(f"--workers can't be {workers}", "give 1 or more")
+        return workers
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

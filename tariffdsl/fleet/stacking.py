@@ -1,17 +1,22 @@
-"""Joins accounts into jobs along the accounts axis, where that changes nothing for any of them."""
+"""Puts accounts that differ only in their numbers into one job, which the engine bills at once."""
 
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
-from attrs import evolve
+from attrs import evolve, frozen
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.core.data import Channel
+from tariffdsl.core import clock
+from tariffdsl.core.data import FOREVER, Channel
 from tariffdsl.engine.job import Job
-from tariffdsl.engine.settings import constant_channel, given_type
+from tariffdsl.engine.settings import dated_channel, given_type
 from tariffdsl.fleet.accounts import Account
+from tariffdsl.fleet.schedule import Step
+from tariffdsl.fleet.services import Settings
+from tariffdsl.fleet.terms import Events
 from tariffdsl.readers.channels.joining import in_common_terms
 
 _JOB_CELLS = 1_050_000
@@ -20,46 +25,81 @@ _SERIES_CELLS = 12_000_000
 """A tariff with few series takes larger jobs, up to this many cells over all of them."""
 
 
-def alike(program: Program, accounts: Iterable[Account]) -> Iterator[list[Account]]:
-    """Accounts that differ only in their numbers. A full group goes at once, to free its memory."""
-    groups: dict[Hashable, list[Account]] = {}
+@frozen(eq=False)
+class Layer:
+    """One account's step, with its job as yet without the settings and events."""
+
+    account: Account
+    step: Step
+    events: Events
+    job: Job
+
+
+def alike(layers: Iterable[Layer]) -> Iterator[list[Layer]]:
+    """The groups that can be stacked. A full group goes at once, to free its memory."""
+    groups: dict[Hashable, tuple[list[Layer], int]] = {}
+    for layer in layers:
+        key = _likeness(layer)
+        if key not in groups:
+            groups[key] = [], _most_layers(layer)
+        group, most = groups[key]
+        if group and not _same_times(layer.job, group[0].job):
+            yield [layer]
+            continue
+        group.append(layer)
+        if len(group) >= most:
+            yield groups.pop(key)[0]
+    # In the order of their bills, since the engine keeps the calendars of only the last few.
+    yield from sorted((group for group, _ in groups.values()), key=lambda group: group[0].job.bills)
+
+
+def _most_layers(layer: Layer) -> int:
+    program, job = layer.step.terms.program, layer.job
+    days = (job.bills[-1][1] - job.bills[0][0]).days + 1
+    # Coarse data doesn't show how long one account's series will be.
+    lengths = (len(channel.starts) for channel in job.channels.values())
+    return _most_cells(program) // max([days * 24 * 60 // program.reach.finest, *lengths])
+
+
+@lru_cache(maxsize=64)
+def _most_cells(program: Program) -> int:
     series = sum(
         item.type.kind == "number" and item.type.grain.span in ("reading", "minutes")
         for item in program.definitions.values()
     )
-    most = max(_JOB_CELLS, _SERIES_CELLS // max(series, 3))
-    for account in accounts:
-        key, channels = _likeness(account), account.job.channels
-        group = groups.setdefault(key, [])
-        if group and not all(_same_times(c, group[0].job.channels[n]) for n, c in channels.items()):
-            yield [account]
-            continue
-        group.append(account)
-        if len(group) * _cells(program, account.job) >= most:
-            yield groups.pop(key)
-    # In the order of their bills, since the engine keeps the calendars of only the last few.
-    yield from sorted(groups.values(), key=lambda group: group[0].job.bills)
+    return max(_JOB_CELLS, _SERIES_CELLS // max(series, 3))
 
 
-def _cells(program: Program, job: Job) -> int:
-    """About how long one account's series will be, which coarse data doesn't show."""
-    days = (job.bills[-1][1] - job.bills[0][0]).days + 1
-    lengths = (len(channel.starts) for channel in job.channels.values())
-    return max([days * 24 * 60 // program.reach.finest, *lengths])
-
-
-def _likeness(account: Account) -> Hashable:
-    job = account.job
-    events = job.events and tuple(tuple(row.cells.items()) for row in job.events.rows)
+def _likeness(layer: Layer) -> Hashable:
+    job, step = layer.job, layer.step
     return (
+        step.terms,
+        step.cycle,
         job.bills,
         job.saved,
-        job.notes,
-        events,
-        frozenset(account.cells),
+        job.notes and tuple(note for note in job.notes if not note.estimated),
+        _events_outline(layer.events),
+        _settings_outline(step.settings),
         frozenset((name, frozenset(days)) for past in job.pasts for name, days in past.items()),
-        frozenset(_outline(channel) for channel in job.channels.values()),
+        frozenset(map(_outline, job.channels.values())),
     )
+
+
+@lru_cache(maxsize=256)
+def _events_outline(events: Events) -> Hashable:
+    return events.table and frozenset(tuple(row.cells.items()) for row in events.table.rows)
+
+
+def _settings_outline(settings: Settings) -> Hashable:
+    given = frozenset(name for name, cell in settings.cells.items() if cell is not None)
+    if not settings.changes:
+        return given
+    changing = frozenset(name for name in given if _changes(name, settings))
+    return given, changing, tuple(day for day, _ in settings.changes)
+
+
+def _changes(name: str, settings: Settings) -> bool:
+    return any(cells[name] != settings.cells[name] for _, cells in settings.changes)
 
 
 def _outline(channel: Channel) -> Hashable:
@@ -67,33 +107,57 @@ def _outline(channel: Channel) -> Hashable:
     if channel.present is not None or channel.flaws:
         return id(channel)
     edges = channel.starts[:1].tobytes(), channel.ends[-1:].tobytes()
-    return channel.name, channel.unit, channel.dated, len(channel.starts), *edges
+    return channel.name, channel.unit, channel.dated, len(channel.starts), edges
 
 
-def _same_times(one: Channel, other: Channel) -> bool:
-    return all(
-        _is_view(a, b) or np.array_equal(a, b)
-        for a, b in [(one.starts, other.starts), (one.ends, other.ends)]
-    )
+def _same_times(job: Job, other: Job) -> bool:
+    for name, channel in job.channels.items():
+        like = other.channels[name]
+        if not (_is_same(channel.starts, like.starts) and _is_same(channel.ends, like.ends)):
+            return False
+    return True
 
 
-def _is_view(one: np.ndarray, other: np.ndarray) -> bool:
-    return one.__array_interface__ == other.__array_interface__
+def _is_same(one: np.ndarray, other: np.ndarray) -> bool:
+    if one is other or one.__array_interface__ == other.__array_interface__:
+        return True
+    return np.array_equal(one, other)
 
 
-def stacked(program: Program, accounts: Sequence[Account]) -> Job:
-    jobs = [account.job for account in accounts]
-    channels = {name: _stack([job.channels[name] for job in jobs]) for name in jobs[0].channels}
-    for name in accounts[0].cells:
-        cells = [account.cells[name] for account in accounts]
-        cells = cells[:1] if len(set(cells)) == 1 else cells
-        channels[name] = constant_channel(name, given_type(program, name), cells)
+def stacked(layers: Sequence[Layer]) -> Job:
+    """One job for them all. A note of an estimate stays with its own account."""
+    first, jobs = layers[0], [layer.job for layer in layers]
+    program, settings = first.step.terms.program, [layer.step.settings for layer in layers]
+    channels = {name: _stack([job.channels[name] for job in jobs]) for name in first.job.channels}
+    for name, cell in settings[0].cells.items():
+        if cell is not None:
+            channels[name] = _setting(program, name, settings)
+    estimates = [
+        evolve(note, account=place)
+        for place, job in enumerate(jobs)
+        for note in job.notes
+        if note.estimated
+    ]
+    estimates.sort(key=lambda note: (note.start, note.text))
     return evolve(
-        jobs[0],
+        first.job,
         channels=channels,
         accounts=tuple(job.accounts[0] for job in jobs),
         pasts=tuple(past for job in jobs for past in job.pasts),
+        notes=(*(note for note in first.job.notes if not note.estimated), *estimates),
+        events=first.events.table,
+        as_of=first.step.terms.as_of,
     )
+
+
+def _setting(program: Program, name: str, settings: Sequence[Settings]) -> Channel:
+    starts, rows = [-FOREVER], [[each.cells[name]] for each in settings]
+    if _changes(name, settings[0]):
+        starts += [clock.midnight(program.zone, day) for day, _ in settings[0].changes]
+        for row, each in zip(rows, settings, strict=True):
+            row += [cells[name] for _, cells in each.changes]
+    is_common = all(row == rows[0] for row in rows)
+    return dated_channel(name, given_type(program, name), starts, rows[:1] if is_common else rows)
 
 
 def _stack(channels: list[Channel]) -> Channel:
@@ -101,6 +165,6 @@ def _stack(channels: list[Channel]) -> Channel:
     if all(channel is first for channel in channels):
         return first
     scale, rows = first.scale, [channel.values for channel in channels]
-    if any(channel.scale != scale for channel in channels):
+    if any(channel.scale is not scale and channel.scale != scale for channel in channels):
         _, scale, rows = in_common_terms(channels)
     return evolve(first, values=np.concatenate(rows), scale=scale)

@@ -7,20 +7,24 @@ import json
 import os
 import re
 import shutil
-import sys
+import struct
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import polars as pl
 from attrs import frozen
+from filelock import FileLock, Timeout
 
 from tariffdsl.core.errors import data_error
 
-_LOCK = "lock"
+Tables = Mapping[str, pl.DataFrame]
+
+_PARTS = "parts"
 _BULKY = "rows"
 """Copies of the data are Parquet, which is smaller. The other tables are quicker as Arrow."""
 _BLOCK_ROWS = 2**16
@@ -41,41 +45,99 @@ def writing(path: Path) -> Iterator[None]:
         raise data_error("unwritable", f"can't write {path}: {reason}", repair) from None
 
 
-@frozen
-class Store:
-    """One run's finished steps. Each has some tables, and a receipt that is written last.
+class Store(Hashable, Protocol):
+    """One run's finished steps. Each has a result, named tables, and numbered parts."""
 
-    The receipt has the tables' checksums, so nothing need be flushed to disk: a step that a
-    power cut has damaged is done again.
+    @property
+    def is_on_disk(self) -> bool: ...
+
+    def finish(
+        self, step: str, tables: Tables, result: Any, parts: Sequence[pl.DataFrame] = ()
+    ) -> None: ...
+
+    def finished(self, step: str) -> Any:
+        """The step's result, or None if it is still to do."""
+
+    def scan(self, steps: Sequence[str], table: str) -> pl.LazyFrame:
+        """The table of that name from each of the steps, end to end."""
+
+    def table(self, step: str, table: str) -> pl.DataFrame: ...
+
+    def part(self, step: str, number: int) -> pl.DataFrame: ...
+
+
+class MemoryStore:
+    """For a run that writes no files."""
+
+    is_on_disk = False
+
+    def __init__(self) -> None:
+        self._steps: dict[str, tuple[Tables, Sequence[pl.DataFrame]]] = {}
+
+    def finish(
+        self, step: str, tables: Tables, result: Any, parts: Sequence[pl.DataFrame] = ()
+    ) -> None:
+        self._steps[step] = tables, parts
+
+    def finished(self, step: str) -> None:
+        return None
+
+    def scan(self, steps: Sequence[str], table: str) -> pl.LazyFrame:
+        return pl.concat([self.table(step, table) for step in steps]).lazy()
+
+    def table(self, step: str, table: str) -> pl.DataFrame:
+        return self._steps[step][0][table].clone()
+
+    def part(self, step: str, number: int) -> pl.DataFrame:
+        return self._steps[step][1][number].clone()
+
+
+@frozen
+class FolderStore:
+    """Keeps each step as files, and last a receipt with their checksums.
+
+    So nothing need be flushed to disk: a step that a power cut has damaged is done again. A step's
+    parts are one file, which begins with where each lies, so that reading one costs no more for
+    there being many.
     """
 
     folder: Path
+    is_on_disk = True
 
     def path(self, step: str, table: str) -> Path:
         return self.folder / f"{step}.{table}.{'parquet' if table == _BULKY else 'arrow'}"
 
-    def scan(self, steps: str | list[str], table: str) -> pl.LazyFrame:
-        paths = [self.path(step, table) for step in ([steps] if isinstance(steps, str) else steps)]
+    def scan(self, steps: Sequence[str], table: str) -> pl.LazyFrame:
+        paths = [self.path(step, table) for step in steps]
         if table == _BULKY:
             return scan(paths)
         return pl.scan_ipc(paths, glob=False, hive_partitioning=False)
 
-    def finish(self, step: str, tables: Mapping[str, pl.DataFrame], result: Any) -> None:
-        checksums = {}
-        for name, table in tables.items():
-            content = io.BytesIO()
-            if name == _BULKY:
-                table.write_parquet(
-                    content, compression="lz4", statistics=False, row_group_size=_BLOCK_ROWS
-                )
-            else:
-                table.write_ipc(content, compression="lz4", record_batch_size=_BLOCK_ROWS)
-            self._write(self.path(step, name), content.getbuffer())
-            checksums[name] = zlib.crc32(content.getbuffer())
+    def table(self, step: str, table: str) -> pl.DataFrame:
+        return self.scan([step], table).collect()
+
+    def part(self, step: str, number: int) -> pl.DataFrame:
+        with self.path(step, _PARTS).open("rb") as file:
+            file.seek(8 * number)
+            start, end = struct.unpack("<2q", file.read(16))
+            file.seek(start)
+            return pl.read_ipc_stream(file.read(end - start))
+
+    def finish(
+        self, step: str, tables: Tables, result: Any, parts: Sequence[pl.DataFrame] = ()
+    ) -> None:
+        contents = {name: _as_bytes(name, table) for name, table in tables.items()}
+        if parts:
+            blobs = [part.write_ipc_stream(None, compression="lz4").getvalue() for part in parts]
+            edges = accumulate(map(len, blobs), initial=8 * (len(blobs) + 1))
+            contents[_PARTS] = b"".join([struct.pack(f"<{len(blobs) + 1}q", *edges), *blobs])
+        for name, content in contents.items():
+            self._write(self.path(step, name), content)
+        checksums = {name: zlib.crc32(content) for name, content in contents.items()}
         receipt = json.dumps({"tables": checksums, "result": result})
         self._write(self.folder / f"{step}.json", receipt.encode())
 
-    def _write(self, path: Path, content: bytes | memoryview) -> None:
+    def _write(self, path: Path, content: bytes) -> None:
         # Two workers may do one step, if a cluster takes the first for dead.
         draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}.part")
         try:
@@ -87,7 +149,6 @@ class Store:
                 draft.unlink()
 
     def finished(self, step: str) -> Any:
-        """The step's result, or None if it is still to do."""
         try:
             receipt = json.loads((self.folder / f"{step}.json").read_bytes())
             for name, checksum in receipt["tables"].items():
@@ -103,15 +164,41 @@ def scan(path: Path | list[Path]) -> pl.LazyFrame:
     return pl.scan_parquet(path, glob=False, hive_partitioning=False)
 
 
+def _as_bytes(name: str, table: pl.DataFrame) -> bytes:
+    content = io.BytesIO()
+    if name == _BULKY:
+        table.write_parquet(
+            content, compression="lz4", statistics=False, row_group_size=_BLOCK_ROWS
+        )
+    else:
+        table.write_ipc(content, compression="lz4", record_batch_size=_BLOCK_ROWS)
+    return content.getvalue()
+
+
+@contextmanager
+def locked(lock: Path, output: Path, option: str) -> Iterator[None]:
+    """Keeps `output` for this run, on any system. A killed run's lock ends with it."""
+    held = FileLock(lock, blocking=False)
+    with writing(output):
+        lock.parent.stat()  # Or the lock would make a mistyped folder.
+        try:
+            held.acquire()
+        except Timeout:
+            message = f"another run is writing {output}"
+            raise data_error("busy", message, f"wait for it, or give another {option}") from None
+    try:
+        yield
+    finally:
+        held.release()
+
+
 @contextmanager
 def work_folder(out: Path) -> Iterator[Path]:
     """Holds the folder for one run at a time. It stays only if it has work to go on from."""
     folder = out.parent / f".{out.name}.work"
     with writing(out):
         folder.mkdir(exist_ok=True)
-        lock = (folder / _LOCK).open("ab")
-    with lock:
-        _lock(lock.fileno(), out)
+    with locked(folder / "lock", out, "--out"):
         try:
             yield folder
         except BaseException:
@@ -119,20 +206,6 @@ def work_folder(out: Path) -> Iterator[Path]:
                 shutil.rmtree(folder, ignore_errors=True)
             raise
         shutil.rmtree(folder, ignore_errors=True)
-
-
-def _lock(descriptor: int, out: Path) -> None:
-    if sys.platform == "win32":
-        return
-    import fcntl
-
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        message = f"another run is writing {out}"
-        raise data_error("busy", message, "wait for it, or give another --out") from None
-    except OSError:
-        pass  # Some network file systems have no locks.
 
 
 def store_for(folder: Path, fingerprint: str) -> Store:
@@ -143,4 +216,4 @@ def store_for(folder: Path, fingerprint: str) -> Store:
             if other.is_dir() and other != own:
                 shutil.rmtree(other, ignore_errors=True)
         own.mkdir(exist_ok=True)
-    return Store(own)
+    return FolderStore(own)

@@ -4,52 +4,67 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
+from typing import Any
 
 import numpy as np
 import polars as pl
 
+from tariffdsl.billing.frames import DIGITS, Schema, bills_schema, lines_schema
+from tariffdsl.billing.tariff_hash import tariff_hash
 from tariffdsl.core.decimals import scaled
-from tariffdsl.core.errors import Diagnostic, data_error
+from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.core.int_arrays import Array, Mask
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Results
 
-_DIGITS = 38
 _ROOM = 10**28
-"""Leaves a column's sum room in `_DIGITS` digits."""
-
-Schema = dict[str, pl.DataType]
+"""Leaves a column's sum room in `DIGITS` digits."""
 
 
-def schemas(places: int) -> dict[str, Schema]:
-    """Each table's columns, for a currency with so many decimals."""
-    text, money = pl.String(), pl.Decimal(_DIGITS, places)
-    bill: Schema = {"account": text, "from": pl.Date(), "through": pl.Date()}
+def _text_columns(*names: str) -> Schema:
+    return dict.fromkeys(names, pl.String())
+
+
+FAILURES = _text_columns("account", "code", "message", "help")
+STATE = _text_columns("account", "state")
+EVENTS = _text_columns("sha256", "text")
+EVIDENCE = _text_columns(
+    "cycle", "settings", "events_sha256", "readings_sha256", "opening_state", "state"
+)
+"""The columns that a bill has besides, on its way to a ledger."""
+
+
+def schemas(currency: str, for_ledger: bool = False) -> dict[str, Schema]:
+    bills = bills_schema(currency) | (EVIDENCE if for_ledger else {})
+    return {"lines": lines_schema(currency), "bills": bills, "failures": FAILURES}
+
+
+def control_totals(lines: pl.DataFrame, bills: pl.DataFrame) -> dict[str, Any]:
+    """Counts, and sums in the currency's small unit."""
+    amounts = lines.group_by("id").agg(pl.col("amount").sum().to_physical())
     return {
-        "lines": {
-            **bill,
-            "id": text,
-            "label": text,
-            "quantity": pl.Decimal(_DIGITS, QUANTITY_PLACES),
-            "unit": text,
-            "rate": pl.Decimal(_DIGITS, RATE_PLACES),
-            "amount": money,
-        },
-        "bills": {**bill, "total": money, "complete": pl.Boolean(), "notes": pl.List(text)},
-        "failures": dict.fromkeys(["account", "code", "message", "help"], text),
-        "state": {"account": text, "state": text},
+        "billed": bills["account"].n_unique(),
+        "bills": len(bills),
+        "incomplete": len(bills) - int(bills["complete"].sum()),
+        "lines": len(lines),
+        "total": int(bills["total"].to_physical().sum()),
+        "amounts": dict(amounts.iter_rows()),
     }
 
 
-def _decimals(counts: Array, places: int, given: Mask | None = None) -> pl.Series:
-    kind = pl.Decimal(_DIGITS, places)
+def too_large() -> DataError:
+    message = "a quantity, rate or amount is too large for the output's decimal columns"
+    return data_error("too-large", message, "look for a wrong reading or unit")
+
+
+def decimals(counts: Array, places: int, given: Mask | None = None) -> pl.Series:
+    kind = pl.Decimal(DIGITS, places)
     if counts.dtype != object:
         step = pl.Series([Decimal(1).scaleb(-places)], dtype=kind)
-        column = pl.Series(counts.astype(np.int64, copy=False)).cast(pl.Decimal(_DIGITS, 0)) * step
+        column = pl.Series(counts.astype(np.int64, copy=False)).cast(pl.Decimal(DIGITS, 0)) * step
     elif max(map(abs, counts.tolist()), default=0) < _ROOM:
         column = pl.Series([scaled(count, places) for count in counts.tolist()], dtype=kind)
     else:
-        message = "a quantity, rate or amount is too large for the output's decimal columns"
-        raise data_error("too-large", message, "look for a wrong reading or unit")
+        raise too_large()
     return column if given is None or given.all() else column.scatter(np.flatnonzero(~given), None)
 
 
@@ -84,47 +99,56 @@ def lines_of(results: Results) -> pl.DataFrame:
             **_whose(results, accounts, rows.bills[places]),
             "id": _texts(rows.ids, places),
             "label": _texts(rows.labels, places),
-            "quantity": _decimals(rows.quantities[shown] * has_unit, QUANTITY_PLACES, has_unit),
+            "quantity": decimals(rows.quantities[shown] * has_unit, QUANTITY_PLACES, has_unit),
             "unit": _texts(rows.units, places),
-            "rate": _decimals(rows.rates[shown] * has_rate, RATE_PLACES, has_rate),
-            "amount": _decimals(rows.amounts[shown], results.places),
+            "rate": decimals(rows.rates[shown] * has_rate, RATE_PLACES, has_rate),
+            "amount": decimals(rows.amounts[shown], results.places),
         }
     )
 
 
 def bills_of(results: Results) -> pl.DataFrame:
-    billed = np.broadcast_to(_billed(results), results.totals.shape)
+    program, billed = (
+        results.evaluator.program,
+        np.broadcast_to(_billed(results), results.totals.shape),
+    )
     accounts, bills = np.nonzero(billed)
-    complete = np.ones(len(bills), bool)
-    noted = [np.flatnonzero(np.broadcast_to(n.bills, billed.shape)[billed]) for n in results.notes]
-    for note, rows in zip(results.notes, noted, strict=True):
-        complete[rows] &= not note.incomplete
-    table = pl.DataFrame(
+    noted = np.empty((len(results.notes), *billed.shape), bool)
+    for row, note in zip(noted, results.notes, strict=True):
+        row[:] = note.bills
+    noted = noted[:, billed]
+    incomplete = np.array([note.incomplete for note in results.notes], bool)
+    first = np.zeros(len(bills), np.int64)
+    return pl.DataFrame(
         {
             **_whose(results, accounts, bills),
-            "total": _decimals(results.totals[billed], results.places),
-            "complete": complete,
+            "total": decimals(results.totals[billed], results.places),
+            "complete": ~noted[incomplete].any(axis=0),
+            "notes": _lists([note.text for note in results.notes], noted),
+            "tariff": _texts([program.id], first),
+            "tariff_sha256": _texts([tariff_hash(program)], first),
         }
     )
-    if not noted:
-        return table.with_columns(notes=pl.lit([], pl.List(pl.String)))
-    which = np.repeat(np.arange(len(noted)), [len(rows) for rows in noted])
+
+
+def _lists(texts: Sequence[str], noted: Mask) -> pl.Series:
+    """Each bill's notes as a list. `noted` is notes by bills."""
+    count = noted.shape[1]
+    if not noted.any():
+        return pl.Series([[]], dtype=pl.List(pl.String)).new_from_index(0, count)
+    which, bills = np.nonzero(noted)
     # A null for each bill gives one with no notes its empty list.
-    blanks = pl.Series([None], dtype=pl.String).new_from_index(0, len(bills))
+    which = np.concatenate([np.full(count, len(texts)), which])
     pairs = pl.DataFrame(
-        {
-            "row": np.concatenate([np.arange(len(bills)), *noted]),
-            "notes": pl.concat([blanks, _texts([note.text for note in results.notes], which)]),
-        }
+        {"bill": np.concatenate([np.arange(count), bills]), "notes": _texts([*texts, None], which)}
     )
-    lists = pairs.group_by("row", maintain_order=True).agg(pl.col("notes").drop_nulls())
-    return table.with_columns(lists["notes"])
+    return pairs.group_by("bill", maintain_order=True).agg(pl.col("notes").drop_nulls())["notes"]
 
 
-def failures_of(failures: Mapping[str, Sequence[Diagnostic]], schema: Schema) -> pl.DataFrame:
+def failures_of(failures: Mapping[str, Sequence[Diagnostic]]) -> pl.DataFrame:
     rows = [
-        (account, fault.code, fault.message, fault.help or None)
-        for account, faults in failures.items()
-        for fault in faults
+        (account, each.code, each.message, each.help or None)
+        for account, diagnostics in failures.items()
+        for each in diagnostics
     ]
-    return pl.DataFrame(rows, schema, orient="row")
+    return pl.DataFrame(rows, FAILURES, orient="row")

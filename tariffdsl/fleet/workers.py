@@ -34,7 +34,7 @@ Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-PARTITION_ROWS = 3_000_000
+PARTITION_ROWS = 6_000_000
 """How many rows a worker bills at a time, unless it is told otherwise."""
 
 _THREADS = 4
@@ -64,8 +64,8 @@ class Pool(Protocol):
 class Cores:
     """One thread for each worker, which does its tasks itself until it has a process for them."""
 
-    def __init__(self, count: int) -> None:
-        self._count = count
+    def __init__(self, count: int, only_threads: bool = False) -> None:
+        self._count, self._only_threads = count, only_threads
         self._waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads: list[threading.Thread] = []
         self._processes: list[_Process] = []
@@ -82,6 +82,8 @@ class Cores:
 
     def start_processes(self, tasks: int) -> None:
         """This process stays one of the workers."""
+        if self._only_threads:
+            return
         while sys.executable and len(self._processes) + 1 < min(self._count, tasks):
             try:
                 self._processes.append(_Process())

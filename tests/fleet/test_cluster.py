@@ -6,15 +6,17 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import polars as pl
 import pytest
-from fleet.kit import JULY, JULY_FLAGS, TIME_OF_USE, bill_july, failures, numbered, steady
+from fleet.fleets import JULY, JULY_FLAGS, TIME_OF_USE, bill_july, failures, numbered, steady
 
-from tariffdsl import DataError, UsageError, batch
+from tariffdsl import DataError, Ledger, UsageError, batch
 
 distributed = pytest.importorskip("distributed")
 dask = pytest.importorskip("dask")
+psutil = pytest.importorskip("psutil")
 
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 
@@ -79,6 +81,40 @@ def test_the_command_and_a_workers_fault(cluster, tmp_path, command, monkeypatch
     (tmp_path / "fleet.csv").write_text(rows.replace("A2", "A\0", 1))
     status, _, errors = command(*arguments)
     assert status == 1 and "fleet.csv is not plain text" in errors
+
+
+def test_a_cluster_bills_for_a_ledger(cluster, tmp_path):
+    options = {"ledger": tmp_path / "bills.db", "scheduler": cluster[0], "partition_rows": 744}
+    assert batch(TIME_OF_USE, numbered(2), through="2025-07-31", **options).bills == 2
+    assert str(Ledger(options["ledger"]).lines()["amount"].sum()) == "973.40"
+
+
+def test_the_manuals_cluster_listens_only_on_loopback(cluster):
+    manual = (Path(__file__).parents[2] / "docs" / "batch.md").read_text()
+    assert manual.count(" ".join(LOOPBACK)) == 2
+    addresses = {
+        connection.laddr.ip
+        for process in psutil.Process().children()
+        if process.status() != psutil.STATUS_ZOMBIE and "dask" in process.cmdline()
+        for connection in process.net_connections()
+        if connection.status == psutil.CONN_LISTEN
+    }
+    assert addresses == {"127.0.0.1"}
+
+
+def test_a_run_ends_when_the_last_worker_dies(cluster, tmp_path, monkeypatch):
+    address, workers = cluster
+    monkeypatch.setattr("tariffdsl.fleet.cluster._WAIT_SECONDS", 1)
+
+    def progress(stage, done, total):
+        if stage == "Billing" and done == 2:
+            for worker in workers:
+                worker.kill()
+
+    options = {"partition_rows": 744, "workers": None, "scheduler": address, "progress": progress}
+    with pytest.raises(DataError, match="has no workers"):
+        bill_july(numbered(60), tmp_path, **options)
+    assert bill_july(numbered(60), tmp_path, partition_rows=744).resumed >= 2
 
 
 def test_a_scheduler_that_is_not_there(tmp_path):

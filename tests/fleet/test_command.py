@@ -14,10 +14,9 @@ from importlib.metadata import version
 
 import polars as pl
 import pytest
-from fleet.kit import JULY_FLAGS, numbered, steady
+from fleet.fleets import JULY_FLAGS, TIME_OF_USE, numbered, steady
 
 import tariffdsl
-from tariffdsl.fleet.manifest import content_hash
 
 BATCH = ("batch", "examples/time-of-use", "--data", "fleet.parquet", *JULY_FLAGS)
 
@@ -44,7 +43,8 @@ def test_lines_bills_and_summary(command, tmp_path):
         "amount": Decimal("80.60"),
     }
     bill = pl.read_parquet("lines.bills.parquet").row(0, named=True)
-    assert bill == july | {"total": Decimal("328.60"), "complete": True, "notes": []}
+    tariff = {"tariff": "examples/time-of-use", "tariff_sha256": TIME_OF_USE.sha256}
+    assert bill == july | {"total": Decimal("328.60"), "complete": True, "notes": []} | tariff
     assert pl.read_parquet("lines.failures.parquet").is_empty()
     assert len(list(tmp_path.iterdir())) == 5
 
@@ -79,14 +79,15 @@ def test_the_manifest_lets_a_run_be_checked_and_repeated(command, tmp_path):
 
     command(*BATCH, "--out", "lines.parquet")
     first = json.loads((tmp_path / "lines.parquet.manifest.json").read_text())
-    assert first["tariffdsl"] == version("tariffdsl")
+    assert first["version"] == 2
+    assert all(first[name] == version(name) for name in ("tariffdsl", "holidays", "tzdata"))
     assert first["options"] == {"from": "2025-07-01", "through": "2025-07-31"}
     assert [(one["file"], one["sha256"]) for one in first["inputs"]] == [
         ("fleet.parquet", sha256("fleet.parquet"))
     ]
     assert first["totals"] == {
         "rows_read": 2 * 744,
-        **{"billed": 2, "failed": 0, "bills": 2, "incomplete": 0, "lines": 6},
+        **{"billed": 2, "failed": 0, "not_due": 0, "bills": 2, "incomplete": 0, "lines": 6},
         "currency": "USD",
         "total": "973.40",
         "by_id": {"customer_charge": "24.80", "energy_charge": "948.60"},
@@ -106,7 +107,7 @@ def test_the_tariffs_hash_covers_the_files_that_it_uses_but_not_their_paths(tmp_
             'tariff "Flat"\n  zone UTC\n  billed monthly\n\nuse rates\n\ninput load: kWh\n'
             'charge energy "Energy" = load priced at rate\n'
         )
-        return content_hash(tariffdsl.load(folder / "main.tariff")._program)
+        return tariffdsl.load(folder / "main.tariff").sha256
 
     assert hash_in("one", 1) == hash_in("moved", 1) != hash_in("changed", 2)
 

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 import pytest
-from fleet.kit import (
+from fleet.fleets import (
     JULY,
     TIME_OF_USE,
     alone,

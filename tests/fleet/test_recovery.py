@@ -10,7 +10,8 @@ from pathlib import Path
 
 import polars as pl
 import pytest
-from fleet.kit import (
+import support
+from fleet.fleets import (
     JULY,
     JULY_FLAGS,
     TIME_OF_USE,
@@ -18,6 +19,7 @@ from fleet.kit import (
     july_total,
     numbered,
     process_id,
+    steady,
     totals,
     wait_for_all,
 )
@@ -25,6 +27,7 @@ from fleet.kit import (
 import tariffdsl
 from tariffdsl import DataError, ReadOptions, batch
 from tariffdsl.core.resources import LIBRARY
+from tariffdsl.fleet.versions import versions
 from tariffdsl.fleet.workers import Cores
 
 ALL = {f"A{number}": july_total(number) for number in range(1, 13)}
@@ -138,6 +141,33 @@ def test_work_is_not_reused_if_the_tariff_changed(data, tmp_path):
     assert (summary.resumed, totals(summary)["A1"]) == (0, "331.70")
 
 
+def test_work_is_not_reused_if_two_imported_files_swap_names(data, tmp_path):
+    body = """
+        use day as day
+        use night as night
+        input load: kWh
+        charge energy "Energy" = load priced at 2 * day.rate + night.rate
+        """
+
+    def run(day, night, **options):
+        for name, rate in [("day", day), ("night", night)]:
+            (tmp_path / f"{name}.tariff").write_text(f'shared "Rates"\n\nrate = {rate} $/kWh\n')
+        tariff = support.tariff(tmp_path, body, support.HEADING.replace("Denver", "Los_Angeles"))
+        return batch(tariff, data, out=tmp_path / "lines.parquet", **JULY, **options)
+
+    with pytest.raises(ZeroDivisionError):
+        run(1, 2, progress=lambda stage, *_: 1 / (stage != "Writing"))
+    summary = run(2, 1)
+    assert (summary.resumed, totals(summary)["A1"]) == (0, f"{744 * 5}.00")
+
+
+@pytest.mark.parametrize("name", ["holidays", "tzdata"])
+def test_work_is_not_reused_after_an_upgrade(name, data, tmp_path, monkeypatch):
+    interrupt(data, tmp_path)
+    monkeypatch.setitem(versions(), name, "3000.1")
+    assert bill_july(data, tmp_path, partition_rows=TWO_ACCOUNTS).resumed == 0
+
+
 def test_data_that_changes_during_a_run_stops_it(data, tmp_path):
     def progress(stage, done, total):
         if stage == "Billing" and done == 4:
@@ -195,6 +225,21 @@ def test_two_runs_cannot_write_one_output(data, tmp_path):
             bill_july(data, tmp_path)
 
     assert totals(bill_july(data, tmp_path, progress=progress)) == ALL
+
+
+def test_two_runs_with_one_state_out_lose_no_state(tmp_path):
+    state = tmp_path / "state.parquet"
+
+    def other_run():
+        options = {"out": tmp_path / "other.parquet", "state_out": state, **JULY}
+        return support.refusal(batch, TIME_OF_USE, steady({"B": 1}), **options)
+
+    def progress(stage, done, total):
+        assert f"another run is writing {state}" in other_run()
+
+    bill_july(numbered(2), tmp_path, state_out=state, progress=progress)
+    assert "holds the state of 2 accounts that this run would lose" in other_run()
+    assert bill_july(numbered(3), tmp_path, state_out=state).billed == 3
 
 
 def test_a_worker_that_dies_gives_a_clear_error():

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 import pytest
 from attrs import field, frozen
-from fleet.kit import alone, times, wait_for_all, write_csv, written
+from fleet.fleets import alone, times, wait_for_all, write_csv, written
 
 import tariffdsl
 from tariffdsl.core.resources import shipped_ids
@@ -195,9 +195,10 @@ def stored(frames, path, random, zone):
 
 
 def test_every_shipped_tariff_has_a_case():
-    kinds = {name: tariffdsl.load(name)._program.kind for name in shipped_ids()}
-    filed = {name for name, kind in kinds.items() if kind == "tariff" and "examples/" not in name}
-    assert len(filed) >= 7 and filed <= CASES.keys()
+    """An amendment, which has the state id of what it amends, goes by that tariff's case."""
+    programs = [tariffdsl.load(name)._program for name in shipped_ids() if "examples/" not in name]
+    filed = {program.state_id for program in programs if program.kind == "tariff"}
+    assert len(filed) >= 6 and filed <= CASES.keys()
 
 
 @pytest.mark.parametrize("workers", [1, 2, 3])

@@ -110,7 +110,8 @@ def test_batch_writes_the_same_files(batch, command):
             assert list(pl.read_parquet_schema(new).items())[: len(columns)] == columns
         # A state may gain values. That the old one still serves is shown by August's bills.
         if ".state" not in old.suffixes:
-            assert list(lost(contents(old), contents(new), old.name)) == []
+            gone = set(lost(contents(old), contents(new), old.name))
+            assert gone <= {f"{old.name}.version: 1 is now 2"}  # The manifest has more fields.
     manifest, was = (contents(next(at.glob(f"{month}.*.json"))) for at in (Path(), Path("stored")))
     assert manifest["tariff"]["sha256"] == was["tariff"]["sha256"]
     for entry in (*manifest["inputs"], *manifest["outputs"].values()):

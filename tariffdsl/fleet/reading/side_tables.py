@@ -21,13 +21,14 @@ from tariffdsl.engine import settings
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import sheets_of
 from tariffdsl.fleet.reading.sources import Source
-from tariffdsl.readers.cells.sheet import as_text
+from tariffdsl.readers.cells.sheet import Sheet, as_text
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.stamps import read_stamps
 
+SERVICE_COLUMNS = ("tariff", "from", "through", "forfeit")
 STATE_COLUMNS = ("account", "state")
 
 
@@ -62,6 +63,7 @@ def _misspelt(program: Program, headings: tuple[str, ...], origin: str) -> tuple
         )
         for text in headings
         if not _input_named(program, text)
+        and text.strip().lower() not in SERVICE_COLUMNS
         and (match := nearest("_".join(parse_heading(text).words), absent))
     )
 
@@ -128,19 +130,66 @@ def _read_column(headings: Sequence[str]) -> int | None:
 
 
 def read_days(rows: Sequence[Rows], zone: str, options: ReadOptions) -> list[date]:
-    days = set()
+    days: set[date] = set()
     for _, sheet in sheets_of(rows):
-        cells = sheet.columns[_read_column(sheet.headings) or 0]
-        if getattr(cells.dtype, "time_zone", None):
-            cells = cells.dt.convert_time_zone(zone).dt.replace_time_zone(None)
-        texts = cells.cast(pl.String).to_list()
-        found = _days(tuple(texts), options.date_order, sheet.origin)
-        for number, text, day in zip(sheet.rows.tolist(), texts, found, strict=True):
-            if day is None:
-                message = f"{sheet.origin}, row {number}: {quoted(text or '')} is not a date"
-                raise data_error("bad-cell", message, "write meter-read dates like 2025-07-17")
-            days.add(day)
+        days.update(_days_in(sheet, _read_column(sheet.headings) or 0, zone, options))
     return sorted(days)
+
+
+def _days_in(sheet: Sheet, place: int, zone: str, options: ReadOptions) -> list[date]:
+    cells = sheet.columns[place]
+    if getattr(cells.dtype, "time_zone", None):
+        cells = cells.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    texts, days = cells.cast(pl.String).to_list(), []
+    found = _days(tuple(texts), options.date_order, sheet.origin)
+    for number, text, day in zip(sheet.rows.tolist(), texts, found, strict=True):
+        if day is None:
+            message = f"{sheet.origin}, row {number}: {quoted(text or '')} is not a date"
+            raise data_error("bad-cell", message, "write dates like 2025-07-17")
+        days.append(day)
+    return days
+
+
+@lru_cache(maxsize=256)
+def place_of(name: str, headings: tuple[str, ...]) -> int | None:
+    """The place of one of the accounts table's own columns, such as `tariff`."""
+    return next((at for at, text in enumerate(headings) if text.strip().lower() == name), None)
+
+
+def text_under(name: str, row: Rows) -> str | None:
+    """A single row's cell in one of the accounts table's own columns. A blank is None."""
+    place, account = place_of(name, row.source.headings), row.source.account
+    if place is None or account is None:
+        return None
+    cell = row.frame.item(0, place - 1 if place > account else place)
+    return None if cell is None else _as_plain_text(str(cell))
+
+
+@lru_cache(maxsize=4096)
+def _as_plain_text(cell: str) -> str | None:
+    text: str | None = as_text(pl.Series([cell]))[0]
+    return text
+
+
+def day_under(name: str, row: Rows, zone: str, options: ReadOptions) -> date | None:
+    if text_under(name, row) is None:
+        return None
+    ((_, sheet),) = sheets_of([row])
+    return _days_in(sheet, place_of(name, sheet.headings) or 0, zone, options)[0]
+
+
+def telling_columns(source: Source, programs: Sequence[Program], options: ReadOptions) -> list[int]:
+    """The places, with the account's taken out, of the columns whose cells can change a bill."""
+    headings = tuple(text for at, text in enumerate(source.headings) if at != source.account)
+    places = list(range(len(headings)))
+    if source.role == "reads":
+        places = [_read_column(headings) or 0]
+    elif source.role == "accounts" and not options.columns:
+        own = [place_of(name, headings) for name in SERVICE_COLUMNS]
+        places = [
+            at for at in places if at in own or any(_input_named(p, headings[at]) for p in programs)
+        ]
+    return places if source.is_parquet else [*places, len(headings)]  # Text has `SPILL` last.
 
 
 @lru_cache(maxsize=256)

@@ -166,7 +166,7 @@ def _of_fleet(
     order = BatchOptions(**asdict(request, recurse=False), out=out, accounts=accounts)
     summary = run_batch(program, order, pool)
     bills, lines, failures = (
-        pl.scan_parquet(path, glob=False)
+        pl.scan_parquet(str(path), glob=False)
         for path in (summary.bills_file, summary.lines_file, summary.failures_file)
     )
     notes = bills.select(pl.col("notes").explode().drop_nulls().unique(maintain_order=True))

@@ -78,7 +78,7 @@ def written(summary):
     for row in pl.read_parquet(summary.lines_file).rows():
         lines.setdefault(row[:3], []).append(row[3:])
     found = {}
-    for *whose, total, complete, notes in pl.read_parquet(summary.bills_file).rows():
+    for *whose, total, complete, notes in pl.read_parquet(summary.bills_file)[:, :6].rows():
         own = lines.pop(tuple(whose), [])
         found.setdefault(whose[0], []).append((*whose[1:], own, total, complete, _placeless(notes)))
     assert not lines

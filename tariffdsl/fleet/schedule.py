@@ -1,0 +1,251 @@
+"""Which bills an account is due.
+
+An account's *cycle* cuts time into billing periods. It follows the meter-read dates, or else
+readings that are each a period long, or else the tariff's calendar. A move-in, a move-out or a
+change of tariff then cuts a period into part bills.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from datetime import date
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from attrs import define, evolve, frozen
+
+from tariffdsl.compiler.program import Program
+from tariffdsl.core import clock
+from tariffdsl.core.data import Channel
+from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.words import counted
+from tariffdsl.engine.periods import ONE_DAY, Period, between_reads, plan_bills, regular
+from tariffdsl.fleet.services import Service, Settings
+from tariffdsl.fleet.terms import Events, Order, Terms
+
+Cycle = Literal["reads", "readings", "calendar"]
+
+_SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
+"""The days that may pass between the reads of a meter that is read monthly."""
+
+
+@frozen(eq=False)
+class Step:
+    """One job's worth of an account's bills, which are all on the same terms.
+
+    `continues` says that the step before has the first part of the same billing period.
+    `left_over` are notes on data that no bill covers.
+    """
+
+    terms: Terms
+    settings: Settings
+    bills: tuple[Period, ...]
+    cycle: Cycle = "calendar"
+    continues: bool = False
+    left_over: tuple[str, ...] = ()
+    events: Events | None = None
+
+
+@frozen
+class Standing:
+    """A bill in the ledger. `opening` is the state that it came with, if from elsewhere."""
+
+    id: int
+    first: date
+    last: date
+    cycle: Cycle
+    state: str
+    opening: str | None
+
+
+@define(eq=False)
+class Scheduler:
+    """One account's bills.
+
+    `reads` is None if the run has no meter-read dates. `resumes` is the day after the last bill
+    that stays as it is, and `reworked` the bills in the ledger after that.
+    """
+
+    order: Order
+    services: Sequence[Service]
+    reads: Sequence[date] | None
+    channels: Callable[[Terms], Mapping[str, Channel]]
+    resumes: date | None = None
+    cycle: Cycle | None = None
+    reworked: Sequence[Standing] = ()
+
+    def steps(self) -> list[Step]:
+        order, first = self.order, self.services[0]
+        is_dated = first.first != date.min or first.last != date.max
+        if order.for_ledger or is_dated or (self.reads is not None and order.through):
+            return list(self._due())
+        return [self._all_at_once(first)]
+
+    def _all_at_once(self, service: Service) -> Step:
+        """The bills that `tariffdsl bill` would make with the same options."""
+        order, terms, reads = self.order, service.terms, self.reads
+        cycle: Cycle = "calendar" if reads is None else "reads"
+        if order.bills:
+            return Step(terms, service.settings, order.bills, cycle)
+        if reads is not None and len(reads) < 2:
+            given = next((each.given for each in order.sources if each.role == "reads"), "--reads")
+            message = f"{given} has {counted(len(reads), 'meter-read date')} for this account"
+            repair = "give two or more, as a bill runs from one to the next; or give --through"
+            raise data_error("no-bills", message, repair)
+        channels = self.channels(terms).values()
+        bills, left = plan_bills(terms.program, channels, order.start, order.through, reads)
+        return Step(terms, service.settings, tuple(bills), cycle, left_over=tuple(left))
+
+    def _due(self) -> Iterator[Step]:
+        """One bill to a step, so that none depends on which others are in the same run."""
+        order = self.order
+        first = self.resumes or max(order.start or date.min, self.services[0].first)
+        last = max([order.through or date.max, *(bill.last for bill in self.reworked[-1:])])
+        # The row that starts on the day after `last` may end a part bill.
+        rows = [
+            each
+            for each in self.services
+            if each.last >= first and (each.first - last).days <= 1 and first <= last
+        ]
+        if not rows or rows[0].first > last:
+            return
+        cycle, reads = self._cycle(rows[0].terms)
+        if cycle == "calendar":
+            first, last = self._calendar_days(rows[0].terms, first, last)
+        else:
+            reads = self._edges(reads, rows[-1])
+            self._require_reads_of_reworked(reads)
+        has_earlier = False
+        for stint in _stints(rows):
+            program = stint[0].terms.program
+            begins, ends = max(first, stint[0].first), stint[-1].last
+            if cycle != "calendar":
+                periods: Sequence[Period] = between_reads(reads)
+            else:
+                ends = ends if order.for_ledger else min(ends, last)
+                periods = _calendar(program, begins, min(ends, last))
+            for period in periods:
+                bill = max(period[0], begins), min(period[1], ends)
+                if bill[0] <= bill[1] <= last:
+                    if cycle == "reads":
+                        self._require_one_cycle(period, program)
+                    continues = has_earlier and bill[0] != period[0]
+                    yield Step(stint[0].terms, _settings(stint, bill), (bill,), cycle, continues)
+                    has_earlier = True
+
+    def _cycle(self, terms: Terms) -> tuple[Cycle, Sequence[date]]:
+        """An account keeps to its cycle even on a night when none of its reads is given."""
+        if self.cycle == "reads" and self.reads is None:
+            message = "this account's bills in the ledger follow its meter-read dates"
+            raise data_error("no-bills", message, "give them with --reads")
+        if self.reads or self.cycle == "reads":
+            return "reads", self.reads or ()
+        if self.cycle != "calendar":
+            days = _days_read(terms.program, self.channels(terms))
+            if days or (self.cycle == "readings" and not self.channels(terms)):
+                return "readings", days
+        return "calendar", ()
+
+    def _edges(self, reads: Sequence[date], final: Service) -> list[date]:
+        """The last bill's end counts as a read, and so does a move-out after the last read."""
+        resumes = self.resumes
+        edges = [resumes, *(day for day in reads if day > resumes)] if resumes else list(reads)
+        if edges and final is self.services[-1] and edges[-1] <= final.last < date.max:
+            edges.append(final.last + ONE_DAY)
+        return edges
+
+    def _require_one_cycle(self, period: Period, program: Program) -> None:
+        """Two reads make a bill of any length. Where one end is only inferred, one may be lost."""
+        (first, last), reads = period, self.reads or ()
+        is_listed = bool(reads) and reads[0] <= first and last < reads[-1]
+        months = 12 if program.billing.season else program.billing.months
+        if not is_listed and (last - first).days > _LONGEST_MONTH * months:
+            message = f"no meter-read date is given between {first} and {last + ONE_DAY}"
+            repair = "add the reads between; if there were none, list both of those days as reads"
+            raise data_error("no-bills", message, repair)
+
+    def _require_reads_of_reworked(self, edges: Sequence[date]) -> None:
+        """A rebill must not cancel a bill for good just because its reads were left out."""
+        for bill in self.reworked:
+            has_reads = bool(edges) and edges[0] <= bill.last and bill.first < edges[-1]
+            served = any(row.first <= bill.last and bill.first <= row.last for row in self.services)
+            if served and not has_reads:
+                message = (
+                    f"the reads of the bill for {bill.first} through {bill.last} are not given"
+                )
+                repair = (
+                    "a rebill needs them all; to cancel a bill for good, leave its days out of "
+                    "the account's `from` and `through`"
+                )
+                raise data_error("no-bills", message, repair)
+
+    def _calendar_days(self, terms: Terms, first: date, last: date) -> Period:
+        """Where nothing else says when the bills begin or end, the data's whole periods do."""
+        if first == date.min and self.reworked:
+            first = self.reworked[0].first
+        last = self.services[-1].last if last == date.max else last
+        if first != date.min and last != date.max:
+            return first, last
+        channels = self.channels(terms)
+        try:
+            start = None if first == date.min else first
+            bills, _ = plan_bills(terms.program, channels.values(), start)
+        except DataError as error:
+            if not channels or error.diagnostics[0].code != "no-bills":
+                raise
+            return date.max, date.min
+        return bills[0][0], bills[-1][1] if last == date.max else last
+
+
+@lru_cache(maxsize=1024)
+def _calendar(program: Program, first: date, last: date) -> tuple[Period, ...]:
+    if last < first:
+        return ()
+    periods = tuple(regular(program, first, last))
+    if periods:
+        plan_bills(program, (), first, last)  # Refuses a mistyped year.
+    return periods
+
+
+def _days_read(program: Program, channels: Mapping[str, Channel]) -> list[date]:
+    """The days on which the meter was read, if its readings are each about a billing period."""
+    metered = (
+        channel
+        for name, channel in channels.items()
+        if not channel.dated
+        and len(channel.starts)
+        and program.definitions[name].type.unit.is_metered
+    )
+    channel = next(metered, None)
+    if channel is None or program.billing.season:
+        return []
+    shortest = _SHORTEST_MONTH * clock.DAY * program.billing.months
+    if channel.ends[-1] - channel.starts[0] < len(channel.starts) * clock.DAY * 2:
+        return []
+    if (channel.ends - channel.starts).max() < shortest:
+        return []
+    starts = clock.to_wall(program.zone, channel.starts) // clock.DAY
+    ends = clock.to_wall(program.zone, channel.ends - 1) // clock.DAY + 1
+    return [clock.day_date(day) for day in np.union1d(starts, ends).tolist()]
+
+
+def _stints(rows: Sequence[Service]) -> list[list[Service]]:
+    """The rows in runs within which no bill need be cut."""
+    stints = [[rows[0]]]
+    for row in rows[1:]:
+        if stints[-1][-1].goes_on_as(row):
+            stints[-1].append(row)
+        else:
+            stints.append([row])
+    return stints
+
+
+def _settings(stint: Sequence[Service], bill: Period) -> Settings:
+    first, *later = (row for row in stint if row.first <= bill[1] and bill[0] <= row.last)
+    settings = first.settings
+    if first.forfeit and first.first == bill[0]:
+        settings = evolve(settings, forfeit=True)
+    if any(row.settings.cells != settings.cells for row in later):
+        settings = evolve(settings, changes=tuple((row.first, row.settings.cells) for row in later))
+    return settings

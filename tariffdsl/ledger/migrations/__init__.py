@@ -1,0 +1,1 @@
+"""The Alembic migrations that make a ledger, and bring an older one up to date."""
