@@ -46,6 +46,7 @@ nav:
   - Start:
       - Overview: index.md
       - tutorial.md
+      - workbench.md
       - glossary.md
   - Write a tariff:
       - language.md

@@ -31,6 +31,7 @@ _COMMANDS = {
     "import-urdb": "import_urdb",
     "fmt": "fmt",
     "lsp": "lsp",
+    "workbench": "workbench",
     "serve": "serve",
     "demo": "demo",
 }

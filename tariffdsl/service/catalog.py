@@ -96,13 +96,14 @@ class Catalog:
     async def refresh(self, only: str | None = None) -> None:
         if not (folder := self._folder):
             return
+        known = set(self._own)
         # Taken before anything is compiled, so that a change made meanwhile shows the next time.
         now = await to_thread.run_sync(
             lambda: _stamps(path for path in folder.files() if path.suffix in _SOURCES)
         )
         names = {folder.name_of(p).removesuffix(SUFFIX) for p in now if p.suffix == SUFFIX}
-        for name in self._own.keys() - names:
-            del self._own[name]
+        for name in known - names:
+            self._own.pop(name, None)
         for name in sorted(names if only is None else names & {only}):
             async with self._locks[name]:
                 entry = self._own.get(name)

@@ -17,6 +17,14 @@ class Reply(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, validate_by_name=True)
 
 
+class Choice(Reply):
+    """One way to read a file that was refused. Add `reading` to the request's to take it."""
+
+    reading: dict[str, Any]
+    when: str
+    outcome: str
+
+
 class Diagnostic(Reply):
     """An error or a warning. It has a place if it is about a tariff's text."""
 
@@ -29,10 +37,15 @@ class Diagnostic(Reply):
     column: int | None = None
     end_line: int | None = None
     end_column: int | None = None
+    choices: list[Choice] = []
 
     @classmethod
     def of(cls, each: errors.Diagnostic) -> Diagnostic:
         told = cls(severity=each.severity, code=each.code, message=each.message, help=each.help)
+        told.choices = [
+            Choice(reading=dict(one.options), when=one.when, outcome=one.outcome)
+            for one in each.choices
+        ]
         if span := each.span:
             # The server's folders are no business of a client's.
             told.file, told.line, told.column = PurePath(span.file).name, span.line, span.column

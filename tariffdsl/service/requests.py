@@ -9,6 +9,7 @@ from datetime import date
 from typing import Annotated, Any, Literal, NotRequired, Self
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -21,6 +22,9 @@ from pydantic import (
 from typing_extensions import TypedDict
 
 from tariffdsl.core.errors import data_error
+from tariffdsl.core.resources import layout_names
+from tariffdsl.core.words import listed
+from tariffdsl.readers.options import NO_LAYOUT
 from tariffdsl.web.uploads import Upload
 
 
@@ -35,6 +39,14 @@ def _not_a_number(value: object) -> object:
     if not isinstance(value, str) or "-" not in value[1:]:
         raise ValueError('write a date like "2025-07-01"')
     return value
+
+
+def _not_a_path(layout: str) -> str:
+    """`ReadOptions` would open anything else."""
+    names = [*layout_names(), NO_LAYOUT]
+    if "\n" not in layout and layout not in names:
+        raise ValueError(f"give a layout's whole text, or one of {listed(names, 'or', 99)}")
+    return layout
 
 
 Day = Annotated[date, BeforeValidator(_not_a_number)]
@@ -110,7 +122,7 @@ class ReadingOptions(Body):
     unit: str | None = None
     sheet: str | None = None
     data_zone: str | None = None
-    date_order: Literal["day-first", "month-first"] | None = None
+    date_order: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: Literal["point", "comma"] | None = None
     data_start: str | None = None
     interval: str | None = None
@@ -119,6 +131,13 @@ class ReadingOptions(Body):
     encoding: str | None = None
     fill_gaps: Literal["zero", "linear"] | None = None
     longest_gap: str | None = None
+    layout: Annotated[str, AfterValidator(_not_a_path)] | None = None
+    """A shipped layout's name, or the whole text of a layout's file."""
+    where: dict[str, str] = {}
+    table_number: StrictInt | None = None
+    cumulative: StrictBool = False
+    rollover: str | None = None
+    not_cumulative: StrictBool = False
 
 
 _EXAMPLE: dict[str, Any] = {

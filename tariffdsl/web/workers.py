@@ -10,6 +10,7 @@ import anyio
 from anyio import to_process
 
 from tariffdsl.core.errors import Diagnostic, Error
+from tariffdsl.core.process import start_quickly
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
@@ -20,6 +21,7 @@ class StoppedError(Error):
 
 
 def _load(module: str) -> None:
+    start_quickly()
     import_module(module)
 
 

@@ -28,6 +28,7 @@ def folder(tmp_path_factory):
     top = tmp_path_factory.mktemp("server")
     (top / "secret.tariff").write_text(f'shared "Secret"\n{SECRET} = 1\n')
     (top / "secret.csv").write_text(CSV)
+    (top / "secret.layout").write_text('title = "Secret"\n')
     (top / "tariffs/homes").mkdir(parents=True)
     (top / "tariffs/homes/flat.tariff").write_text(FLAT)
     (top / "tariffs/link.tariff").symlink_to(top / "secret.tariff")
@@ -84,6 +85,15 @@ def test_data_comes_as_readings_as_base64_or_as_an_upload(client):
         ),
     ]
     assert [total(reply) for reply in replies] == ["3.60"] * 3
+
+
+def test_an_unclear_file_is_settled_by_a_choice_or_by_a_layout(client):
+    data = [{"text": CSV.replace("load (kWh)", "load")}]
+    choices = bill(client, data=data).json()["diagnostics"][0]["choices"]
+    assert {"unit": "kWh"} in [choice["reading"] for choice in choices]
+    assert total(bill(client, data=data, reading={"unit": "kWh"})) == "3.60"
+    layout = 'title = "Ours"\n[reading]\nunit = "kWh"\nlayout = "never-opened.layout"\n'
+    assert total(bill(client, data=data, reading={"layout": layout})) == "3.60"
 
 
 def test_state_goes_out_and_comes_back(client):
@@ -158,6 +168,7 @@ def test_no_request_reads_a_file_of_the_server(client, folder):
         {"data": [{"text": data}]},
         {"account": data},
         {"state": data},
+        {"data": [{"text": CSV}], "reading": {"layout": str(folder.parent / "secret.layout")}},
         {"tables": {"events": data}},
     ):
         assert bill(client, **fields).status_code == 422
