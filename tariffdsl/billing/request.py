@@ -150,7 +150,13 @@ def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
         name,
     )
     channels = {**job.channels, **setting_channels(program, cells)}
-    return evolve(job, channels=channels, events=events, as_of=request.as_of), name
+    return evolve(
+        job,
+        channels=channels,
+        events=events,
+        follows_reads=read_days is not None,
+        as_of=request.as_of,
+    ), name
 
 
 def assemble(

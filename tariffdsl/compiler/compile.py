@@ -6,6 +6,7 @@ import os
 import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from pathlib import Path
 
 from attrs import evolve
@@ -17,7 +18,7 @@ from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.lines import currency_of
 from tariffdsl.compiler.loader import Module, load_module, load_stored, locate
 from tariffdsl.compiler.look_back import reach
-from tariffdsl.compiler.program import Billing, Check, Definition, Program
+from tariffdsl.compiler.program import Billing, Check, Definition, Program, source_text
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
 from tariffdsl.core import limits
@@ -56,6 +57,7 @@ def _compiled(module: Module) -> Program:
 
     header = module.header
     roots = [node for check in checks for node in (check.condition, *check.shown)]
+    definitions = {name: _definition(symbol, scope) for name, symbol in scope.symbols.items()}
     program = Program(
         id=module.id,
         state_id=module.state_id,
@@ -63,16 +65,21 @@ def _compiled(module: Module) -> Program:
         title=header.title,
         currency=currency_of(header),
         billing=_billing(header),
-        definitions={name: _definition(symbol, scope) for name, symbol in scope.symbols.items()},
+        definitions=definitions,
         lines={name: scope.lines[name] for name in scope.symbols if name in scope.lines},
         checks=checks,
         series=series,
         tables=tables,
         period_labels=_period_labels(module),
-        reach=reach(scope.bodies, roots),
+        reach=reach(
+            {name: item.node for name, item in definitions.items()},
+            roots,
+            partial(source_text, module.files),
+        ),
         examples=tuple(item for item in module.declarations if isinstance(item, tree.Example)),
         declarations=(header, *module.declarations),
         files=module.files,
+        checked=_checked(module),
         imports=module.imports,
         description="".join(header.texts(clauses.Description)),
         utility="".join(header.texts(clauses.Utility)),
@@ -143,35 +150,37 @@ def _definition(symbol: Symbol, scope: Scope) -> Definition:
     )
 
 
+def _checked(module: Module) -> tuple[tuple[date, str], ...]:
+    """An amendment's date stands for the files that it amends."""
+    headers = [header for file, header in module.headers.items() if file not in module.amended]
+    return tuple(sorted((c.day, h.title) for h in headers if (c := h.clause(clauses.Checked))))
+
+
 def _checks(scope: Scope) -> tuple[Check, ...]:
     checks = []
     for item in scope.module.declarations:
         if isinstance(item, tree.Check):
             with scope.collecting():
-                here = scope.context(item)
-                test = (
-                    formulas.check(item.condition, scope, here)
-                    if item.condition
-                    else ir.truth(True, item.span)
-                )
-                cited = "; ".join(item.texts(clauses.Source))
-                message, shown = formulas.message(
-                    "requirement", item.message, cited, scope, item.span
-                )
-                totals = evolve(here, grain=here.target)
-                shown = [settle(node, totals).typed(in_full=True) for node in shown]
-                (test, *shown), grain, _ = meet(
-                    [operators.condition(test), *shown], here, item.span
-                )
-                if grain.width:
-                    repair = "combine the list with all(...) or any(...)"
-                    raise tariff_error(
-                        "grain-mismatch", "this gives a list of answers", repair, item.span
-                    )
-                checks.append(
-                    Check(item.kind, test, message, tuple(shown), _uses(test, *shown), item.span)
-                )
+                checks.append(_check(item, scope))
     return tuple(checks)
+
+
+def _check(item: tree.Check, scope: Scope) -> Check:
+    here, span = scope.context(item), item.span
+    test = formulas.check(item.condition, scope, here) if item.condition else ir.truth(True, span)
+    test, cited = operators.condition(test), "; ".join(item.texts(clauses.Source))
+    message, shown = formulas.message("requirement", item.message, cited, scope, span)
+    totals = evolve(here, grain=here.target)
+    shown = [settle(node, totals).typed(in_full=True) for node in shown]
+    (placed, *beside), grain, _ = meet([test, *shown], here, span)
+    # A value per event in the message must not switch the rule off where there is no event.
+    has_gaps = grain.span in ("event", "event hour", "season") and grain.span != test.grain.span
+    if not (item.condition and has_gaps and test.grain.span != "event"):
+        test, shown = placed, beside
+    if grain.width:
+        repair = "combine the list with all(...) or any(...)"
+        raise tariff_error("grain-mismatch", "this gives a list of answers", repair, span)
+    return Check(item.kind, test, message, tuple(shown), _uses(test, *shown), span)
 
 
 def _billing(header: tree.Header) -> Billing:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
-
 from attrs import evolve
 
 from tariffdsl.compiler import (
     days,
     formulas,
+    functions,
     inputs,
     lines,
     operators,
@@ -18,10 +17,11 @@ from tariffdsl.compiler import (
     versions,
 )
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, settle
-from tariffdsl.compiler.grains import BILL, DAY, Grain
+from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to
 from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.rereading import as_dated_price
 from tariffdsl.compiler.scope import Scope, Symbol
-from tariffdsl.core.errors import tariff_error
+from tariffdsl.core.errors import TariffError, tariff_error
 from tariffdsl.syntax import clauses, tree
 
 
@@ -47,6 +47,9 @@ def define(symbol: Symbol, scope: Scope) -> Node:
         case tree.Holidays():
             days.check_holidays(item)
             kind = Type("yes/no", grain=scope.timed(DAY, item.span), steady=False)
+            if day := days.first_collision(item):
+                message = f"two of these holidays fall on {day}, so one day off is lost"
+                scope.warn("ambiguous", message, days.COLLISION_REPAIR, item.span)
             return Node(ops.Days(item), kind, item.span)
     assert isinstance(item, tree.Named)
     return formula_of(item, scope)
@@ -55,20 +58,43 @@ def define(symbol: Symbol, scope: Scope) -> Node:
 def formula_of(item: tree.Named, scope: Scope) -> Node:
     """A value, rate table, step table or curve: all that a version may hold."""
     if isinstance(item, tree.RateTable):
-        return formulas.by_day(partial(tables.rate_table, item, scope), scope.context(item))
+        return as_dated_price(
+            tables.rate_table(item, scope, scope.context(item)), scope.context(item)
+        )
     if isinstance(item, tree.Steps):
-        return formulas.by_day(partial(tables.steps, item, scope), scope.context(item))
+        return as_dated_price(tables.steps(item, scope, scope.context(item)), scope.context(item))
     assert isinstance(item, tree.Value)
     if item.by and not item.grain:
         repair = f"write `per bill by {item.by.text}`, or drop `= ...` and indent a row for each"
         raise tariff_error("grain-mismatch", "this needs a grain to split", repair, item.by.span)
     here = scope.context(item, scope.grain(item.grain, item.by) if item.grain else None)
-    node = formulas.by_day(partial(formulas.check, item.formula, scope), here)
+    if (opens := item.clause(clauses.Opens)) and _is_bare_zero(opens.value):
+        return _counter(item, opens, scope, here)
+    return _value(item, scope, here)
+
+
+def _is_bare_zero(node: tree.Node) -> bool:
+    return isinstance(node, tree.Quantity) and not (node.number or node.unit.atoms)
+
+
+def _counter(item: tree.Value, opens: clauses.Opens, scope: Scope, here: FormulaContext) -> Node:
+    """A balance that opens with a bare 0 is a plain number."""
+    try:
+        return _value(item, scope, here)
+    except TariffError as error:
+        if not any(each.code == "unit-mismatch" for each in error.diagnostics):
+            raise
+    message = "an opening value needs its unit"
+    raise tariff_error("unit-mismatch", message, "write `$0` or `0 kWh`", opens.value.span)
+
+
+def _value(item: tree.Value, scope: Scope, here: FormulaContext) -> Node:
+    node = as_dated_price(formulas.check(item.formula, scope, here), here)
     node = inputs.at_stated_grain(node, here)
     if opens := item.clause(clauses.Opens):
         opening = formulas.carried(item.name.text, opens, scope, opens.span)
         operators.agreed([node, opening], opens.span, "be one balance")
-        if node.grain != BILL:
+        if node.grain != opening.grain:
             message = "only a value per bill can be carried"
             raise tariff_error(
                 "grain-mismatch", message, "add `per bill` after its name", opens.span
@@ -89,14 +115,20 @@ def _required(node: Node, item: tree.Named, scope: Scope) -> Node:
             test = formulas.check(clause.condition, scope, here)
             cited = "; ".join(item.texts(clauses.Source))
             message, shown = formulas.message("requirement", clause.text, cited, scope, clause.span)
-        broken = operators.failure(
-            message, [settle(each, here) for each in shown], here, clause.span
-        )
         if node.type.absence:
             absent = operators.is_word(node, "none", clause.span, here, clause.span)
             test = operators.either([absent, test], here, clause.span)
         if not node.type.steady:
-            test, broken = fit(test, node.grain, here), fit(broken, node.grain, here)
+            test = fit(test, node.grain, here)
+        elif node.type.unit.is_amount and not test.type.steady and adds_up_to(test.grain, BILL):
+            # A fixed sum must not turn into one for every hour, just by being checked in each.
+            test = functions.aggregate("all", test, FormulaContext(), clause.span)
+        # What the message shows keeps its own grain, so that it can't change the value's.
+        values = tuple(settle(each, here) for each in shown)
+        kind = Type("none", grain=test.grain, steady=test.type.steady) if values else Type("none")
+        broken = Node(ops.Fail(message), kind, clause.span, values)
         checked = operators.cases([(test, node)], broken, here, node.span)
-        node = evolve(checked, type=evolve(checked.type, metered=node.type.metered))
+        node = evolve(
+            checked, stated=node.stated, type=evolve(checked.type, metered=node.type.metered)
+        )
     return node

@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 
 from attrs import evolve
 
-from tariffdsl.compiler import functions, ir, operators, ops, selections
+from tariffdsl.compiler import ambiguity, functions, ir, operators, ops, selections
 from tariffdsl.compiler.builtins import FUNCTIONS, OPERATORS, Use
 from tariffdsl.compiler.days import refuse_impossible
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit, uncut
 from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.core.errors import Span, TariffError, each, tariff_error
+from tariffdsl.core.errors import Span, each, tariff_error
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 
@@ -27,24 +27,6 @@ _PLACEHOLDER = re.compile(r"\{([a-z][\w.]*)\}")
 
 def check_all(formulas: Iterable[tree.Node], scope: Scope, here: FormulaContext) -> list[Node]:
     return each(partial(check, formula, scope, here) for formula in formulas)
-
-
-def by_day(
-    build: Callable[[FormulaContext], Node], here: FormulaContext, amounts: bool = False
-) -> Node:
-    """A price per bill that has a dated rate in it, as one that may change from day to day.
-
-    So a line can split at the change, where the price alone would have to refuse the bill.
-    """
-    node = build(here)
-    is_price = node.type.unit.has_money and not node.type.unit.is_money
-    if node.grain.base != BILL or node.grain.width or here.grain or not (amounts or is_price):
-        return node
-    try:
-        daily = build(evolve(here, by_day=True))
-    except TariffError:
-        return node
-    return daily if daily.type.steady else node
 
 
 def literal(node: tree.Literal) -> Node:
@@ -75,11 +57,11 @@ def check(node: tree.Node, scope: Scope, here: FormulaContext) -> Node:
         case tree.GrainFact():
             return functions.grain_fact(node.fact, scope.grain(node.grain), here, span)
         case tree.Call():
-            return _call(node, scope, here)
+            return ambiguity.as_written(node, _call(node, scope, here))
         case tree.Selection():
             return _selection(node, scope, here)
     assert isinstance(node, tree.Operation)
-    return _operation(node, scope, here)
+    return ambiguity.as_written(node, _operation(node, scope, here))
 
 
 def _name(node: tree.Name, scope: Scope, here: FormulaContext) -> Node:
@@ -87,7 +69,7 @@ def _name(node: tree.Name, scope: Scope, here: FormulaContext) -> Node:
     if not (found.type.metered and here.accept) or here.grain == Grain("reading"):
         return found
     # Coarse readings are cut to fit the calendar, unless they are only added up: see `fit`.
-    kind = evolve(found.type, grain=evolve(found.grain, spread=True))
+    kind = evolve(found.type, grain=uncut(found.grain).cut_at("calendar"))
     return Node(ops.Total(here.accept), kind, node.span, (found,))
 
 
@@ -129,13 +111,15 @@ def _call(node: tree.Call, scope: Scope, here: FormulaContext) -> Node:
 
 def carried(name: str, opens: clauses.Opens, scope: Scope, span: Span) -> Node:
     """The previous value of a balance. Taking its type from the opening breaks the cycle."""
-    here = FormulaContext(BILL)
+    item = scope.symbols[name].declaration
+    grain = scope.split(BILL, item.by) if isinstance(item, tree.Value) and item.by else BILL
+    here = FormulaContext(grain)
     day, value = map(operators.present, check_all((opens.day, opens.value), scope, here))
-    if operators.expect(value, "number").type.any_unit:
-        message = "an opening value needs its unit"
-        raise tariff_error("unit-mismatch", message, "write `$0` or `0 kWh`", value.span)
-    args = (fit(operators.expect(day, "date"), BILL, here), fit(value, BILL, here))
-    return Node(ops.Carried(name), Type(unit=value.type.unit, grain=BILL, steady=False), span, args)
+    operators.expect(value, "number")
+    args = (fit(operators.expect(day, "date"), grain, here), fit(value, grain, here))
+    return Node(
+        ops.Carried(name), Type(unit=value.type.unit, grain=grain, steady=False), span, args
+    )
 
 
 def _selection(node: tree.Selection, scope: Scope, here: FormulaContext) -> Node:

@@ -9,7 +9,7 @@ from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, settl
 from tariffdsl.compiler.grains import BILL, DAY, MONTH, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.operators import condition, expect
-from tariffdsl.compiler.repeats import refuse_repeats
+from tariffdsl.compiler.repeats import counted_once, in_own_steps, refuse_repeats, refuse_windows
 from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import DAYS, HOURS, MONTHS
 
@@ -17,10 +17,18 @@ _RUNNING: tuple[ops.Combining, ...] = ("sum", "count", "highest", "lowest")
 
 
 def shift(step: int, node: Node, here: FormulaContext, span: Span) -> Node:
-    node = series(node, here)
+    node = in_own_steps(series(node, here, splits=True))
     # An earlier bill is never just absent: without it, the bill is refused.
-    absence = node.type.absence if node.grain == BILL else "optional"
-    return Node(ops.Shift(step), evolve(node.type, absence=absence), span, (node,))
+    absence = node.type.absence if node.grain.base == BILL else "optional"
+    shifted = Node(ops.Shift(step), evolve(node.type, absence=absence), span, (node,))
+    return sees_later_bills(shifted) if step > 0 else shifted
+
+
+def sees_later_bills(node: Node) -> Node:
+    if node.grain.base != BILL:
+        return node
+    message = "this depends on a later bill, which is there only if it is billed in the same run"
+    return node.ambiguous(message, "look back from the later bill, with `previous` or `last`")
 
 
 def known(node: Node, here: FormulaContext, span: Span) -> Node:
@@ -31,17 +39,20 @@ def known(node: Node, here: FormulaContext, span: Span) -> Node:
 
 def unfinished(node: Node, here: FormulaContext, span: Span) -> Node:
     node = series(condition(node), here)
-    return Node(ops.Unfinished(), node.type, span, (node,))
+    return sees_later_bills(Node(ops.Unfinished(), node.type, span, (node,)))
 
 
-def series(node: Node, here: FormulaContext) -> Node:
-    """A value that has one cell after another in time."""
+def series(node: Node, here: FormulaContext, splits: bool = False) -> Node:
+    """A value with one cell after another in time. With `splits`, a bill may have periods."""
     node = settle(node, here)
+    refuse_windows(node)
+    if splits and node.grain.base == BILL and not (node.grain.width or node.type.steady):
+        return node
     if not node.grain.is_time or node.grain != node.grain.base or node.type.steady:
         message = "this needs a value with a plain grain of time, with no periods or lists"
         repair = "give it a name and a grain of its own, as in `x per hour = ...` or `per bill`"
         if node.grain.by:
-            repair = "give each period's value a name, as in `x per bill = highest(y where peak)`"
+            repair = "only `previous`, `last` and balances work by periods, and only per bill"
         raise tariff_error("grain-mismatch", message, repair, node.span)
     return node
 
@@ -49,6 +60,8 @@ def series(node: Node, here: FormulaContext) -> Node:
 def _aggregated(name: str, node: Node, grain: Grain) -> Type:
     if name in ("sum", "count"):
         refuse_repeats(node)
+    if name == "average":
+        refuse_windows(node)
     if name in ("any", "all"):
         return Type(expect(node, "yes/no").type.kind, grain=grain, steady=False)
     if name == "count":
@@ -95,6 +108,8 @@ def aggregate(name: ops.Combining, node: Node, here: FormulaContext, span: Span)
     kind = evolve(_aggregated(name, node, grain), steady=not grain.is_time)
     if node.type.metered and here.accept and not node.type.absence and not grain.by:
         return fit(node, grain, here)
+    if name in ("sum", "count"):
+        node = counted_once(node)
     return Node(ops.Aggregate(name), kind, span, (node,))
 
 
@@ -107,12 +122,14 @@ def so_far(name: str, node: Node, within: Grain, here: FormulaContext, span: Spa
         raise tariff_error("grain-mismatch", message, repair, span)
     kind = _aggregated(name, node, node.grain)
     kind = kind if node.type.absence else evolve(kind, absence="")
+    if function in ("sum", "count"):
+        node = counted_once(node)
     return Node(ops.SoFar(function, within), kind, span, (node,))
 
 
 def grain_fact(fact: str, grain: Grain, here: FormulaContext, span: Span) -> Node:
     """`this hour`, `hours in day`, `days in bill` and `months in bill`."""
-    if fact == "this" and grain.is_time and grain.span != "reading":
+    if fact == "this" and grain.is_time and grain.span not in ("reading", "rolling"):
         is_time = grain.span in ("minutes", "event", "event hour")
         kind = Type("time" if is_time else "date", grain=grain, steady=grain == MONTH)
         return Node(ops.Start(), kind, span)
@@ -132,4 +149,4 @@ def grain_fact(fact: str, grain: Grain, here: FormulaContext, span: Span) -> Nod
 
 def months_counted(grain: Grain, here: FormulaContext, span: Span) -> Node:
     kind = Type(unit=MONTHS, grain=grain, steady=False)
-    return Node(ops.Months(here.proration), kind, span)
+    return Node(ops.Months(here.proration, here.full_length), kind, span)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from attrs import evolve, frozen
 
@@ -10,7 +10,6 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import (
     BILL,
     CONSTANT,
-    DAY,
     EVENT_HOUR,
     HOUR,
     Grain,
@@ -30,19 +29,18 @@ class FormulaContext:
 
     `grain` is the one that its definition states, over which a bare metered input is totalled.
     `target` is what `sum` and its like add up to. `accept` is the note for coarser data.
-    With `by_day`, a value per bill meets a steady one on each day: see `formulas.by_day`.
     """
 
     grain: Grain | None = None
     target: Grain = BILL
     accept: str | None = None
     proration: clauses.Prorated | None = None
-    by_day: bool = False
+    full_length: ops.FullLength | None = None
 
     @property
     def inside(self) -> FormulaContext:
         """Within `sum(...)`, values keep their own grain."""
-        return evolve(self, grain=None, by_day=False)
+        return evolve(self, grain=None)
 
 
 def _moved(op: ops.Op, node: Node, grain: Grain, steady: bool = False) -> Node:
@@ -64,8 +62,23 @@ def settle(node: Node, here: FormulaContext) -> Node:
             node.span,
         )
     if here.grain.span == "reading":
-        return node.typed(metered=False)
+        return fit(node, uncut(node.grain), here).typed(metered=False)
     return fit(node, here.grain, here)
+
+
+def uncut(grain: Grain) -> Grain:
+    return evolve(grain, cut=grain.cut - {"days"})
+
+
+def changes_by_date(node: Node) -> bool:
+    """Whether it is a rate, season or setting that may change from one day to the next."""
+    return node.type.steady and (node.grain.is_time or bool(node.grain.by and node.grain.by.steady))
+
+
+def shared_by_days(grain: Grain, levels: Iterable[Node], here: FormulaContext) -> Grain:
+    """The readings, cut so that one which spans a change is shared out, if the file prorates."""
+    can_share = grain.span == "reading" and here.proration and "calendar" not in grain.cut
+    return grain.cut_at("days") if can_share and any(map(changes_by_date, levels)) else grain
 
 
 def flatten(node: Node) -> Node:
@@ -86,15 +99,21 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
     if isinstance(node.op, ops.Fail) and not node.args:
         # At the grain where it counts, a fault can name its times.
         return node.typed(grain=grain)
+    if grain.span == node.grain.span == "rolling" and not grain.inputs:
+        grain = evolve(grain, inputs=node.grain.inputs)
     if node.type.metered or (node.type.is_amount and node.grain.span == grain.span == "reading"):
         if node.grain == grain:
             return node
-        if (
-            isinstance(node.op, ops.Total)
-            and node.grain.spread
-            and not (grain.by or grain.span == "reading")
-        ):
+        is_spread = isinstance(node.op, ops.Total) and "calendar" in node.grain.cut
+        if is_spread and not (grain.by or grain.span == "reading"):
             node = node.args[0]
+        if grain.span == "rolling":
+            grain = evolve(grain, inputs=node.grain.inputs)
+            steps = evolve(grain, span="reading").cut_at("window")
+            return _moved(ops.Rolling(), _moved(ops.Total(here.accept), node, steps), grain)
+        if "days" in grain.cut and "days" not in node.grain.cut and node.grain != uncut(grain):
+            # Each input is shared out over the days of its own readings.
+            node = _moved(ops.Total(None), node, node.grain.cut_at("days"))
         if grain.span == "reading" or adds_up_to(node.grain, grain):
             return _moved(ops.Total(here.accept), node, grain)
         raise _too_fine(node, grain)
@@ -119,6 +138,11 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
             "turn it into a level, as in `load in kW`, or add the other side up to the same "
             "grain; if the whole amount is meant each time, write whole(...)",
             node.span,
+        )
+    if grain.span == "rolling" and not grain.inputs:
+        repair = "use a metered input in it, or another grain"
+        raise tariff_error(
+            "grain-mismatch", "whose readings does this roll over?", repair, node.span
         )
     return _moved(ops.Regrain(), node, grain)
 
@@ -159,8 +183,6 @@ def _too_fine(node: Node, grain: Grain) -> TariffError:
 def meet(nodes: Sequence[Node], here: FormulaContext, span: Span) -> tuple[list[Node], Grain, bool]:
     """The values at their common grain, that grain, and whether all of them are steady."""
     nodes = [settle(node, here) for node in nodes]
-    if here.by_day and any(node.type.steady and node.grain.is_time for node in nodes):
-        nodes = [_on_each_day(node) for node in nodes]
     for own in {node.grain.by for node in nodes if node.grain.by and not node.type.steady}:
         nodes = [node if node.type.steady else _by_period(node, own) or node for node in nodes]
     split = _common_split(nodes, here)
@@ -180,12 +202,6 @@ def meet(nodes: Sequence[Node], here: FormulaContext, span: Span) -> tuple[list[
         grain = joined
     grain = evolve(grain, by=split, width=max(node.grain.width for node in nodes))
     return [fit(node, grain, here) for node in nodes], grain, steady
-
-
-def _on_each_day(node: Node) -> Node:
-    if node.grain.base != BILL or node.grain.width:
-        return node
-    return _moved(ops.Regrain(), node, evolve(DAY, by=node.grain.by), steady=True)
 
 
 def _common_split(nodes: Sequence[Node], here: FormulaContext) -> Split | None:

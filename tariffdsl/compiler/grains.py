@@ -7,9 +7,10 @@ from typing import Literal
 from attrs import evolve, frozen
 
 SpanKind = Literal[
-    "constant", "reading", "minutes", "event hour", "event", "day", "week", "month", "bill",
-    "season", "year", "data", "row",
+    "constant", "reading", "rolling", "minutes", "event hour", "event", "day", "week",
+    "month", "bill", "season", "year", "data", "row",
 ]  # fmt: skip
+Cut = Literal["calendar", "bills", "window", "days"]
 
 
 @frozen
@@ -27,14 +28,16 @@ class Grain:
     """`name` is that of the season or table. `inputs` are those whose readings set the spans.
 
     With a `width`, each span holds a list of that many values, such as its last ten days.
-    `spread` readings are also cut wherever the calendar changes.
+
+    Readings may be `cut` into pieces: wherever the `calendar` changes, between `bills`, at the
+    edges of a rolling `window` of `minutes`, or into `days` that a rate change can share out.
     """
 
     span: SpanKind
     minutes: int = 0
     name: str = ""
     inputs: frozenset[str] = frozenset()
-    spread: bool = False
+    cut: frozenset[Cut] = frozenset()
     by: Split | None = None
     width: int = 0
 
@@ -50,10 +53,14 @@ class Grain:
     def can_split(self) -> bool:
         return self.span in ("constant", *_DAY_AND_LONGER)
 
+    def cut_at(self, cut: Cut) -> Grain:
+        return evolve(self, cut=self.cut | {cut})
+
     def __str__(self) -> str:
         words = {
             "constant": "account",
             "minutes": "hour" if self.minutes == 60 else f"{self.minutes} min",
+            "rolling": f"rolling {self.minutes} min",
             "season": self.name,
             "row": f"{self.name} row",
         }
@@ -72,6 +79,7 @@ _DAY_AND_LONGER = ("day", "week", "month", "bill", "season", "year", "data")
 # A bill between meter reads may cross a month. The engine refuses it if the value differs.
 _LIES_WITHIN: dict[str, tuple[str, ...]] = {
     "reading": ("minutes", *_DAY_AND_LONGER),
+    "rolling": _DAY_AND_LONGER,
     "minutes": _DAY_AND_LONGER,
     "event hour": ("event", *_DAY_AND_LONGER),
     "event": _DAY_AND_LONGER,
@@ -89,7 +97,7 @@ def lies_within(fine: Grain, coarse: Grain) -> bool:
     fine, coarse = fine.base, coarse.base
     if fine == coarse or coarse == CONSTANT:
         return True
-    if fine.span == coarse.span == "minutes":
+    if fine.span in ("minutes", "rolling") and coarse.span == "minutes":
         return coarse.minutes % fine.minutes == 0
     if fine.span == coarse.span == "reading":
         return fine.inputs >= coarse.inputs
@@ -102,7 +110,7 @@ def adds_up_to(fine: Grain, coarse: Grain) -> bool:
         return False
     if fine.base == coarse.base:
         return fine.by is not None and coarse.by is None
-    if fine.span in ("reading", "minutes") and coarse.span in ("event", "event hour"):
+    if fine.span in ("reading", "minutes", "rolling") and coarse.span in ("event", "event hour"):
         return (fine, coarse) != (HOUR, EVENT_HOUR)
     if fine.span == "month" and coarse.span in ("bill", "season"):
         return True
@@ -112,9 +120,7 @@ def adds_up_to(fine: Grain, coarse: Grain) -> bool:
 def finer(left: Grain, right: Grain) -> Grain | None:
     """The coarsest grain at which values of both can meet."""
     if left.span == right.span == "reading":
-        return Grain(
-            "reading", inputs=left.inputs | right.inputs, spread=left.spread | right.spread
-        )
+        return Grain("reading", inputs=left.inputs | right.inputs, cut=left.cut | right.cut)
     if lies_within(left, right):
         return left.base
     if lies_within(right, left):

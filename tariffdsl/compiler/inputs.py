@@ -26,9 +26,9 @@ def at_stated_grain(node: Node, here: FormulaContext) -> Node:
         if node.grain.span != "reading":
             repair = "use a metered input in it, or another grain"
             raise tariff_error("grain-mismatch", "whose readings is this per?", repair, node.span)
-        return node
+        return evolve(node, stated=True)
     fitted = fit(node, evolve(grain, width=node.grain.width), here)
-    return fitted.typed(
+    return evolve(fitted, stated=True).typed(
         steady=not grain.is_time and grain.span != "row", in_full=False, repeated=False
     )
 
@@ -72,7 +72,7 @@ def define(item: tree.Input, scope: Scope) -> Node:
         kind = evolve(kind, grain=readings, steady=False, metered=True)
         node = _metered(item, kind, scope)
         return at_stated_grain(node, here)
-    elif grain and grain.span in ("reading", "row"):
+    elif grain and grain.span in ("reading", "rolling", "row"):
         repair = "use a grain of time, such as `per hour`, or `per account`"
         raise tariff_error("grain-mismatch", f"this input can't be per {grain}", repair, item.span)
     kind = evolve(kind, grain=grain or DAY, steady=grain in (None, CONSTANT))

@@ -10,7 +10,7 @@ from attrs import evolve, field, frozen
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import CONSTANT, Grain
-from tariffdsl.core.errors import Span
+from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.core.units import NUMBER, Unit
 
 Kind = Literal["number", "yes/no", "choice", "date", "time", "none"]
@@ -52,13 +52,30 @@ class Type:
         return self.kind == "number" and self.unit.is_amount and not (self.steady or self.in_full)
 
 
+@frozen
+class Mark:
+    """A note for every bill that some cells reach. `warning` is what `check` says of it."""
+
+    text: str
+    incomplete: bool = False
+    warning: Diagnostic | None = field(default=None, eq=False)
+
+
 @frozen(eq=False)
 class Node:
+    """`marks` go on the cells that `where` keeps, and `marks_all` on every cell.
+
+    A `stated` node has the grain that the file wrote for it.
+    """
+
     op: ops.Op
     type: Type
     span: Span = field(repr=False)
     args: tuple[Node, ...] = ()
     body: Node | None = field(default=None, repr=False)
+    marks: tuple[Mark, ...] = ()
+    marks_all: tuple[Mark, ...] = ()
+    stated: bool = False
 
     @property
     def grain(self) -> Grain:
@@ -83,8 +100,20 @@ class Node:
     def applies(self, *names: str) -> bool:
         return isinstance(self.op, ops.Apply) and self.op.name in names
 
+    def ambiguous(self, message: str, repair: str, span: Span | None = None) -> Node:
+        """The same value, with a warning, and a note that holds back each bill that it reaches."""
+        warning = Diagnostic("ambiguous", message, repair, span or self.span, severity="warning")
+        mark = Mark(f"The tariff is ambiguous: {message}. To settle it, {repair}.", True, warning)
+        return evolve(self, marks_all=(*self.marks_all, mark))
+
+    @property
+    def in_full(self) -> Node:
+        """The same value, cleared for use in each span of a finer grain."""
+        return self.typed(in_full=True) if self.type.is_amount else self
+
     def typed(self, **changes: Any) -> Node:
-        return evolve(self, type=evolve(self.type, **changes))
+        kind = evolve(self.type, **changes)
+        return self if kind == self.type else evolve(self, type=kind)
 
 
 def constant(value: Fraction | int, span: Span, unit: Unit = NUMBER) -> Node:

@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from datetime import date
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, functions, ir, operators, ops
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit
-from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain, adds_up_to
+from tariffdsl.compiler import ambiguity, formulas, functions, ir, operators, ops
+from tariffdsl.compiler.grain_fitting import (
+    changes_by_date,
+    fit,
+    flatten,
+    shared_by_days,
+)
+from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.program import Charge
-from tariffdsl.compiler.repeats import refuse_repeats
-from tariffdsl.compiler.scope import Scope
-from tariffdsl.core.errors import TariffError, each, tariff_error
+from tariffdsl.compiler.repeats import counted_once, refuse_repeats
+from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
+from tariffdsl.compiler.scope import Scope, assumed
+from tariffdsl.core.errors import TariffError, tariff_error
 from tariffdsl.core.units import CURRENCIES, DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
 from tariffdsl.syntax import clauses, tree
+
+_MEASURED = ops.Aggregate | ops.Total | ops.Line
 
 
 def currency_of(header: tree.Header) -> str:
@@ -26,66 +34,264 @@ def currency_of(header: tree.Header) -> str:
 
 
 def define(item: tree.Line, scope: Scope) -> Node:
-    span, grain = item.span, scope.timed(BILL, item.span)
+    rows = scope.timed(BILL, item.span)
     if item.by and item.by.text == "event":
-        grain = scope.grain(tree.GrainName(item.by.span, item.by))
+        rows = scope.grain(tree.GrainName(item.by.span, item.by))
     elif item.by:
-        grain = scope.split(BILL, item.by)
-    here = evolve(scope.context(item), target=grain)
-    when = item.clause(clauses.When)
-    written = filter(None, [item.quantity, item.price, when.condition if when else None])
-    builds = [partial(formulas.check, formula, scope) for formula in written]
-    checked = each(partial(build, here) for build in builds)
-    # The plain reading decides whether the line makes sense. Where it has a dated rate in a value
-    # per bill, a second reading lets the line split at the change, instead of refusing the bill.
-    line = _line(item, checked, here, scope)
-    if any(node.grain.base == BILL for node in checked):
-        prorated = here.proration is not None
-        daily = [formulas.by_day(build, here, prorated) for build in builds]
+        rows = scope.split(BILL, item.by)
+    line = None
+    if rows.by and rows.by.steady:
+        # Seasons only itemise: each bears its days' share of the bill's own peak, tier or fee.
         with suppress(TariffError):
-            line = _line(item, daily, here, scope)
-    scope.lines[line.id] = line
+            line = _Lowering(item, scope, BILL).by_seasons(rows)
+    line = scope.lines[item.name.text] = line or _Lowering(item, scope, rows).charge()
     kind = Type(unit=_money(scope), grain=BILL, steady=False)
-    return Node(ops.Line(line.id), kind, span, tuple(filter(None, (line.quantity, line.price))))
+    return Node(
+        ops.Line(line.id), kind, item.span, tuple(filter(None, (line.quantity, line.price)))
+    )
 
 
 def _money(scope: Scope) -> Unit:
     return parse_unit(CURRENCIES[currency_of(scope.module.header)][0])
 
 
-def _line(item: tree.Line, parts: Sequence[Node], here: FormulaContext, scope: Scope) -> Charge:
-    """`parts` are the quantity, and those of the price and the `when` that the line has."""
-    factors = [
-        operators.present(operators.expect(node, "number"), allow_filtered=True)
-        for node in parts[: 1 + bool(item.price)]
-    ]
-    applies = operators.condition(parts[-1]) if item.clause(clauses.When) else None
-    span = item.span
-    money = _money(scope)
-    if factors[-1].type.any_unit:
-        per = factors[0].type.unit if item.price else NUMBER
-        factors[-1] = factors[-1].typed(unit=money / per, any_unit=False)
-    period = _period(factors, money, item)
-    if item.price and operators.lacks_percent_sign(factors[1]):
-        message = "a bare number multiplies the whole amount: 7.5 is 750%"
-        raise tariff_error("unit-mismatch", message, "add the % sign", factors[1].span)
+class _Lowering:
+    """Brings a line's quantity, price and `when` to the one grain at which it is priced."""
 
-    quantity, price = factors[0], factors[1] if item.price else None
-    if price is None and (period != NUMBER or quantity.type.steady):
-        quantity, price = ir.constant(1, span), quantity
-    if period == NUMBER:
-        quantity = _for_pricing(quantity, price, applies, here)
-    else:
-        quantity = _in_season(_over_time(quantity, period, here), scope, here)
-    if applies:
-        quantity = operators.where(
-            quantity, fit(applies, quantity.grain, here), here, quantity.span
+    def __init__(self, item: tree.Line, scope: Scope, target: Grain) -> None:
+        self._item, self._scope, self._target = item, scope, target
+        self._here = evolve(scope.context(item), target=target)
+        self._rereader = Rereader(self._here)
+        self._shared: tuple[Node, ...] = ()
+        when = item.clause(clauses.When)
+        written = filter(None, [item.quantity, item.price, when.condition if when else None])
+        checked = formulas.check_all(written, scope, self._here)
+        self._when = operators.condition(checked.pop()) if when else None
+        factors = [
+            operators.present(operators.expect(node, "number"), allow_filtered=True)
+            for node in checked
+        ]
+        money = _money(scope)
+        if factors[-1].type.any_unit:
+            per = factors[0].type.unit if item.price else NUMBER
+            factors[-1] = factors[-1].typed(unit=money / per, any_unit=False)
+        self._period = _period(factors, money, item)
+        self._quantity = ambiguity.with_fixed_sums(factors[0])
+        self._price = _as_price(factors[1]) if item.price else None
+
+    def by_seasons(self, rows: Grain) -> Charge | None:
+        """The whole bill's line, in a row for each season. None if a value in it is split."""
+        written = filter(None, (self._quantity, self._price, self._when))
+        if any(node.grain.by and not node.type.steady for node in written) or self._item.clause(
+            clauses.EveryPeriod
+        ):
+            return None
+        assert self._item.by
+        line = self.charge(self._scope.lookup(self._item.by))
+        quantity, price = line.quantity, line.price
+        if quantity.grain == BILL:
+            quantity = self._times(quantity, self._day_share(DAY))
+            price = price and fit(price.in_full, DAY, self._here)
+        return evolve(line, grain=rows, quantity=quantity, price=price)
+
+    def charge(self, *seasons: Node) -> Charge:
+        item, scope, reread = self._item, self._scope, self._rereader.reread
+        shares = bool(self._here.proration) and self._target != EVENT
+        quantity = self._quantity
+        price = self._price and reread(self._price, True)
+        when = self._when and reread(self._when, True)
+        priced = None
+        if self._period == NUMBER:
+            priced = self._as_used(quantity, price, when, seasons)
+        if priced is None:
+            quantity = reread(quantity, shares or self._period == DAYS)
+            if price is None and (self._period != NUMBER or quantity.type.steady):
+                quantity, price = ir.constant(1, item.span), quantity
+            if shares:
+                self._note_sharing(quantity, price, when)
+            spread = self._shared_out if self._period == NUMBER else self._over_time
+            priced = self._priced(spread(quantity, price, when), price, when)
+        cited = [item, scope.module.headers[item.span.file]]
+        if item.by and item.by.text in scope.symbols:
+            cited.append(scope.symbols[item.by.text].declaration)
+        return Charge(
+            item.name.text,
+            item.label,
+            item.credit,
+            self._target,
+            *priced,
+            shows_quantity=bool(item.price) or self._period != NUMBER,
+            marks=tuple(assumed(*cited)),
+            keeps_empty_periods=self._period == DAYS or bool(item.clause(clauses.EveryPeriod)),
+            shared_if_changing=self._shared,
+            has_own_dates=_has_own_dates(self._quantity, self._price, self._when),
         )
-    if price:
-        price = fit(price, quantity.grain, here)
-    shows_quantity = bool(item.price) or period != NUMBER
-    name, label = item.name.text, item.label
-    return Charge(name, label, item.credit, here.target, quantity, price, shows_quantity)
+
+    def _priced(
+        self, quantity: Node, price: Node | None, when: Node | None
+    ) -> tuple[Node, Node | None]:
+        here = self._here
+        if (
+            when
+            and self._target == EVENT
+            and lies_within(EVENT, when.grain)
+            and quantity.grain != EVENT
+        ):
+            # An event belongs, with all its hours, to the day on which it starts.
+            when = fit(when, EVENT, here)
+            when = Node(ops.Regrain(), evolve(when.type, grain=quantity.grain), when.span, (when,))
+        if when:
+            quantity = operators.where(
+                quantity, fit(when, quantity.grain, here), here, quantity.span
+            )
+        return quantity, price and fit(price, quantity.grain, here)
+
+    def _as_used(
+        self, quantity: Node, price: Node | None, when: Node | None, seasons: Sequence[Node]
+    ) -> tuple[Node, Node | None] | None:
+        """An amount, priced at the rate in force when each part was used. None for a level."""
+        here, target = self._here, self._target
+        levels = [node for node in (price, when, *seasons) if node]
+        is_written_sum = quantity.op == ops.Aggregate("sum")
+        if target == EVENT:
+            if all(_is_one_per_event(node) for node in levels) and not quantity.grain.width:
+                return self._priced(self._per_event(quantity), price, when)
+            if is_written_sum and not quantity.args[0].grain.width:
+                quantity = quantity.args[0]
+        elif (
+            is_written_sum or self._rereader.varies(quantity) or any(map(self._may_change, levels))
+        ):
+            with suppress(TariffError):
+                if parts := self._rereader.parts(quantity):
+                    return self._by_parts(parts, price and price.in_full, when, levels)
+        adds_up = (
+            quantity.type.is_amount or quantity.type.metered or (is_written_sum and target == EVENT)
+        )
+        if not adds_up or quantity.grain.width or not adds_up_to(quantity.grain, target):
+            return None
+        if is_per_bill(quantity) and here.proration and any(map(changes_by_date, levels)):
+            return None
+        return self._by_parts(counted_once(occurring(quantity)), price, when, levels)
+
+    def _by_parts(
+        self, parts: Node, price: Node | None, when: Node | None, levels: Sequence[Node]
+    ) -> tuple[Node, Node | None]:
+        refuse_repeats(parts)
+        grain = shared_by_days(parts.grain, levels, self._here)
+        return self._priced(
+            fit(parts, grain, self._here).typed(metered=parts.type.metered), price, when
+        )
+
+    def _per_event(self, quantity: Node) -> Node:
+        is_finer = not lies_within(EVENT, quantity.grain) and not quantity.type.metered
+        if is_finer and quantity.type.is_amount and adds_up_to(quantity.grain, EVENT):
+            return functions.aggregate("sum", quantity, self._here, quantity.span)
+        return fit(quantity, EVENT, self._here).typed(steady=False)
+
+    def _may_change(self, node: Node) -> bool:
+        """Whether a price or condition can change within one row of a bill."""
+        if node.type.steady:
+            return node.grain.is_time or node.grain.by not in (None, self._target.by)
+        return not lies_within(BILL, node.grain)
+
+    def _note_sharing(self, quantity: Node, price: Node | None, when: Node | None) -> None:
+        """A fixed charge is only prorated, but a bill says if it shares what was measured."""
+        if any(
+            isinstance(node.op, _MEASURED) for node in ir.walk(self._quantity, through_names=True)
+        ):
+            grain = self._lanes(quantity, BILL)
+            dated = [node for node in (quantity, price, when) if node and changes_by_date(node)]
+            self._shared = tuple(fit(node, grain, self._here) for node in dated)
+
+    def _lanes(self, quantity: Node, grain: Grain) -> Grain:
+        """An amount that is split by periods stays so, even in a line that isn't."""
+        own = quantity.grain.by if quantity.type.is_amount else None
+        return evolve(grain, by=self._target.by or own)
+
+    def _shared_out(self, quantity: Node, price: Node | None, when: Node | None) -> Node:
+        """One quantity for the bill, shared out by days if it or its price may change."""
+        may_change = any(
+            node.type.steady and self._may_change(node) for node in (quantity, price, when) if node
+        )
+        if not (may_change and self._here.proration and self._target != EVENT):
+            return fit(quantity, self._target, self._here).typed(steady=False)
+        if not quantity.type.steady:
+            quantity = fit(quantity, self._lanes(quantity, BILL), self._here)
+            if not self._target.by:
+                quantity = occurring(quantity)
+        return self._times(quantity, self._day_share(self._lanes(quantity, DAY)))
+
+    def _day_share(self, grain: Grain) -> Node:
+        seasons = self._seasons(grain)
+        kind = Type(grain=grain, steady=False, absence="filtered" if seasons else "")
+        return Node(ops.DayShare(seasons), kind, self._item.quantity.span)
+
+    def _seasons(self, grain: Grain) -> ops.Seasons | None:
+        if grain.by is None or self._item.clause(clauses.EveryPeriod):
+            return None
+        return self._scope.seasons.get(grain.by.name)
+
+    def _over_time(self, quantity: Node, price: Node | None, when: Node | None) -> Node:
+        """A quantity charged by the day or month, times the days or months that it is held for."""
+        here, span, by = self._here, quantity.span, self._target.by
+        if self._target == EVENT:
+            message = f"a line by event can't be charged by the {self._period}"
+            raise tariff_error(
+                "unit-mismatch", message, "multiply it by a length of time, such as `1 day`", span
+            )
+        grain = DAY if self._period == DAYS or here.proration else BILL
+        length = (
+            ir.constant(1, span, DAYS)
+            if self._period == DAYS
+            else functions.months_counted(grain, here, span)
+        )
+        if quantity.type.metered or (quantity.grain.by != by and not quantity.type.steady):
+            quantity = fit(quantity, self._target, here)
+        if quantity.grain.base == DAY or _is_measured_by_period(quantity):
+            quantity = occurring(quantity)
+        quantity = self._times(quantity, fit(length, evolve(grain, by=by), here))
+        if seasons := self._seasons(quantity.grain):
+            # A period such as the summer peak is charged only for its own season's days.
+            test = Node(ops.InSeason(seasons), Type("yes/no", grain=evolve(DAY, by=by)), span)
+            return operators.where(quantity, fit(test, quantity.grain, here), here, span)
+        return quantity
+
+    def _times(self, quantity: Node, weight: Node) -> Node:
+        args = fit(quantity.in_full, weight.grain, self._here), weight
+        unit, absence = (
+            quantity.type.unit * weight.type.unit,
+            quantity.type.absence or weight.type.absence,
+        )
+        kind = Type(unit=unit, grain=weight.grain, steady=False, absence=absence)
+        return Node(ops.Apply("*"), kind, quantity.span, args)
+
+
+def _as_price(price: Node) -> Node:
+    if operators.lacks_percent_sign(price):
+        message = "a bare number multiplies the whole amount: 7.5 is 750%"
+        raise tariff_error("unit-mismatch", message, "add the % sign", price.span)
+    return ambiguity.perhaps_percent(price)
+
+
+def _is_one_per_event(node: Node) -> bool:
+    return lies_within(EVENT, flatten(node).grain)
+
+
+def _is_measured_by_period(quantity: Node) -> bool:
+    nodes = ir.walk(quantity, through_names=True)
+    return any(isinstance(node.op, _MEASURED) and node.grain.by for node in nodes)
+
+
+def _has_own_dates(quantity: Node, price: Node | None, when: Node | None) -> bool:
+    """Whether a line tests a date, or whether a rate is known, as a rider that expires does."""
+
+    def under(*roots: Node | None) -> Iterator[Node]:
+        return ir.walk(*filter(None, roots), through_names=True)
+
+    nodes = list(under(quantity, price, when))
+    tests = under(*(node for node in nodes if isinstance(node.op, ops.Known)))
+    has_date = any(isinstance(n.op, ops.Constant) and isinstance(n.op.value, date) for n in nodes)
+    return has_date or any(isinstance(node.op, ops.InForce) for node in tests)
 
 
 def _period(factors: list[Node], money: Unit, item: tree.Line) -> Unit:
@@ -110,80 +316,3 @@ def _wrong_unit(factors: list[Node], unit: Unit, money: Unit, item: tree.Line) -
     )
     marks = [(node.span, node.type.what) for node in factors]
     return tariff_error("unit-mismatch", message, repair, item.quantity.span, *marks)
-
-
-def _occurring(quantity: Node) -> Node:
-    """Without the periods that don't come up in a span, such as on-peak on a Sunday."""
-    if quantity.grain.by is None or quantity.type.steady:
-        return quantity
-    return Node(
-        ops.Occurring(), evolve(quantity.type, absence="filtered"), quantity.span, (quantity,)
-    )
-
-
-def _for_pricing(
-    quantity: Node, price: Node | None, applies: Node | None, here: FormulaContext
-) -> Node:
-    """The quantity at the finest grain that it has, so that each part meets its own rate."""
-    target = here.target
-    steady_price = price is None or price.type.steady
-    if quantity.op == ops.Aggregate("sum") and steady_price:
-        parts = quantity.args[0]
-        is_finer = parts.grain.is_time and parts.grain.base != BILL and not parts.grain.width
-        if is_finer and not parts.type.steady:
-            return _occurring(parts.typed(absence="filtered") if parts.type.absence else parts)
-    adds_up = quantity.type.is_amount or quantity.type.metered
-    if adds_up and not quantity.grain.width and adds_up_to(quantity.grain, target):
-        refuse_repeats(quantity)
-        return _occurring(quantity)
-    parts_that_vary = [node for node in (quantity, price, applies) if node and _may_change(node)]
-    if not (parts_that_vary and here.proration and target != EVENT):
-        return fit(quantity, target, here).typed(steady=False)
-    span = quantity.span
-    days = functions.grain_fact("days", BILL, here, span)
-    share = operators.multiply("/", ir.constant(1, span, DAYS), days, here, span)
-    quantity = quantity if quantity.type.steady else fit(quantity, target, here)
-    return _times(quantity, share, evolve(DAY, by=target.by), here)
-
-
-def _may_change(node: Node) -> bool:
-    """Whether a steady value can change within a bill and period."""
-    return node.type.steady and (node.grain.is_time or node.grain.by is not None)
-
-
-def _over_time(quantity: Node, period: Unit, here: FormulaContext) -> Node:
-    """A quantity charged by the day or month, times the days or months that it is held for."""
-    span = quantity.span
-    if here.target == EVENT:
-        repair = "multiply it by a length of time, such as `1 day`"
-        raise tariff_error(
-            "unit-mismatch", f"a line by event can't be charged by the {period}", repair, span
-        )
-    grain = DAY if period == DAYS or here.proration else BILL
-    length = (
-        ir.constant(1, span, DAYS)
-        if period == DAYS
-        else functions.months_counted(grain, here, span)
-    )
-    return _times(quantity, length, evolve(grain, by=here.target.by), here)
-
-
-def _in_season(quantity: Node, scope: Scope, here: FormulaContext) -> Node:
-    """A period of one season, such as the summer peak, is charged only for that season's days."""
-    split = quantity.grain.by
-    if split is None or split.name not in scope.seasons:
-        return quantity
-    kind = Type("yes/no", grain=evolve(DAY, by=split))
-    test = Node(ops.InSeason(scope.seasons[split.name]), kind, quantity.span)
-    return operators.where(quantity, fit(test, quantity.grain, here), here, quantity.span)
-
-
-def _times(quantity: Node, weight: Node, grain: Grain, here: FormulaContext) -> Node:
-    if quantity.type.metered or (quantity.grain.by != grain.by and not quantity.type.steady):
-        quantity = fit(quantity, here.target, here)
-    if quantity.grain.base == DAY:
-        quantity = _occurring(quantity)
-    args = fit(quantity.typed(in_full=True), grain, here), fit(weight, grain, here)
-    unit = quantity.type.unit * weight.type.unit
-    kind = Type(unit=unit, grain=grain, steady=False, absence=quantity.type.absence)
-    return Node(ops.Apply("*"), kind, quantity.span, args)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 
 from attrs import Factory, define, evolve
@@ -22,10 +23,17 @@ from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.parser import parse
 from tariffdsl.syntax.source import read_source
 
+BUILT_IN = "built-in "
+"""Goes before a used file's `days` or `hours`, so that its user's names can't take their place."""
+_PART_MONTHS = (clauses.Prorated, clauses.FullLength)
+
 
 @define
 class Module:
-    """`header` has what it inherits by amendment. `partial` means that an import failed."""
+    """`header` has what it inherits by amendment. `partial` means that an import failed.
+
+    `used_again` has each parameter's value that a later, plain `use` of the same file runs into.
+    """
 
     id: str
     state_id: str
@@ -35,6 +43,7 @@ class Module:
     files: dict[str, str] = Factory(dict)
     imports: dict[tuple[str, str], str] = Factory(dict)
     errors: list[Diagnostic] = Factory(list)
+    used_again: dict[Span, tree.Use] = Factory(dict)
     amended: list[str] = Factory(list)
     partial: bool = False
 
@@ -88,11 +97,15 @@ class _Loader:
         self.imports: dict[tuple[str, str], str] = {}
         self.errors: list[Diagnostic] = []
         self.partial = False
+        self._amended: set[str] = set()
+        self._used_again: dict[Span, tree.Use] = {}
+        self._first_uses: dict[tuple[int, Path], tree.Use] = {}
 
     def load_root(self, path: Path, text: str | None = None) -> Module:
         module = self.load(path, [], {path.resolve()}, text)
         module.headers, module.files, module.imports = self.headers, self.files, self.imports
         module.errors, module.partial = self.errors, self.partial
+        module.used_again = self._used_again
         return module
 
     def _name(self, path: Path) -> str:
@@ -185,9 +198,17 @@ class _Loader:
                 raise tariff_error(
                     "duplicate-name", message, "give this one a name, with `as NAME`", use.span
                 )
+            first = self._first_uses.get((id(seen), path))
+            self._used_again |= {
+                value.formula.span: use for value in (first.bindings if first else ())
+            }
             return
         namespace = {path} if use.alias else seen
         namespace.add(path)
+        self._first_uses[id(namespace), path] = use
+        known = set(self.headers)
+        if use.amends:
+            self._amended.add(self._name(path))
         other = self.load(path, chain, namespace)
         if use.amends:
             inherited = tuple(
@@ -196,20 +217,27 @@ class _Loader:
                 if not isinstance(clause, (*clauses.WORDING, clauses.Id))
                 and not module.header.clause(type(clause))
             )
-            module.header = evolve(module.header, clauses=module.header.clauses + inherited)
+            own = module.header
+            module.header = self.headers[own.span.file] = evolve(
+                own, clauses=own.clauses + inherited
+            )
             module.amended = [other.header.span.file, *other.amended]
-            for file in module.amended:
-                # The amendment's proration is that of the amended lines too.
-                kept = [
-                    each
-                    for each in self.headers[file].clauses
-                    if type(each) is not clauses.Prorated
-                ]
-                kept += filter(None, [module.header.clause(clauses.Prorated)])
-                self.headers[file] = evolve(self.headers[file], clauses=tuple(kept))
+            for file, kind in product(module.amended, _PART_MONTHS):
+                # The amendment's rule for part months is that of the amended lines too.
+                if rule := own.clause(kind):
+                    kept = [each for each in self.headers[file].clauses if type(each) is not kind]
+                    self.headers[file] = evolve(self.headers[file], clauses=(*kept, rule))
             module.state_id = module.id if module.header.clause(clauses.Id) else other.state_id
+        elif len(chain) > 1 and module.header.span.file not in self._amended:
+            # A file with no rule of its own for part months takes that of the file that uses it.
+            for file, kind in product(self.headers.keys() - known, _PART_MONTHS):
+                header, rule = self.headers[file], module.header.clause(kind)
+                if rule and header.clause(kind) is None:
+                    self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
         merging.check_same_setting(module.header, other.header, use)
-        module.declarations += merging.imported(other.declarations, other.header, use)
+        module.declarations += merging.imported(
+            merging.with_built_ins(other.declarations, BUILT_IN), other.header, use
+        )
 
 
 class _StoredLoader(_Loader):

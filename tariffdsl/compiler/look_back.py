@@ -1,48 +1,53 @@
-"""Works out what a tariff's formulas ask of the timeline."""
+"""Works out what a tariff's formulas ask of the timeline, and of saved state."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import BILL, Grain
 from tariffdsl.compiler.ir import Node
-from tariffdsl.compiler.program import Reach
+from tariffdsl.compiler.program import Kept, Reach
+from tariffdsl.core.errors import Span
 
 _LONG = ("week", "month", "season", "year")
-_LOOKING = (
-    ops.Shift,
-    ops.Carried,
-    ops.Recent,
-    ops.RecentDays,
-    ops.At,
-    ops.On,
-    ops.Run,
-    ops.Unfinished,
-)
-_LOOKING_AHEAD = (ops.Shift, ops.Run, ops.Unfinished)
 _DAYS_IN = {"reading": 1, "day": 1, "week": 7, "month": 31, "season": 366, "year": 366}
 _BILLS_IN_A_YEAR = 13
+_ALL_BILLS = 10_000
+_DATA = Grain("data")
+
+
+def _gathers_into(node: Node) -> Grain | None:
+    match node.op:
+        case ops.SoFar(within=grain) | ops.Top(contest=grain):
+            return grain.base
+        case ops.Aggregate() | ops.Total():
+            return node.grain.base
+    return None
+
+
+def _leaves_its_bill(node: Node) -> bool:
+    """Whether a cell of it can read a cell that lies in another bill."""
+    if into := _gathers_into(node):
+        return into.span in (*_LONG, "data") and not node.args[0].grain.width
+    return isinstance(node.op, ops.LOOKING)
 
 
 def _bills_back(node: Node) -> int:
+    """How many earlier bills a node reads directly."""
     if isinstance(node.op, ops.Carried):
         return 1
-    if not node.args or node.args[0].grain != BILL:
+    if not _leaves_its_bill(node) or node.args[0].grain.base != BILL or node.args[0].grain.width:
         return 0
     if isinstance(node.op, ops.Recent):
         return node.grain.width - 1
-    if isinstance(node.op, ops.Shift):
-        return 1
-    return _BILLS_IN_A_YEAR * (
-        isinstance(node.op, ops.SoFar | ops.Aggregate | ops.At | ops.On | ops.Top | ops.Run)
-    )
+    return 1 if isinstance(node.op, ops.Shift) else _BILLS_IN_A_YEAR
 
 
 def _days_reached(node: Node) -> int:
-    """How far from a span a node may look, other than by bills."""
+    """A first guess, since the timeline widens when a cell falls off it."""
     if isinstance(node.op, ops.RecentDays):
         # Enough for a rule that takes one day a week, with some of those ruled out.
         return 7 * node.grain.width + 62
@@ -54,42 +59,93 @@ def _days_reached(node: Node) -> int:
     return math.ceil(minutes * (node.grain.width or 1) / 1440)
 
 
-def reach(bodies: Mapping[str, Node], roots: Iterable[Node]) -> Reach:
-    nodes = list(ir.walk(*bodies.values(), *roots))
+def _per_bill_parts(root: Node, owner: str) -> Iterator[tuple[Node, str]]:
+    """The topmost per-bill values in a formula, each with the name in whose formula it stands."""
+    pending, seen = [(root, owner)], set()
+    for node, owner in pending:
+        if node not in seen:
+            seen.add(node)
+            if node.grain.base == BILL and not node.grain.width:
+                yield node, owner
+            else:
+                pending += [(part, node.name or owner) for part in node.operands]
+
+
+def _is_given(node: Node) -> bool:
+    """Whether it rests on anything but the calendar, which can always be worked out again."""
+    given = ops.Input | ops.Column | ops.Carried | ops.Line
+    return any(isinstance(part.op, given) for part in ir.walk(node, through_names=True))
+
+
+def _kept(
+    formulas: Sequence[tuple[str, Node]], names: Mapping[str, Node], days_back: int,
+    text: Callable[[Span], str],
+) -> dict[str | Node, Kept]:  # fmt: skip
+    kept: dict[str | Node, Kept] = {}
+
+    def keep(node: Node, owner: str, bills: int) -> None:
+        which = node.name or node
+        key = node.name or f"{owner}: {text(node.span)}"
+        most = max(bills, kept[which].bills) if which in kept else bills
+        kept[which] = Kept(key, names.get(node.name, node), most)
+
+    for owner, node in ((owner, node) for owner, root in formulas for node in ir.walk(root)):
+        if isinstance(node.op, ops.Carried):
+            keep(names[node.op.name], owner, 1)
+        elif _leaves_its_bill(node):
+            bills = _bills_back(node)
+            if isinstance(node.op, ops.At | ops.On) or _gathers_into(node) == _DATA:
+                bills = _ALL_BILLS
+            elif not (bills and isinstance(node.op, ops.Shift | ops.Recent)):
+                bills = _BILLS_IN_A_YEAR + days_back // 28
+            for part, own in _per_bill_parts(node.args[0], owner):
+                if _is_given(part):
+                    keep(part, own, bills)
+            # Typed history may give the named parts, in place of the whole.
+            for part in ir.walk(node.args[0]) if _bills_back(node) else ():
+                if part.name and part.grain.base == BILL and not part.grain.width:
+                    keep(part, owner, bills)
+    return kept
+
+
+def reach(names: Mapping[str, Node], roots: Sequence[Node], text: Callable[[Span], str]) -> Reach:
+    """`names` has the node of each name, and `roots` the formulas of requirements and notes."""
+    formulas = [(name, node.operands[0]) for name, node in names.items()]
+    formulas += [("a check", root) for root in roots]
+    nodes = list(ir.walk(*(root for _, root in formulas)))
     remembered: dict[str, int] = {}
-    for node in nodes:
-        if back := _bills_back(node):
-            named = [node] if isinstance(node.op, ops.Carried) else ir.walk(node.args[0])
-            for part in named:
-                if isinstance(part.op, ops.Name | ops.Carried) and part.grain == BILL:
-                    remembered[part.op.name] = max(back, remembered.get(part.op.name, 0))
+    for node in filter(_bills_back, nodes):
+        for part in [node] if isinstance(node.op, ops.Carried) else ir.walk(node.args[0]):
+            if isinstance(part.op, ops.Name | ops.Carried) and part.grain == BILL:
+                remembered[part.op.name] = max(_bills_back(node), remembered.get(part.op.name, 0))
     grains = {node.grain.base for node in nodes}
-    gathered = {node.grain.base for node in nodes if isinstance(node.op, ops.Aggregate | ops.Total)}
-    gathered |= {node.op.within.base for node in nodes if isinstance(node.op, ops.SoFar)}
-    gathered |= {node.op.contest.base for node in nodes if isinstance(node.op, ops.Top)}
-    long = frozenset(grain for grain in gathered if grain.span in _LONG)
+    gathered = set(filter(None, map(_gathers_into, nodes)))
     windows = [node.grain.minutes for node in nodes if isinstance(node.op, ops.Hours)]
     uses = Counter(arg for node in nodes for arg in node.args)
-    bills_back = max(map(_bills_back, nodes), default=0)
+    bills_back, days_back = max(map(_bills_back, nodes), default=0), sum(map(_days_reached, nodes))
+    ahead = [n for n in nodes if isinstance(n.op, ops.Run | ops.Unfinished) or n.op == ops.Shift(1)]
+    kept = _kept(formulas, names, days_back, text)
+    spans_all_data = _DATA in grains | gathered
     return Reach(
         remembered=remembered,
-        carried=tuple(
-            dict.fromkeys(node.op.name for node in nodes if isinstance(node.op, ops.Carried))
-        ),
+        kept=kept,
+        carried=tuple(dict.fromkeys(n.op.name for n in nodes if isinstance(n.op, ops.Carried))),
         bills_back=bills_back,
-        days_back=sum(map(_days_reached, nodes)),
-        days_ahead=sum(
-            _days_reached(node)
-            for node in nodes
-            if isinstance(node.op, _LOOKING_AHEAD) and node.op != ops.Shift(-1)
-        ),
+        days_back=days_back,
+        days_ahead=sum(map(_days_reached, ahead)),
         looks_outside=bool(bills_back)
-        or Grain("data") in grains
-        or any(isinstance(node.op, _LOOKING) for node in nodes),
-        grains=long,
+        or spans_all_data
+        or any(isinstance(node.op, ops.LOOKING) for node in nodes),
+        grains=frozenset(grain for grain in gathered if grain.span in _LONG),
         step=math.gcd(60, *windows),
         finest=math.gcd(60, *(grain.minutes for grain in grains)),
         has_windows=any(isinstance(node.op, ops.Hours | ops.During) for node in nodes),
-        reused=frozenset(node for node, count in uses.items() if count > 1)
-        | frozenset(bodies.values()),
+        spans_all_data=spans_all_data,
+        reused=frozenset(
+            [
+                *(node for node, count in uses.items() if count > 1),
+                *(root for _, root in formulas),
+                *(each.node for each in kept.values()),
+            ]
+        ),
     )

@@ -119,7 +119,7 @@ def imported(
     asked = {i.name.text for i in items if isinstance(i, tree.Input) and i.binding is None}
     own = _defined(items) - (asked - parameters.keys())
     for item in items:
-        renamed: Any = _renamed(item, use.alias, own) if use.alias else item
+        renamed: Any = _renamed(item, f"{use.alias}.", own) if use.alias else item
         if isinstance(item, tree.Input) and parameters.get(item.name.text) is item:
             value = given.get(item.name.text)
             cites = use.clauses + value.clauses if value else ()
@@ -129,29 +129,36 @@ def imported(
     return merged
 
 
+def with_built_ins(items: list[tree.Declaration], prefix: str) -> list[tree.Declaration]:
+    """Puts the prefix before `days` and `hours`, wherever the file means the built-in words."""
+    names = {node.text for node, _ in tree.walk(tuple(items)) if isinstance(node, tree.Name)}
+    words = names & {"days", "hours"} - _defined(items)
+    return [_renamed(item, prefix, words) for item in items] if words else items
+
+
 def _defined(items: list[tree.Declaration]) -> set[str]:
     parts = (node for item in items for node, _ in tree.walk(item))
     naming = tree.Named | tree.Heading | tree.PeriodRow | tree.BandRow
     return {node.name.text for node in parts if isinstance(node, naming)}
 
 
-def _renamed(item: Any, alias: str, names: set[str]) -> Any:
+def _renamed(item: Any, prefix: str, names: set[str]) -> Any:
     if isinstance(item, tree.Name):
-        return evolve(item, text=f"{alias}.{item.text}") if item.text in names else item
+        return evolve(item, text=f"{prefix}{item.text}") if item.text in names else item
     if isinstance(item, tree.GrainName) and item.suffix != "row" and item.name.text in _GRAIN_WORDS:
         return item
     if isinstance(item, tuple):
-        return tuple(_renamed(member, alias, names) for member in item)
+        return tuple(_renamed(member, prefix, names) for member in item)
     if not isinstance(item, tree.Node):
         return item
     parts = {
-        part.name: _renamed(getattr(item, part.name), alias, names) for part in fields(type(item))
+        part.name: _renamed(getattr(item, part.name), prefix, names) for part in fields(type(item))
     }
     if isinstance(item, tree.Check | tree.Text):
         text = "message" if isinstance(item, tree.Check) else "text"
         parts[text] = re.sub(
             r"\{([a-z][\w.]*)\}",
-            lambda found: f"{{{alias}.{found[1]}}}" if found[1] in names else found[0],
+            lambda found: f"{{{prefix}{found[1]}}}" if found[1] in names else found[0],
             parts[text],
         )
     return type(item)(**parts)

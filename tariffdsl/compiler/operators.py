@@ -8,7 +8,8 @@ from fractions import Fraction
 from attrs import evolve
 
 from tariffdsl.compiler import ir, ops
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit, meet, settle
+from tariffdsl.compiler.ambiguity import perhaps_percent
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit, meet, settle, shared_by_days
 from tariffdsl.compiler.grains import Grain, finer, lies_within
 from tariffdsl.compiler.ir import Kind, Node, Type
 from tariffdsl.compiler.ops import Message
@@ -106,7 +107,7 @@ def _result(
     linear: bool = False,
 ) -> Node:
     """A `linear` result of metered values stays metered: totalling before or after is the same."""
-    readings = _reading_grain(nodes) if linear else None
+    readings = _reading_grain(nodes, here) if linear else None
     if readings:
         args = [fit(node, readings, here) for node in nodes]
         kind = evolve(kind, grain=readings, steady=False, metered=True)
@@ -127,7 +128,7 @@ def _result(
     return Node(op, kind, span, tuple(args))
 
 
-def _reading_grain(nodes: Sequence[Node]) -> Grain | None:
+def _reading_grain(nodes: Sequence[Node], here: FormulaContext) -> Grain | None:
     metered = [node.grain for node in nodes if node.type.metered]
     if not metered:
         return None
@@ -136,7 +137,7 @@ def _reading_grain(nodes: Sequence[Node]) -> Grain | None:
         grain = finer(grain, other) or grain
     levels = [node for node in nodes if not node.type.metered]
     fits = all(lies_within(grain, node.grain) and not node.type.is_amount for node in levels)
-    return grain if fits else None
+    return shared_by_days(grain, levels, here) if fits else None
 
 
 def apply(name: str, nodes: Sequence[Node], kind: Type, here: FormulaContext, span: Span) -> Node:
@@ -159,6 +160,8 @@ def add(operator: str, left: Node, right: Node, here: FormulaContext, span: Span
         return apply(operator, [left, expect_unit(right, step)], Type(left.type.kind), here, span)
     nodes = [expect(left, "number"), expect(right, "number")]
     kind = agreed(nodes, span, "be added" if operator == "+" else "be subtracted")
+    if PERCENT in (left.type.unit, right.type.unit):
+        nodes = [perhaps_percent(node) for node in nodes]
     left_out = [node.type.absence == "filtered" and kind.unit.is_amount for node in nodes]
     # An amount that `where` left out adds nothing; if both are left out, so is their sum.
     zero = ir.constant(0, span, kind.unit)
@@ -216,6 +219,8 @@ def compare(operator: str, left: Node, right: Node, here: FormulaContext, span: 
     if operator not in ("=", "!="):
         expect(left, "number", "date", "time")
     agreed([left, right], span, "be compared")
+    if PERCENT in (left.type.unit, right.type.unit):
+        left, right = map(perhaps_percent, (left, right))
     return apply(operator, [left, right], Type("yes/no"), here, span)
 
 
@@ -296,7 +301,7 @@ def convert(node: Node, unit: Unit, here: FormulaContext, span: Span) -> Node:
         raise tariff_error("unit-mismatch", message, repair, span)
     node = settle(node, here)
     stated = here.grain
-    if stated and stated.span != "reading" and not node.type.is_amount:
+    if stated and stated.span not in ("reading", "rolling") and not node.type.is_amount:
         node = (
             fit(node, stated, here).typed(steady=False) if lies_within(stated, node.grain) else node
         )

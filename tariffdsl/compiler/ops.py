@@ -37,6 +37,15 @@ class Seasons:
 
 
 @frozen
+class FullLength:
+    """A bill of `shortest` to `longest` days counts as so many `months`."""
+
+    shortest: int
+    longest: int
+    months: int
+
+
+@frozen
 class Constant:
     """No args. A number is in base units."""
 
@@ -231,11 +240,41 @@ class Months:
     """No args: the months that each span counts for."""
 
     proration: clauses.Prorated | None
+    full_length: FullLength | None
+
+
+@frozen(eq=False)
+class DayShare:
+    """No args: each day's share of its bill, among the days of each period's own season."""
+
+    seasons: Seasons | None
+
+
+@frozen
+class Once:
+    """A value that the calendar cut finer than its `own` grain, with each span counted once.
+
+    Of a span whose parts differ, all are kept; or with `drops_repeats`, all that differ.
+    """
+
+    own: Grain
+    drops_repeats: bool = False
+
+
+class Reread:
+    """A named value worked day by day or reading by reading, and then that name."""
+
+
+class Rolling:
+    """Readings, cut for the window: their total in each window."""
 
 
 Op = (
     Constant | Name | Line | Input | Column | Apply | Cases | Fail | Otherwise | IsNone | Need
     | Known | Regrain | Total | Aggregate | Occurring | SoFar | Shift | Carried | Recent
     | RecentDays | Top | At | On | Run | Unfinished | Days | InSeason | Hours | During | InForce
-    | Period | Start | Length | Months
+    | Period | Start | Length | Months | DayShare | Once | Reread | Rolling
 )  # fmt: skip
+
+LOOKING = (Shift, Carried, Recent, RecentDays, At, On, Run, Unfinished)
+"""The operations whose cells read those of other spans."""

@@ -135,6 +135,10 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
             found.setdefault((None, None), tariff_error("period-gap", message, repair, item.span))
     if found:
         raise TariffError(*(each for error in found.values() for each in error.diagnostics))
+    for place, test in enumerate(tests):
+        if not any(comes_up[place] for comes_up in seasons.periods.values()):
+            repair = "the other rows leave it no time, or its conditions never hold together"
+            scope.warn("no-effect", f"the period `{test.name}` never comes up", repair, test.span)
     if ranges:
         scope.seasons[item.name.text] = seasons
 

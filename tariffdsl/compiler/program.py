@@ -8,7 +8,7 @@ from datetime import date
 from attrs import frozen
 
 from tariffdsl.compiler.grains import Grain
-from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
@@ -59,7 +59,12 @@ Series = tuple[Version, ...]
 
 @frozen(eq=False)
 class Charge:
-    """A charge or credit: `quantity` times `price`, added up for each span of `grain`."""
+    """A charge or credit: `quantity` times `price`, added up for each span of `grain`.
+
+    `marks` go on each bill that it applies to.
+    The bill says that it shared the quantity out by days, if any of `shared_if_changing` has more
+    than one value in it. A line that `has_own_dates` says itself when its rates are needed.
+    """
 
     id: str
     label: str
@@ -68,6 +73,10 @@ class Charge:
     quantity: Node
     price: Node | None
     shows_quantity: bool
+    marks: tuple[Mark, ...] = ()
+    keeps_empty_periods: bool = False
+    shared_if_changing: tuple[Node, ...] = ()
+    has_own_dates: bool = False
 
 
 @frozen(eq=False)
@@ -103,21 +112,39 @@ class Billing:
     full_lengths: tuple[int, ...] = ()
 
 
+@frozen
+class Kept:
+    """A per-bill value that saved state holds for so many `bills`, under `key`."""
+
+    key: str
+    node: Node
+    bills: int
+
+    @property
+    def keys(self) -> list[str]:
+        """A value that is split by periods has a key for each."""
+        split = self.node.grain.by
+        return [f"{self.key} for {period}" for period in split.periods] if split else [self.key]
+
+
 @frozen(eq=False)
 class Reach:
     """What the formulas ask of the timeline. See look_back.py.
 
     remembered:    the per-bill values that later bills look back on, each with how far.
-    carried:       those of them that are defined by their own previous value.
-    bills_back, days_back, days_ahead: how far from the bills a formula may look.
+    kept:          those, and the values without a name, by their name or their node.
+    carried:       the names that are defined by their own previous value.
+    bills_back, days_back, days_ahead: a first guess at how far from the bills a formula looks.
     looks_outside: whether anything outside the billed days can matter.
     grains:        the long grains in use, whose spans must lie whole in the timeline.
     step, finest:  minutes between changes of the calendar, and of any grain.
     has_windows:   whether the calendar changes within a day at all.
+    spans_all_data: whether anything is worked out over all of the data.
     reused:        nodes that stand in more than one place, and so are worth keeping.
     """
 
     remembered: Mapping[str, int]
+    kept: Mapping[str | Node, Kept]
     carried: tuple[str, ...]
     bills_back: int
     days_back: int
@@ -127,6 +154,7 @@ class Reach:
     step: int
     finest: int
     has_windows: bool
+    spans_all_data: bool
     reused: frozenset[Node]
 
 
@@ -136,6 +164,7 @@ class Program:
 
     `declarations` is the tree after imports and amendments; `files` holds each file's text.
     `imports` says which of them a file means by each path that it writes.
+    `checked` has the day on which each file was last checked against its sheets, and its title.
     """
 
     id: str
@@ -158,6 +187,7 @@ class Program:
     declarations: tuple[tree.Declaration, ...]
     files: Mapping[str, str]
     imports: Mapping[tuple[str, str], str]
+    checked: tuple[tuple[date, str], ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
 
     @property
@@ -190,8 +220,12 @@ class Program:
         return [series for series in self.series if wanted & series[0].rates.keys()]
 
     def text(self, span: Span) -> str:
-        """The source under a span, on one line and without comments."""
-        lines = self.files[span.file].split("\n")[span.line - 1 : span.end_line]
-        lines[-1] = lines[-1][: span.end_column - 1]
-        lines[0] = lines[0][span.column - 1 :]
-        return " ".join(" ".join(without_comment(line) for line in lines).split())
+        return source_text(self.files, span)
+
+
+def source_text(files: Mapping[str, str], span: Span) -> str:
+    """The source under a span, on one line and without comments."""
+    lines = files[span.file].split("\n")[span.line - 1 : span.end_line]
+    lines[-1] = lines[-1][: span.end_column - 1]
+    lines[0] = lines[0][span.column - 1 :]
+    return " ".join(" ".join(without_comment(line) for line in lines).split())

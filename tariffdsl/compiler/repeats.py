@@ -3,13 +3,30 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
+from weakref import WeakKeyDictionary
+
+from attrs import evolve
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grain_fitting import FormulaContext
-from tariffdsl.compiler.grains import EVENT_HOUR, HOUR, Grain, adds_up_to
+from tariffdsl.compiler.grains import EVENT_HOUR, HOUR, Grain, adds_up_to, finer
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import KW
+
+_OF_THE_CALENDAR = ops.Hours | ops.During | ops.Days | ops.Period | ops.Fail
+_CELL_BY_CELL = (
+    ops.Name
+    | ops.Apply
+    | ops.Cases
+    | ops.Otherwise
+    | ops.Need
+    | ops.IsNone
+    | ops.Known
+    | ops.Regrain
+)
+_OWN_GRAINS: WeakKeyDictionary[Node, Grain | None] = WeakKeyDictionary()
 
 
 def is_nil(node: Node) -> bool:
@@ -42,7 +59,17 @@ def refuse_repeated_money(nodes: Sequence[Node], grain: Grain, here: FormulaCont
             raise tariff_error("grain-mismatch", message, repair, node.span)
 
 
+def refuse_windows(node: Node) -> None:
+    if node.grain.span == "rolling":
+        message = "rolling windows overlap, so this would count the same use more than once"
+        repair = (
+            "take `highest`, `lowest`, `any` or `all` of them, or use a grain that doesn't roll"
+        )
+        raise tariff_error("grain-mismatch", message, repair, node.span)
+
+
 def refuse_repeats(node: Node) -> None:
+    refuse_windows(node)
     if node.type.repeated:
         message = f"this would count the same value again for every {node.grain}"
         repair = (
@@ -50,3 +77,55 @@ def refuse_repeats(node: Node) -> None:
             f"day = any(...)`; or, if that is meant, define it `per {node.grain}`"
         )
         raise tariff_error("grain-mismatch", message, repair, node.span)
+
+
+def own_grain(node: Node) -> Grain | None:
+    """The grain that a value would have without the calendar's conditions and rates, if any.
+
+    `hourly > limit` is per 30 min if a period of `limit` ends at 6:30, but its own grain is hours.
+    """
+    if node not in _OWN_GRAINS:
+        own: Grain | None = node.grain.base
+        if not node.stated and (node.type.steady or isinstance(node.op, _OF_THE_CALENDAR)):
+            own = None
+        elif not node.stated and isinstance(node.op, _CELL_BY_CELL):
+            grains = [grain for part in node.operands if (grain := own_grain(part))]
+            own = reduce(lambda one, other: finer(one, other) or one, grains) if grains else None
+        _OWN_GRAINS[node] = own
+    return _OWN_GRAINS[node]
+
+
+def counted_once(node: Node, drops_repeats: bool = False) -> Node:
+    """A value ready to be added, counted or ranked, whatever the calendar has cut it into."""
+    grain, own = node.grain, own_grain(node)
+    if grain.span != "minutes" or grain.width or own == grain:
+        return node
+    if own and own.span == "minutes":
+        kind = evolve(node.type, absence="filtered")
+        return Node(ops.Once(own, drops_repeats), kind, node.span, (node,))
+    if grain != HOUR or _repeats_a_number(node):
+        message = f"this counts once for every {grain}, only because the periods change that often"
+        return node.ambiguous(
+            message, f"define it `per {grain}` first, or with the grain that is meant"
+        )
+    return node
+
+
+def in_own_steps(node: Node) -> Node:
+    """A value that is looked back on, flagged if the calendar has made its steps shorter."""
+    own = own_grain(node)
+    if own and own.span == node.grain.span == "minutes" and own != node.grain.base:
+        message = f"this goes back in steps of {node.grain}, as the periods change that often"
+        return node.ambiguous(
+            message, f"define it `per {node.grain}` first, or look back on a value per {own}"
+        )
+    return node
+
+
+def _repeats_a_number(node: Node) -> bool:
+    """Whether a day's or a bill's figure meets a rate of the time of day, and nothing finer."""
+    if node.stated or not isinstance(node.op, _CELL_BY_CELL) or own_grain(node) is None:
+        return False
+    return node.type.kind == "number" or any(
+        part.grain == node.grain and _repeats_a_number(part) for part in node.operands
+    )

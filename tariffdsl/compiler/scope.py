@@ -9,14 +9,16 @@ from typing import Any, TypeVar
 from attrs import evolve, frozen
 
 from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.days import months_in
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT_HOUR, HOUR, Grain, Split
-from tariffdsl.compiler.ir import Node
-from tariffdsl.compiler.loader import Module
+from tariffdsl.compiler.ir import Mark, Node
+from tariffdsl.compiler.loader import BUILT_IN, Module
 from tariffdsl.compiler.ops import Seasons
 from tariffdsl.compiler.program import Charge
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
+from tariffdsl.core.notes import Assumption
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import clauses, tree
 
@@ -73,18 +75,24 @@ def declared(declaration: tree.Declaration) -> list[Symbol]:
     return [Symbol(name, role, declaration) for name, role in own]
 
 
+def assumed(*items: tree.Declaration) -> list[Mark]:
+    return [Mark(Assumption.of(text)) for item in items for text in item.texts(clauses.Assumed)]
+
+
 class Scope:
     """`define` checks one symbol. Errors gather in `errors`; a name that fails stays failed."""
 
     def __init__(self, module: Module, define: Callable[[Symbol, Scope], Node]) -> None:
         self.module, self._define = module, define
         self.errors: list[Diagnostic] = []
+        self.warnings: list[Diagnostic] = []
         self.symbols: dict[str, Symbol] = {}
         self.bodies: dict[str, Node] = {}
         self.dated: dict[tuple[Span, str], Node] = {}
         self.seasons: dict[str, Seasons] = {}
         self.lines: dict[str, Charge] = {}
         self._shared: dict[Hashable, Any] = {}
+        self._borrowed_periods: set[str] = set()
         self._failed: set[str] = set()
         self._checking: list[tree.Name] = []
         self._own_value: dict[str, Node] = {}
@@ -109,6 +117,9 @@ class Scope:
             self.errors.append(
                 Diagnostic("duplicate-name", message, repair, symbol.name.span, marks)
             )
+
+    def warn(self, code: str, message: str, repair: str, span: Span) -> None:
+        self.warnings.append(Diagnostic(code, message, repair, span, severity="warning"))
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """For what several names share, such as the limits of bands."""
@@ -137,11 +148,32 @@ class Scope:
         text = name.text
         if text in self._own_value:
             return evolve(self._own_value[text], span=name.span)
-        if text in ("days", "hours") and text not in self.symbols:
-            grain = self.timed(DAY if text == "days" else HOUR, name.span)
-            return fit(ir.truth(True, name.span), grain, FormulaContext())
-        body = self._body(name)
-        return Node(ops.Name(text), body.type, name.span, body=body)
+        if text.removeprefix(BUILT_IN) in ("days", "hours") and text not in self.symbols:
+            grain = self.timed(DAY if text.endswith("days") else HOUR, name.span)
+            return evolve(fit(ir.truth(True, name.span), grain, FormulaContext()), stated=True)
+        body, symbol = self._body(name), self.symbols[text]
+        item, marks = symbol.declaration, list[Mark]()
+        if symbol.role not in ("line", "rate"):
+            # Whatever leads here from within the file has the heading's assumptions already.
+            is_inside = name.span.file == item.span.file and not (
+                name is symbol.name and text in self._borrowed_periods
+            )
+            marks = (
+                assumed(item) if is_inside else assumed(item, self.module.headers[item.span.file])
+            )
+        node = Node(ops.Name(text), body.type, name.span, body=body, marks=tuple(marks))
+        if (
+            isinstance(item, tree.Input)
+            and item.default
+            and item.binding
+            and (use := self.module.used_again.get(item.binding.span))
+        ):
+            message = f"`{use.path.text}` is in use already, with another `{text}` than its default"
+            repair = (
+                "add `as NAME` for a copy with the default, or drop this `use` to share that one"
+            )
+            return node.ambiguous(message, repair, use.span)
+        return node
 
     def _body(self, name: tree.Name) -> Node:
         text = name.text
@@ -197,6 +229,8 @@ class Scope:
 
     def _plain_grain(self, written: tree.GrainName) -> Grain:
         word = f"{written.name.text} {written.suffix}".strip()
+        if written.count and word in ("min rolling", "minutes rolling") and 60 % written.count == 0:
+            return Grain("rolling", written.count)
         if written.count and word in ("min", "minutes") and 60 % written.count == 0:
             return Grain("minutes", written.count)
         if not written.count and word in _GRAINS:
@@ -218,6 +252,8 @@ class Scope:
             message = f"values per {grain} can't be split by `{by.text}`"
             repair = "split a day or anything longer, by a name declared with `periods`"
             raise tariff_error("grain-mismatch", message, repair, by.span)
+        if by.span.file != self.symbols[by.text].name.span.file:
+            self._borrowed_periods.add(by.text)
         return evolve(grain, by=Split(by.text, periods.choices, periods.grain, periods.steady))
 
     def context(self, declaration: tree.Declaration, grain: Grain | None = None) -> FormulaContext:
@@ -236,7 +272,26 @@ class Scope:
             grain or (CONSTANT if untimed else FormulaContext().target),
             accept.text if accept else None,
             rule,
+            self._full_length(declaration),
         )
+
+    def _full_length(self, declaration: tree.Declaration) -> ops.FullLength | None:
+        """`whole from ...` speaks of the billing period of the file that says it."""
+        headers, tariff = self.module.headers, self.module.header
+        full = headers.get(declaration.span.file, tariff).clause(
+            clauses.FullLength
+        ) or tariff.clause(clauses.FullLength)
+        if full is None:
+            return None
+        stated_by = tariff if full.span.file == tariff.span.file else headers[full.span.file]
+        billed = stated_by.clause(clauses.Billed)
+        if billed is None and stated_by.kind != "tariff":
+            billed = tariff.clause(clauses.Billed)
+        months = billed.months if billed else 1
+        season = self.symbols.get(billed.season.text) if billed and billed.season else None
+        if season and isinstance(season.declaration, tree.Season):
+            months = months_in(season.declaration.dates)
+        return ops.FullLength(full.shortest, full.longest, months)
 
 
 def _same_input(one: Symbol, other: Symbol) -> bool:

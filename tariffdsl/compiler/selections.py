@@ -5,18 +5,19 @@ from __future__ import annotations
 from attrs import evolve
 
 from tariffdsl.compiler import ops
-from tariffdsl.compiler.functions import gathered, series
+from tariffdsl.compiler.functions import gathered, sees_later_bills, series
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, meet, settle
 from tariffdsl.compiler.grains import DAY, Grain
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.operators import condition, expect, expect_unit, present
+from tariffdsl.compiler.repeats import counted_once, in_own_steps, refuse_windows
 from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import DAYS, HOURS
 
 
 def recent(count: int, node: Node, since: Node | None, here: FormulaContext, span: Span) -> Node:
     """`last 12 x`: this span's value and those before it."""
-    node = series(node, here)
+    node = in_own_steps(series(node, here, splits=True))
     kind = evolve(node.type, grain=evolve(node.grain, width=count))
     if since is None:
         return Node(ops.Recent(), kind, span, (node,))
@@ -49,7 +50,9 @@ def top(
     if node.grain.width and count > node.grain.width:
         message = f"{count} can't be chosen from a list of {node.grain.width}"
         raise tariff_error("bad-count", message, "choose fewer, or look further back", span)
-    keys = present(expect(key, "number", "date", "time"), allow_filtered=True)
+    keys = expect(key, "number", "date", "time")
+    refuse_windows(node)
+    node = counted_once(node, drops_repeats=True)
     kind = evolve(node.type, absence="filtered", steady=False)
     return Node(ops.Top(count, highest, grain), kind, span, (node, keys))
 
@@ -94,8 +97,8 @@ def run(strictly: bool, test: Node, length: Node, here: FormulaContext, span: Sp
     unit = DAYS if test.grain == DAY and not length.type.unit.agrees(HOURS) else HOURS
     repair = "give hours, or for a condition per day, days"
     limit = fit(present(expect_unit(length, unit, repair)), test.grain, here)
-    return Node(
-        ops.Run(strictly), Type("yes/no", grain=test.grain, steady=False), span, (test, limit)
+    return sees_later_bills(
+        Node(ops.Run(strictly), Type("yes/no", grain=test.grain, steady=False), span, (test, limit))
     )
 
 

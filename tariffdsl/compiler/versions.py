@@ -7,12 +7,15 @@ from datetime import date, timedelta
 from functools import partial
 from itertools import pairwise
 
-from tariffdsl.compiler import formulas, operators, ops
+from attrs import evolve
+
+from tariffdsl.compiler import operators, ops
 from tariffdsl.compiler.grains import DAY
-from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.program import Series, Version
-from tariffdsl.compiler.scope import Scope
+from tariffdsl.compiler.rereading import as_dated_price
+from tariffdsl.compiler.scope import Scope, assumed
 from tariffdsl.core.errors import Diagnostic, each
 from tariffdsl.core.words import listed
 from tariffdsl.syntax import clauses, tree
@@ -53,6 +56,11 @@ def in_force(first: date, last: date | None) -> str:
 NO_RATES_HELP = "add a version for those days, or price them at another day's rates with --as-of"
 
 
+def _marks(version: tree.Version, rate: tree.Named, scope: Scope) -> list[Mark]:
+    marks = [Mark(f"The rates from {version.first} are proposed.")] if version.proposed else []
+    return [*marks, *assumed(version, rate, scope.module.headers[version.span.file])]
+
+
 def dated_rate(
     name: tree.Name, scope: Scope, formula_of: Callable[[tree.Named, Scope], Node]
 ) -> Node:
@@ -68,12 +76,13 @@ def dated_rate(
     kind = Type("yes/no", grain=scope.timed(DAY, versions[0].span))
     pairs = []
     for (version, last, rate), body in zip(entries, bodies, strict=True):
+        body = evolve(body, marks_all=(*body.marks_all, *_marks(version, rate, scope)))
         scope.dated[version.span, name.text] = body
         pairs.append((Node(ops.InForce(version.first, last), kind, rate.span), body))
     text = f"`{name.text}` has no rate: {in_force(versions[0].first, lasts[-1])}"
     here = scope.context(versions[0])
     none = operators.failure(Message("no-rates", text, NO_RATES_HELP), [], here, name.span)
-    return formulas.by_day(lambda here: operators.cases(pairs, none, here, name.span), here)
+    return as_dated_price(operators.cases(pairs, none, here, name.span), here)
 
 
 def all_series(scope: Scope) -> tuple[Series, ...]:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from fractions import Fraction
 from itertools import pairwise
 
-from tariffdsl.compiler import formulas
+from tariffdsl.compiler import formulas, ir
+from tariffdsl.compiler.no_effect import without_effect
 from tariffdsl.compiler.program import Program, Version
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.compiler.tables import fixed_value, row_keys
@@ -15,7 +16,7 @@ from tariffdsl.syntax import clauses, tree
 
 
 def warnings(program: Program, scope: Scope) -> tuple[Diagnostic, ...]:
-    """Those of the file itself: an imported file answers for its own."""
+    """An imported file answers for its own, unless they put this one's bills in doubt."""
     own_file = scope.module.header.span.file
     found = [
         *_unsourced(scope),
@@ -23,14 +24,27 @@ def warnings(program: Program, scope: Scope) -> tuple[Diagnostic, ...]:
         *_jumps(program, scope),
         *_signs(program, scope),
         *_zone(scope),
+        *without_effect(program, scope),
+        *scope.warnings,
+        *_ambiguous(program),
     ]
-    return tuple(each for each in found if each.span and each.span.file == own_file)
+    return tuple(
+        each
+        for each in found
+        if each.code == "ambiguous" or (each.span and each.span.file == own_file)
+    )
 
 
 def _warning(
     code: str, message: str, repair: str, span: Span, *marks: tuple[Span, str]
 ) -> Diagnostic:
     return Diagnostic(code, message, repair, span, marks, "warning")
+
+
+def _ambiguous(program: Program) -> Iterator[Diagnostic]:
+    roots = [item.node for item in program.definitions.values()]
+    for node in ir.walk(*roots, *(check.condition for check in program.checks), through_names=True):
+        yield from (mark.warning for mark in node.marks_all if mark.warning)
 
 
 def _is_cited(item: tree.Declaration) -> bool:
@@ -72,6 +86,14 @@ def _unused(program: Program) -> Iterator[Diagnostic]:
             if not (isinstance(item.declaration, tree.Input) and item.declaration.role == asked)
         ]
     used = set(program.closure(roots))
+    # A set of periods is in use if any one of them is.
+    in_use = [
+        program.definitions[name].declaration
+        for name in used
+        if program.definitions[name].role == "period"
+    ]
+    used |= {item.name.text for item in in_use if isinstance(item, tree.Periods)}
+    used = set(program.closure(used))
     for name, item in program.definitions.items():
         structural = item.role in ("period", "table") or (
             item.role == "column" and (name in ("start", "end") or item.type.kind == "choice")

@@ -5,11 +5,12 @@ from __future__ import annotations
 from fractions import Fraction
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from tariffdsl.compiler import ops
-from tariffdsl.compiler.grains import BILL, Grain, finer
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.grains import BILL, DAY, Grain, finer
+from tariffdsl.compiler.ir import Mark, Node
+from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import Array, IntArray, Mask, widened
@@ -18,6 +19,7 @@ from tariffdsl.engine.axes import Axis, union
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.groups import Groups, losing, ragged
+from tariffdsl.engine.readings import is_steady
 from tariffdsl.engine.regrain import OUTSIDE, period_at, too_coarse
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
 
@@ -71,12 +73,14 @@ def _membership(
     overlap = context.timeline.overlap(spans, other)
     owner, strays = other.holding(spans.starts), None
     across = (overlap.count > 0) & ~(overlap.covered & (overlap.count == 1))
-    if across.any():
+    if fine.span == "rolling":
+        owner[across] = -1
+    elif across.any():
         what, window = f"one {coarse.base} ends", f"that fit into each {coarse.base}"
-        if coarse.span == "minutes":
+        if coarse.minutes:
             what, window = (
-                f"the tariff needs a value for each {coarse}",
-                f"of {coarse} or finer",
+                f"the tariff needs a value for each {Grain('minutes', coarse.minutes)}",
+                f"of {Grain('minutes', coarse.minutes)} or finer",
             )
         strays = faults.fault(across, len(spans), too_coarse(spans, fine, what, window))
     lane: Ints | int = cells % each if coarse.by else 0
@@ -84,6 +88,13 @@ def _membership(
         period = period_at(context, coarse.by, fine)
         strays = faults.merged(strays, faults.cleared(period.trail, ~faults.FAULTY))
         lane = widened(period.data.steps(Fraction(1)).array, len(spans))[0][cells // each]
+        owner[widened(faults.flagged(period.trail, faults.ACROSS), len(spans))[0]] = -1
+        if fine.span.startswith("event") and (empty := empty_cells(context, coarse)) is not None:
+            cause = too_coarse(
+                context.axis(fine), fine, "a period that the event's bill doesn't have comes up"
+            )
+            unowned = (owner >= 0) & empty[0][owner * lanes + lane]
+            strays = faults.merged(strays, faults.fault(unowned, len(spans), cause))
     strays = faults.gathered(strays, (cells // each)[None])
     astray = widened(faults.flagged(strays), len(cells))[0]
     owner = np.where((owner[cells // each] < 0) | astray, -1, owner[cells // each] * lanes + lane)
@@ -124,25 +135,46 @@ def billed_cells(context: Context, grain: Grain) -> Mask:
 
 
 def incomplete_spans(context: Context, node: Node, grain: Grain) -> Trail | None:
-    """A fault in the spans that the node's operand doesn't fill, or whose dates are guessed."""
+    """A fault in the spans that the node's operand doesn't fill."""
     axis, timeline = context.axis(grain), context.timeline
+    start, end = timeline.start, timeline.end
+    early, late = timeline.edge(late=False), timeline.edge(late=True)
+    code, text, repair = OUTSIDE, "there is no data to work out {}", "give data for those days"
     if node.args[0].grain.base == BILL and grain.base != BILL:
-        bills = context.axis(BILL)
-        unfilled = (axis.starts < bills.starts[0]) | (axis.ends > bills.ends[-1])
-        text = f"{{}} needs every bill of the {grain.base}, and this run lacks some"
+        start, end = context.axis(BILL).edges[[0, -1]]
+        early, late = (
+            early if timeline.extent.regular and early != faults.BEYOND else faults.BROKEN,
+            faults.BROKEN,
+        )
+        code, text = (
+            "history",
+            f"{{}} needs every bill of the {grain.base}, and this run lacks some",
+        )
         repair = f"bill the whole {grain.base}, or have the tariff use `so far in {grain.base}`"
-        cells = np.repeat(unfilled, cells_per_span(grain))
-        return context.fault(cells, node, "history", text, repair, grain=grain)
-    if grain.span not in ("week", "month", "season", "year", "bill"):
+    elif grain.span not in ("week", "month", "season", "year"):
         return None
-    partial = (axis.starts < timeline.start) | (axis.ends > timeline.end)
-    if grain.span == "bill":
-        partial[: timeline.guessed] = True
-    cells = np.repeat(partial, cells_per_span(grain))
-    text = "there is no data to work out {}"
-    return context.fault(
-        cells, node, OUTSIDE, text, "give data for those days", faults.BEYOND, grain
+    return faults.merged(
+        *(
+            context.fault(
+                np.repeat(cells, cells_per_span(grain)), node, code, text, repair, flag, grain
+            )
+            for cells, flag in ((axis.starts < start, early), (axis.ends > end, late))
+        )
     )
+
+
+def taking_part(context: Context, source: Node, within: Grain) -> Value:
+    """A value less the cells that count for nothing in a longer span."""
+    value = context.value(source)
+    if (empty := empty_cells(context, source.grain)) is not None:
+        value = value.without(empty)
+    if source.grain.span == "rolling":
+        value = value.without(faults.flagged(value.trail, faults.ACROSS))
+    if within.span == "data":
+        # Among other accounts or inputs, one's data may start later or end sooner.
+        beyond = faults.flagged(value.trail, faults.BEYOND) & ~billed_cells(context, source.grain)
+        value = Value(value.data, any_of(value.none, beyond), faults.forgiven(value.trail, beyond))
+    return value
 
 
 def without_cells(
@@ -159,13 +191,7 @@ def without_cells(
 
 def aggregate(context: Context, node: Node, function: ops.Combining) -> Value:
     source = node.args[0]
-    value = context.value(source)
-    if (empty := empty_cells(context, source.grain)) is not None:
-        value = value.without(empty)
-    if node.grain.span == "data":
-        # Among other accounts or inputs, one's data may start later or end sooner.
-        beyond = faults.flagged(value.trail, faults.BEYOND)
-        value = value.without(beyond & ~billed_cells(context, source.grain))
+    value = taking_part(context, source, node.grain)
     members = membership(context, source.grain, node.grain)
     result = combined(context, function, _countable(function, value, source), members.groups)
     partial = None if source.grain.width else incomplete_spans(context, node, node.grain)
@@ -215,20 +241,38 @@ def total(context: Context, node: Node, note: str | None) -> Value:
     )
     if readings is target and not node.grain.by:
         return value
+    if target.parents and source.grain == evolve(node.grain, cut=node.grain.cut - {"days"}):
+        return _by_days(context, value, readings, target)
     members = membership(context, source.grain, node.grain)
-    if members.strays and note and not node.grain.by:
-        value, groups = _spread(context, value, readings, target, note)
-        strays = None
-    else:
-        groups, strays = members.groups, members.other_trail(context, value)
+    groups, strays = members.groups, members.other_trail(context, value)
+    if members.strays and not node.grain.by:
+        if is_steady(context, source.grain):
+            (value, groups), strays = _spread(context, value, readings, target), None
+        elif note:
+            mark = Mark(f"{note.rstrip('.')}.", incomplete=True)
+            (value, groups), strays = _spread(context, value, readings, target, mark), None
     result = combined(context, "sum", value, groups)
     none = None if value.none is None else any_of(~groups.any(~value.none) & (groups.counts > 0))
     trail = faults.merged(result.trail, strays, incomplete_spans(context, node, node.grain))
     return Value(result.data, none, trail)
 
 
+def _by_days(context: Context, value: Value, readings: Axis, pieces: Axis) -> Value:
+    """Each reading shared among its days, a day of 23 or 25 hours counting as any other."""
+
+    def shares() -> tuple[Ints, Exact]:
+        days, reading = context.axis(DAY), readings.holding(pieces.starts)
+        day_lengths = np.append(days.ends - days.starts, clock.DAY)[days.holding(pieces.starts)]
+        weights = Exact.of_ints(pieces.ends - pieces.starts) / Exact.of_ints(day_lengths)
+        return reading, weights / Groups(reading, len(readings)).sum(weights).take(reading[None])
+
+    reading, share = context.timeline.keep(("shares", pieces), shares)
+    value = value.take(reading[None])
+    return Value(value.data * share, value.none, value.trail)
+
+
 def _spread(
-    context: Context, value: Value, readings: Axis, target: Axis, note: str
+    context: Context, value: Value, readings: Axis, target: Axis, mark: Mark | None = None
 ) -> tuple[Value, Groups]:
     def cut() -> tuple[Ints, Exact, Mask, Groups]:
         edges = union(readings.edges, target.edges)
@@ -236,11 +280,19 @@ def _spread(
         reading, lengths = readings.holding(edges[:-1]), np.diff(edges)
         full = (readings.ends - readings.starts)[reading]
         share = Exact.of_ints(lengths) / Exact.of_ints(full)
-        return reading, share, lengths != full, Groups(target.holding(edges[:-1]), len(target))
+        spans = readings.parents or readings
+        return (
+            reading,
+            share,
+            lengths != (spans.ends - spans.starts)[reading],
+            Groups(target.holding(edges[:-1]), len(target)),
+        )
 
     reading, share, was_cut, groups = context.timeline.keep(("spread", readings, target), cut)
     pieces = value.take(reading[None])
-    estimated = faults.fault(was_cut, len(reading), None, context.note_flag(note, estimated=True))
+    estimated = (
+        faults.fault(was_cut, len(reading), None, context.timeline.flag(mark)) if mark else None
+    )
     return Value(pieces.data * share, pieces.none, faults.merged(pieces.trail, estimated)), groups
 
 
@@ -249,7 +301,7 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
 
     For days of 1, 2 | 3, 4 in two months, `sum` gives 1, 3 | 3, 7 and `highest` 1, 2 | 3, 4.
     """
-    value, size = context.value(node.args[0]), context.size(node.grain)
+    value, size = taking_part(context, node.args[0], within), context.size(node.grain)
     members = membership(context, node.grain, within)
     groups = members.groups
     cells, real = groups.members
@@ -278,6 +330,10 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
     )
     axis, timeline = context.axis(within), context.timeline
     begins = context.axis(BILL).starts[0] if node.grain == BILL else timeline.start
+    is_open = node.grain != BILL or timeline.extent.regular
+    early = timeline.edge(late=False) if is_open else faults.BEYOND
+    if within.span == "data" and node.grain == BILL:
+        begins = axis.starts[0]  # Data before the first bill is in no bill.
     unseen = np.append(axis.starts < begins, True)[groups.owner]
     text = f"{{}} has no value, as this is not within a whole {within} of the data"
     trail = faults.merged(
@@ -286,6 +342,9 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
             faults.gathered(members.other_trail(context, value), np.maximum(groups.owner, 0)[None]),
             ~unseen,
         ),
-        context.fault(unseen, node, OUTSIDE, text, "check the dates", faults.BEYOND),
+        context.fault(
+            unseen & (groups.owner < 0), node, OUTSIDE, text, "check the dates", faults.BEYOND
+        ),
+        context.fault(unseen & (groups.owner >= 0), node, OUTSIDE, text, "check the dates", early),
     )
     return Value(Exact(IntArray(tops, top.bound), data.scale, bottoms), none, trail)

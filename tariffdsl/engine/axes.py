@@ -13,12 +13,17 @@ from tariffdsl.core.words import listed
 
 @frozen(eq=False)
 class Axis:
-    """Instants, in order and not overlapping. Events and rows have `names` for messages."""
+    """Instants, in order. Only rolling windows overlap.
+
+    Events and rows have `names` for messages. Where readings are cut into days, `parents` has the
+    whole reading of each piece.
+    """
 
     starts: Ints
     ends: Ints
     zone: str
     names: tuple[str, ...] = ()
+    parents: Axis | None = None
 
     @classmethod
     def between(cls, edges: Ints, zone: str) -> Axis:

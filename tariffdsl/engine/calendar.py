@@ -9,9 +9,9 @@ import numpy as np
 import pendulum
 
 from tariffdsl.compiler import ops
-from tariffdsl.compiler.days import day_test, missing_holiday
+from tariffdsl.compiler.days import collision_note, collisions, day_test, missing_holiday
 from tariffdsl.compiler.grains import BILL, DAY, EVENT
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.ops import Seasons
 from tariffdsl.compiler.program import Billing
 from tariffdsl.core import clock
@@ -21,8 +21,8 @@ from tariffdsl.core.int_arrays import IntArray
 from tariffdsl.core.moments import SECOND
 from tariffdsl.engine import faults
 from tariffdsl.engine.context import Context, cells_per_span
-from tariffdsl.engine.periods import ONE_DAY, Period, add_months
-from tariffdsl.engine.values import Value, of_mask
+from tariffdsl.engine.periods import ONE_DAY, Period
+from tariffdsl.engine.values import Value, any_of, of_mask
 from tariffdsl.syntax import clauses, tree
 
 
@@ -53,6 +53,9 @@ def days(context: Context, node: Node, op: ops.Days) -> Value:
         if missing := missing_holiday(rule, year):
             repair = "write the holiday as a rule, such as `Jul 4` or `last Monday of May`"
             trails.append(context.fault(years == year, node, "holidays", missing, repair))
+    for day in collisions(rule, set(years.tolist())):
+        near = np.array([[0 <= (each - day).days <= 3 for each in dates]])
+        trails.append(context.marked(near, node.grain, Mark(collision_note(day), incomplete=True)))
     return of_mask(np.array([holds(day) for day in dates]), faults.merged(*trails))
 
 
@@ -68,6 +71,17 @@ def in_season(context: Context, node: Node, seasons: Seasons) -> Value:
         season = tuple(holds(judged[end]) for holds, end in tests)
         rows.append(seasons.periods.get(season, (True,) * cells_per_span(node.grain)))
     return of_mask(np.array(rows).ravel())
+
+
+def day_share(context: Context, node: Node, seasons: Seasons | None) -> Value:
+    each, size = cells_per_span(node.grain), context.size(node.grain)
+    bills = np.repeat(context.axis(BILL).holding(context.axis(DAY).starts), each)
+    counts = bills >= 0
+    if seasons:
+        counts &= in_season(context, node, seasons).truth[0]
+    owner = np.where(counts, bills * each + np.arange(size) % each, -1)
+    days = np.bincount(owner + 1)[owner + 1]
+    return Value(Exact.of(1) / Exact.of_ints(days), any_of(~counts[None]))
 
 
 def hours(context: Context, node: Node, window: tree.Hours) -> Value:
@@ -110,21 +124,20 @@ def lengths(context: Context, node: Node) -> Value:
     return Value(seconds)
 
 
-def whole_months(bill: Period, billing: Billing) -> int:
+def whole_months(bill: Period, full: ops.FullLength | None) -> int:
     """The months that a bill counts for without proration, or 0 if it is a part."""
-    first, last = bill
-    if (
-        billing.full_lengths
-        and billing.full_lengths[0] <= (last - first).days + 1 <= billing.full_lengths[1]
-    ):
-        return billing.months
-    count = round(((last - first).days + 1) / Fraction(487, 16))
-    return count if add_months(first, count) == last + ONE_DAY else 0
+    first, after = pendulum.instance(bill[0]), pendulum.instance(bill[1]).add(days=1)
+    days = (after - first).in_days()
+    if full and full.shortest <= days <= full.longest:
+        return full.months
+    count = round(days / Fraction(487, 16))
+    return count if first.add(months=count) == after else 0
 
 
-def months(context: Context, node: Node, proration: clauses.Prorated | None) -> Value:
+def months(context: Context, node: Node, op: ops.Months) -> Value:
     timeline, billing = context.timeline, context.program.billing
-    counts = [whole_months(bill, billing) for bill in timeline.bills]
+    counts = [whole_months(bill, op.full_length) for bill in timeline.bills]
+    proration = op.proration
     if proration is None:
         text = "this is not a whole month, and the tariff doesn't say how to prorate {}"
         repair = (

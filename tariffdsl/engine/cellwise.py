@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.builtins import BUILTINS
+from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.ops import Message
 from tariffdsl.core import limits
@@ -17,6 +18,7 @@ from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.operands import Operands
+from tariffdsl.core.words import listed
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.context import Context, cells_per_span, placed
@@ -146,22 +148,42 @@ def need(context: Context, node: Node) -> Value:
 
 def known(context: Context, node: Node) -> Value:
     trail = context.value(node.args[0]).trail
-    return of_mask(~faults.flagged(trail, faults.BEYOND), faults.cleared(trail, faults.FAULTY))
+    beyond = faults.flagged(trail, faults.BEYOND)
+    # Whether a cell off the timeline is known can't be said until the timeline is longer.
+    trail = faults.cleared(faults.forgiven(trail, beyond), faults.BROKEN)
+    return of_mask(~beyond, trail)
 
 
-def wording(context: Context, message: Message, shown: Sequence[Node]) -> Callable[[int, int], str]:
-    """A message of the file's own, with its values for one account and cell."""
-    values, zone = [(context.value(node), node.type) for node in shown], context.program.zone
+def wording(
+    context: Context, message: Message, shown: Sequence[Node], grain: Grain
+) -> Callable[[int, int], str]:
+    """A message of the file's own, with its values for one account and one cell of `grain`."""
+    values, zone = [(context.value(node), node) for node in shown], context.program.zone
 
     def text(account: int, cell: int) -> str:
         words = message.text
-        for value, kind in values:
-            unknown = value.is_faulty(account, cell)
-            word = "unknown" if unknown else show_cell(value.cell(kind, account, cell), kind, zone)
-            words = words.replace("{}", word, 1)
+        for value, node in values:
+            found = (
+                "unknown"
+                if value.is_faulty(account, own)
+                else show_cell(value.cell(node.type, account, own), node.type, zone)
+                for own in _cells_met(context, node.grain, grain, cell)
+            )
+            words = words.replace("{}", listed(dict.fromkeys(found)) or "none", 1)
         return words
 
     return text
+
+
+def _cells_met(context: Context, own: Grain, grain: Grain, cell: int) -> range:
+    """The cells of a shown value that lie in one cell of its message."""
+    if own == grain:
+        return range(cell, cell + 1)
+    if not (own.is_time and grain.is_time):
+        return range(context.size(own))
+    overlap = context.timeline.overlap(context.axis(grain), context.axis(own))
+    first, count = (each[cell // cells_per_span(grain)] for each in (overlap.first, overlap.count))
+    return range(first * cells_per_span(own), (first + count) * cells_per_span(own))
 
 
 def told_apart(axis: Axis, cells: Ints) -> list[Ints]:
@@ -171,7 +193,7 @@ def told_apart(axis: Axis, cells: Ints) -> list[Ints]:
 
 def fail(context: Context, node: Node, message: Message) -> Value:
     axis, each = context.axis(node.grain), cells_per_span(node.grain)
-    text = wording(context, message, node.args)
+    text = wording(context, message, node.args, node.grain)
 
     def cause(cells: Ints, account: int) -> list[Diagnostic]:
         return [

@@ -10,6 +10,7 @@ from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Check
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.int_arrays import Mask, row, widened
+from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import billed_cells, bills_met
 from tariffdsl.engine.cellwise import told_apart, wording
 from tariffdsl.engine.context import Context, cells_per_span, placed
@@ -26,7 +27,7 @@ def broken(context: Context, check: Check) -> Iterator[tuple[int | None, Diagnos
     )
     if not failing.any():
         return
-    text = wording(context, check.message, check.shown)
+    text = wording(context, check.message, check.shown, grain)
     for account in _accounts(context, check, failing):
         for cells in told_apart(axis, np.flatnonzero(row(failing, account or 0, size))):
             message = placed(axis, cells // cells_per_span(grain), text(account or 0, cells[0]))
@@ -48,7 +49,10 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
     if not hits.any():
         return
     hits = hits & billed_cells(context, grain)
-    text, (first, stop) = wording(context, check.message, check.shown), bills_met(context, grain)
+    text, (first, stop) = (
+        wording(context, check.message, check.shown, grain),
+        bills_met(context, grain),
+    )
     names_its_place = grain.is_time and grain.base != BILL and not check.condition.type.steady
     for account in _accounts(context, check, hits):
         cells = np.flatnonzero(row(hits, account or 0, size))
@@ -59,3 +63,14 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
                 if names_its_place:
                     words += f": {axis.describe(part // cells_per_span(grain))}"
                 yield account, bill, f"{words}."
+
+
+def unchecked(context: Context, check: Check) -> Mask:
+    """Accounts by bills: where a fault hides whether the condition holds."""
+    grain, value = check.condition.grain, context.value(check.condition)
+    hidden = faults.flagged(value.trail)
+    if not hidden.any():
+        return np.zeros((1, len(context.job.bills)), bool)
+    hidden, (first, stop) = hidden & billed_cells(context, grain), bills_met(context, grain)
+    bills = range(len(context.job.bills))
+    return np.stack([hidden[:, (first <= bill) & (bill < stop)].any(axis=1) for bill in bills], 1)

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from tariffdsl.compiler.grains import Grain
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import Channel
@@ -53,9 +53,10 @@ class Context(ABC):
     def channel(self, name: str) -> Channel | None:
         """What was given for an input."""
 
-    @abstractmethod
-    def note_flag(self, note: str, estimated: bool) -> int:
-        """A flag for cells, which puts this note on any bill that they reach."""
+    def marked(self, cells: Mask, grain: Grain, mark: Mark) -> Trail | None:
+        """A note for every bill that these cells reach."""
+        flag = self.timeline.flag(mark) if cells.any() else 0
+        return faults.fault(cells, self.size(grain), None, flag)
 
     def named(self, name: str) -> Value:
         return self.value(self.program.definitions[name].node)

@@ -8,7 +8,7 @@ from tariffdsl.compiler.grains import EVENT, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Channel
-from tariffdsl.engine import faults, inputs
+from tariffdsl.engine import faults, readings
 from tariffdsl.engine.axes import Axis
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose
@@ -17,8 +17,6 @@ from tariffdsl.engine.operations import operate
 from tariffdsl.engine.pricing import PricedLine, price_line
 from tariffdsl.engine.timeline import timeline_for
 from tariffdsl.engine.values import Value
-
-_NOTE_FLAGS = range(4, 64)
 
 
 class _RestsOn(IntEnum):
@@ -32,9 +30,8 @@ class _RestsOn(IntEnum):
 class Evaluator(Context):
     """Values are worked out when asked for. A fault stays in its cells: see faults.py."""
 
-    def __init__(self, program: Program, job: Job) -> None:
-        self.program, self.job, self.timeline = program, job, timeline_for(program, job)
-        self.note_flags: dict[tuple[str, bool], int] = {}
+    def __init__(self, program: Program, job: Job, extra: tuple[int, int] = (0, 0)) -> None:
+        self.program, self.job, self.timeline = program, job, timeline_for(program, job, extra)
         self._priced: dict[str, PricedLine] = {}
         self._kept: dict[Node, tuple[Value, _RestsOn]] = {}
         self._axes: dict[Grain, Axis] = {}
@@ -59,16 +56,12 @@ class Evaluator(Context):
         return self.job.channels.get(name)
 
     def axis(self, grain: Grain) -> Axis:
-        if grain.span != "reading":
+        if grain.span not in ("reading", "rolling"):
             return self.timeline.axis(grain.base)
         self._note(_RestsOn.DATA)
         if grain not in self._axes:
-            self._axes[grain] = inputs.reading_axis(self, grain.base)
+            self._axes[grain] = readings.axis_of(self, grain.base)
         return self._axes[grain]
-
-    def note_flag(self, note: str, estimated: bool) -> int:
-        place = _NOTE_FLAGS[min(len(self.note_flags), len(_NOTE_FLAGS) - 1)]
-        return self.note_flags.setdefault((note, estimated), 1 << place)
 
     def priced(self, line_id: str) -> PricedLine:
         self.named(line_id)

@@ -24,13 +24,22 @@ from tariffdsl.engine.groups import Groups
 BEYOND = 1
 """The cell lies before or after the data, history or rates, which a formula may allow for."""
 BROKEN = 2
-FAULTY = BEYOND | BROKEN
-PROBE = 8
+EARLY, LATE = 4, 8
+"""The cell needs a time before or after the timeline, which must then be made longer."""
+FAULTY = BEYOND | BROKEN | EARLY | LATE
+PROBE = 16
 """Set by `explain` in all the cells of an operand, to see which of them an operation reads."""
-# Higher bits mark cells that call for a note, such as estimated ones: one bit for each note.
+ESTIMATED = 32
+"""The cell rests on an estimate. There can be thousands, so the trail's `notes` tell which."""
+ACROSS = 64
+"""The cell is a rolling window that lies across a change, and so counts for neither side."""
+FIRST_MARK = 128
+"""From here up, each bit stands for one note: see `Timeline.flag`."""
 
 Cause = Callable[[Ints, int], Iterable[Diagnostic]]
 """Words the fault in some cells of one account."""
+Notes = Callable[[Ints, int], Iterable[str]]
+"""The estimates in some cells of one account."""
 Pull = Callable[[Ints, int], tuple[Ints, Ints]]
 """For some of an account's cells: which of them read an operand's cell, and which cell."""
 
@@ -48,7 +57,7 @@ class Purpose:
 class Trail:
     """The flags of a value's `size` cells, and where they came from."""
 
-    __slots__ = ("cause", "flags", "links", "purpose", "serial", "size")
+    __slots__ = ("cause", "flags", "links", "notes", "purpose", "serial", "size")
 
     def __init__(
         self,
@@ -57,8 +66,10 @@ class Trail:
         links: Iterable[tuple[Trail, Pull]] = (),
         cause: Cause | None = None,
         purpose: Callable[[int], Purpose | None] | None = None,
+        notes: Notes | None = None,
     ) -> None:
         self.flags, self.size, self.links = flags, size, tuple(links)
+        self.notes = notes
         self.cause, self.purpose, self.serial = cause, purpose, next(_serials)
 
 
@@ -77,8 +88,11 @@ def flagged(trail: Trail | None, flag: int = FAULTY) -> Mask:
 def fault(cells: Mask, size: int, cause: Cause | None, flag: int = BROKEN) -> Trail | None:
     if not cells.any():
         return None
-    bit = np.uint8(flag) if flag < 256 else np.uint64(flag)
-    return Trail(np.atleast_2d(cells) * bit, size, cause=cause)
+    return Trail(np.atleast_2d(cells) * np.array(flag, np.min_scalar_type(flag)), size, cause=cause)
+
+
+def estimated(cells: Mask, size: int, notes: Notes) -> Trail | None:
+    return Trail(cells * np.uint8(ESTIMATED), size, notes=notes) if cells.any() else None
 
 
 def merged(*trails: Trail | None) -> Trail | None:
@@ -102,6 +116,13 @@ def cleared(trail: Trail | None, flags: int) -> Trail | None:
     if trail is None:
         return None
     return _if_any(trail.flags & _fitted(~flags, trail), trail.size, (trail, _same))
+
+
+def forgiven(trail: Trail | None, cells: Mask) -> Trail | None:
+    """Clears the faults of these cells, and keeps their notes."""
+    if trail is None or not cells.any():
+        return trail
+    return merged(only(trail, ~cells), cleared(trail, FAULTY))
 
 
 def _fitted(flags: int, trail: Trail) -> int:
@@ -154,7 +175,7 @@ def spanning(trail: Trail | None, first: Array, stop: Array) -> Trail | None:
         before = np.pad(
             np.cumsum(widened(flagged(trail, bit), trail.size), axis=1), [(0, 0), (1, 0)]
         )
-        flags = flags | (take(before, stop) > take(before, first)) * flags.dtype.type(bit)
+        flags = flags | (take(before, stop) > take(before, first)) * np.array(bit, flags.dtype)
     return _if_any(flags, first.shape[1], (trail, pull))
 
 
@@ -169,13 +190,15 @@ def probed(trail: Trail, cells: Ints) -> Iterator[tuple[Trail, Ints, Ints]]:
             yield probe, places[askers[found]], at
 
 
-def blame(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[Diagnostic]:
-    """Every cause of a fault in some cells of one account."""
+def _followed(
+    roots: Iterable[tuple[Trail, Mask]], account: int, flag: int
+) -> Iterator[tuple[Trail, Purpose | None, Ints]]:
+    """Each trail on the way back from these cells to where a flag was set."""
     pending: dict[Trail, dict[Purpose | None, Mask]] = {}
     queue: list[tuple[int, Trail]] = []
 
     def reach(trail: Trail, purpose: Purpose | None, cells: Mask) -> None:
-        cells = cells & (row(trail.flags, account, trail.size) & FAULTY != 0)
+        cells = cells & (row(trail.flags, account, trail.size) & flag != 0)
         if cells.any():
             if trail not in pending:
                 heapq.heappush(queue, (-trail.serial, trail))
@@ -184,20 +207,34 @@ def blame(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[Diagnostic]
 
     for trail, cells in roots:
         reach(trail, None, cells)
-    found: list[list[Diagnostic]] = []
     # Newest first, so that all who need a value have asked before it is followed further.
     while queue:
         trail = heapq.heappop(queue)[1]
         for purpose, cells in _by_purpose(trail, pending.pop(trail)):
-            if trail.cause:
-                found.append(
-                    [_told(each, purpose) for each in trail.cause(np.flatnonzero(cells), account)]
-                )
+            found = np.flatnonzero(cells)
+            yield trail, purpose, found
             for source, pull in trail.links:
                 read = np.zeros(source.size, bool)
-                read[pull(np.flatnonzero(cells), account)[1]] = True
+                read[pull(found, account)[1]] = True
                 reach(source, purpose, read)
+
+
+def blame(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[Diagnostic]:
+    """Every cause of a fault in some cells of one account."""
+    found = [
+        [_told(each, purpose) for each in trail.cause(cells, account)]
+        for trail, purpose, cells in _followed(roots, account, FAULTY)
+        if trail.cause
+    ]
     return list(dict.fromkeys(each for told in reversed(found) for each in told))
+
+
+def estimates(roots: Iterable[tuple[Trail, Mask]], account: int) -> list[str]:
+    """The note on each estimate that some cells of one account rest on."""
+    followed = _followed(roots, account, ESTIMATED)
+    return sorted(
+        {n for trail, _, cells in followed if trail.notes for n in trail.notes(cells, account)}
+    )
 
 
 def _by_purpose(

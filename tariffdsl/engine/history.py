@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from tariffdsl.compiler.grains import BILL
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node
+from tariffdsl.compiler.program import Kept
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.exact import Exact
@@ -13,79 +14,102 @@ from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.moments import day_numbers
 from tariffdsl.engine import faults
 from tariffdsl.engine.cellwise import chosen
-from tariffdsl.engine.context import Context
+from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose, Trail
+from tariffdsl.engine.job import Noted
 from tariffdsl.engine.values import Value, of_cells
 
 
-def _repair(name: str) -> str:
+def repair_for(name: str) -> str:
     return (
         f"give --state from the run that billed the period before, or `{name}` as history, or the "
         "earlier data (with its dates in --reads, if the bills follow the meter reads)"
     )
 
 
-def _is_known(context: Context, name: str) -> Mask:
-    timeline = context.timeline
-    earlier = [first for first, _ in timeline.bills[: timeline.earlier]]
-    known = np.zeros((len(context.pasts()) or 1, len(timeline.bills)), bool)
+def is_known(context: Context, kept: Kept) -> Mask:
+    """For each account and cell, whether state or history gives it."""
+    timeline, keys = context.timeline, kept.keys
+    earlier = [(key, first) for first, _ in timeline.bills[: timeline.earlier] for key in keys]
+    known = np.zeros((len(context.pasts()) or 1, len(timeline.bills) * len(keys)), bool)
     for row, past in zip(known, context.pasts(), strict=False):
-        row[: len(earlier)] = [first in past.get(name, ()) for first in earlier]
+        row[: len(earlier)] = [first in past.get(key, ()) for key, first in earlier]
     return known
 
 
-def recalled(context: Context, name: str, value: Value) -> Value:
+def recalled(context: Context, kept: Kept, value: Value) -> Value:
     """A per-bill value, with what is known of earlier bills laid over it."""
-    if name not in context.program.reach.remembered:
-        return value
-    timeline, item = context.timeline, context.program.definitions[name]
-    guessed = np.arange(len(timeline.bills)) < timeline.guessed
-    text = f"`{name}` is not known, nor are the earlier meter-read dates"
-    value = Value(value.data, value.none, faults.only(value.trail, ~guessed[None]))
-    value = value.with_faults(
-        context.fault(guessed, item.body, "history", text, _repair(name), faults.BEYOND)
-    )
-    known = _is_known(context, name)
+    known = is_known(context, kept)
     if known.any():
-        rows = [
-            [past.get(name, {}).get(first) for first, _ in timeline.bills]
-            for past in context.pasts()
-        ]
-        value = chosen([(known, of_cells(rows, item.type)), (~known, value)])
-    purpose, earlier = Purpose(f"`{name}` of earlier bills", _repair(name)), timeline.earlier
+        value = chosen([(known, _given(context, kept)), (~known, value)])
+    name = kept.node.name or context.program.text(kept.node.span)
+    purpose = Purpose(f"`{name}` of earlier bills", repair_for(name))
+    earlier = context.timeline.earlier * len(kept.keys)
     trail = faults.for_purpose(value.trail, lambda cell: purpose if cell < earlier else None)
     return Value(value.data, value.none, trail)
 
 
-def worked_from_too_early(context: Context, name: str, begins: Ints) -> Trail | None:
+def _given(context: Context, kept: Kept) -> Value:
+    """The known values, with the notes that they had when they were billed."""
+    cells = [(key, first) for first, _ in context.timeline.bills for key in kept.keys]
+    rows = [[past.get(key, {}).get(first) for key, first in cells] for past in context.pasts()]
+    plain = [[each.cell if isinstance(each, Noted) else each for each in row] for row in rows]
+    marks = [[each.marks if isinstance(each, Noted) else () for each in row] for row in rows]
+
+    def estimates(found: Ints, account: int) -> list[str]:
+        own = marks[account if len(marks) > 1 else 0]
+        return [mark.text for cell in found for mark in own[cell] if mark.incomplete]
+
+    every = dict.fromkeys(mark for row in marks for own in row for mark in own)
+    trails = [
+        context.marked(
+            np.array([[mark in own for own in row] for row in marks]), kept.node.grain, mark
+        )
+        for mark in every
+        if not mark.incomplete
+    ]
+    if any(mark.incomplete for mark in every):
+        incomplete = np.array([[any(m.incomplete for m in own) for own in row] for row in marks])
+        trails.append(faults.estimated(incomplete, len(cells), estimates))
+    return of_cells(plain, kept.node.type).with_faults(*trails)
+
+
+def worked_from_too_early(context: Context, node: Node, begins: Ints) -> Trail | None:
     """Marks an earlier bill that was worked again whole, though it counts only from `begins`."""
-    bills, earlier = context.axis(BILL), context.timeline.earlier
-    cells = (bills.starts < begins) & (begins < bills.ends) & ~_is_known(context, name)
-    cells &= np.arange(len(bills)) < earlier
+    kept = context.program.reach.kept.get(node.name or node)
+    if kept is None:
+        return None
+    bills, each = context.axis(BILL), cells_per_span(node.grain)
+    cells = (bills.starts < begins) & (begins < bills.ends)
+    cells &= np.arange(len(bills)) < context.timeline.earlier
     text = (
-        f"`{name}` for the account's first bill was worked again from the start of its billing "
-        "period. If that bill began later, give its state or history"
+        f"`{context.program.text(node.span)}` for the account's first bill was worked again from "
+        "the start of its billing period. If that bill began later, give its state or history."
     )
-    flag = context.note_flag(text, estimated=False) if cells.any() else 0
-    return faults.fault(cells, len(bills), None, flag)
+    return context.marked(
+        np.repeat(cells, each, 1) & ~is_known(context, kept), node.grain, Mark(text)
+    )
 
 
 def carried(context: Context, node: Node, name: str) -> Value:
     """Each bill's opening balance, given the closing ones as far as they have been worked out."""
-    balance, bills = context.balance(name), context.timeline.bills
-    place = np.arange(len(bills))[None]
+    balance, bills, each = context.balance(name), context.timeline.bills, cells_per_span(node.grain)
+    before_it = np.arange(len(bills) * each)[None] - each
     day, opening = (context.value(arg) for arg in node.args)
     opens_on = day_numbers(day.data)
-    firsts = np.array([clock.day_number(first) for first, _ in bills])
-    follows_known = np.pad(_is_known(context, name), [(0, 0), (1, 0)])[:, :-1]
+    firsts = np.repeat([clock.day_number(first) for first, _ in bills], each)
+    known = is_known(context, context.program.reach.kept[name])
+    follows_known = np.pad(known, [(0, 0), (each, 0)])[:, :-each]
 
-    source = context.program.text(node.args[0].span)
+    source, repair = context.program.text(node.args[0].span), repair_for(name)
     text = f"`{name}` is not known for the bill before, and this one doesn't start on `{source}`"
     unknown = context.fault(
-        (place == 0) | (balance is None), node, "history", text, _repair(name), faults.BEYOND
+        (before_it < 0) | (balance is None), node, "history", text, repair, faults.BEYOND
     )
-    before = (balance or Value(Exact.of(0))).take(np.maximum(place - 1, 0))
-    before = Value(before.data, None, faults.merged(faults.only(before.trail, place > 0), unknown))
+    before = (balance or Value(Exact.of(0))).take(np.maximum(before_it, 0))
+    before = Value(
+        before.data, None, faults.merged(faults.only(before.trail, before_it >= 0), unknown)
+    )
 
     opens = (opens_on == firsts) & day.usable
     text = f"this bill starts before `{source}`, the day on which `{name}` opens"
@@ -94,6 +118,6 @@ def carried(context: Context, node: Node, name: str) -> Value:
     text = f"`{name}` opens on `{source}`, but the state or history already has a balance"
     reset = context.fault(opens & follows_known, node, "history", text, "correct the date")
     # With the balance before it known, a bill has no need of the opening day.
-    undated = faults.only(day.trail, ~follows_known)
+    undated = faults.only(day.trail, opens | (~follows_known & ~day.usable))
     goes_on = ~opens & ~early & (day.usable | follows_known)
     return chosen([(opens, opening), (goes_on, before)], too_early, reset, undated)

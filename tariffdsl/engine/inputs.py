@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from tariffdsl.compiler import ops
-from tariffdsl.compiler.grains import BILL, CONSTANT, DAY, Grain
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.grains import BILL, CONSTANT, DAY
+from tariffdsl.compiler.ir import Mark, Node
+from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
-from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel
+from tariffdsl.core.data import FOREVER, NEVER_NEGATIVE, Channel, DataNote
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import IntArray, Mask
@@ -21,69 +20,20 @@ from tariffdsl.engine.axes import Axis, Overlap, show_stretch, union
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Cause, Trail
+from tariffdsl.engine.groups import Groups
+from tariffdsl.engine.readings import edges_of, metered_channel, within
 from tariffdsl.engine.regrain import held
-from tariffdsl.engine.settings import constant_channel, given_type, input_node, sample_setting
-from tariffdsl.engine.timeline import Timeline
+from tariffdsl.engine.settings import given_type, sample_setting
 from tariffdsl.engine.values import EVERYWHERE, Value, of_cells
 
 _MOST_FLAWS_TOLD = 20
 _NEVER_NEGATIVE = tuple(map(ops.Input, NEVER_NEGATIVE))
 
 
-def metered_channel(context: Context, name: str) -> Channel | None:
-    """The input's own readings, or those that its default stands for."""
-    channel, node = context.channel(name), input_node(context.program, name)
-    if channel or not node.args:
-        return channel
-    default = node.args[0]
-    if default.name:
-        return metered_channel(context, default.name)
-    return (
-        None
-        if default.number is None
-        else constant_channel(name, given_type(context.program, name), [default.number])
-    )
-
-
-def _within(channel: Channel, timeline: Timeline) -> slice:
-    first = np.searchsorted(channel.ends, timeline.start, side="right")
-    return slice(int(first), int(np.searchsorted(channel.starts, timeline.end)))
-
-
-def _edges(channels: Iterable[Channel], filler: Axis, timeline: Timeline) -> Ints:
-    """Edges that cut no reading. In gaps and among dated values they follow `filler`."""
-    parts = [(c, c.starts[part], c.ends[part]) for c in channels for part in [_within(c, timeline)]]
-    if len(parts) == 1 and not parts[0][0].dated:
-        _, starts, ends = parts[0]
-        covers = len(starts) and starts[0] <= timeline.start and ends[-1] >= timeline.end
-        if covers and np.array_equal(starts[1:], ends[:-1]):
-            return np.append(starts, ends[-1])
-    edges = [filler.edges, np.array([timeline.start, timeline.end])]
-    for channel, *own in parts:
-        edges += [
-            np.clip(each, timeline.start, timeline.end) if channel.dated else each for each in own
-        ]
-    kept = union(*edges)
-    for channel, starts, ends in parts:
-        if not channel.dated:
-            reading = Axis(starts, ends, timeline.zone).holding(kept)
-            kept = kept[(reading < 0) | (np.append(starts, 0)[reading] == kept)]
-    return kept
-
-
-def reading_axis(context: Context, grain: Grain) -> Axis:
-    timeline, reach = context.timeline, context.program.reach
-    channels = filter(None, (metered_channel(context, name) for name in sorted(grain.inputs)))
-    edges = _edges(channels, timeline.axis(Grain("minutes", reach.finest)), timeline)
-    if grain.spread:
-        step = Grain("minutes", reach.step) if reach.has_windows else DAY
-        edges = union(edges, timeline.axis(step).edges)
-    return timeline.readings(edges)
-
-
-def _laid(channel: Channel, axis: Axis, node: Node, timeline: Timeline) -> Value:
+def _laid(channel: Channel, axis: Axis, node: Node, context: Context) -> Value:
     """The channel on an axis whose spans each lie in one of its intervals, or in a gap."""
-    part = _within(channel, timeline)
+    timeline = context.timeline
+    part = within(channel, timeline)
     values, present = channel.values[:, part], channel.present
     present = None if present is None else present[:, part]
     if not (
@@ -101,17 +51,18 @@ def _laid(channel: Channel, axis: Axis, node: Node, timeline: Timeline) -> Value
     scale = SECOND if node.type.kind == "time" else channel.scale * channel.unit.size
     data = Exact(IntArray(values, bits if bits >= 0 else None), scale)
     trail = None if present is None else _gaps(channel, axis, ~present)
+    trail = faults.merged(
+        trail, _already_billed(channel, axis, trail, context), _estimates(channel, axis, context)
+    )
     if bits < 0 and node.grain.span == "reading" and node.op in _NEVER_NEGATIVE:
         negative = (values < 0) & ~faults.flagged(trail)
         trail = faults.merged(trail, faults.fault(negative, len(axis), _negative(channel, axis)))
     return Value(Exact.of_mask(values != 0) if node.type.kind == "yes/no" else data, None, trail)
 
 
-def _gaps(channel: Channel, axis: Axis, missing: Mask) -> Trail | None:
-    if not missing.any():
-        return None
+def data_ends(channel: Channel) -> tuple[Ints, Ints]:
+    """Where each account's data begins and ends, bad readings included."""
     accounts = 1 if channel.present is None else len(channel.present)
-    # Where each account's data begins and ends, bad readings included.
     first, last = np.full(accounts, FOREVER), np.full(accounts, -FOREVER)
     if len(channel.starts):
         present = EVERYWHERE if channel.present is None else channel.present
@@ -122,10 +73,61 @@ def _gaps(channel: Channel, axis: Axis, missing: Mask) -> Trail | None:
         row = flaw.account if accounts > 1 else 0
         first[row], last[row] = min(first[row], flaw.start), max(last[row], flaw.end)
     if (first == first[0]).all() and (last == last[0]).all():
-        first, last = first[:1], last[:1]
+        return first[:1], last[:1]
+    return first, last
+
+
+def _gaps(channel: Channel, axis: Axis, missing: Mask) -> Trail | None:
+    if not missing.any():
+        return None
+    first, last = data_ends(channel)
+    accounts = 1 if channel.present is None else len(channel.present)
     beyond = (axis.ends <= first[:, None]) | (axis.starts >= last[:, None])
     flags = missing * np.where(beyond, np.uint8(faults.BEYOND), np.uint8(faults.BROKEN))
     return Trail(flags, len(axis), cause=_missing_data(channel, axis, accounts))
+
+
+def _already_billed(
+    channel: Channel, axis: Axis, gaps: Trail | None, context: Context
+) -> Trail | None:
+    """Saved state shows that the account is older than its data, so that is no true beginning."""
+    if gaps is None or not context.job.saved:
+        return None
+    since, until = (
+        clock.midnight(axis.zone, bills[0][0]) for bills in (context.job.saved, context.job.bills)
+    )
+    cells = faults.flagged(gaps, faults.BEYOND) & (axis.ends > since) & (axis.starts < until)
+    text = (
+        f"The tariff looks back on `{channel.name}` for days that were billed before, and the data "
+        "doesn't have them."
+    )
+    return faults.fault(cells, len(axis), None, context.timeline.flag(Mark(text, incomplete=True)))
+
+
+def _estimates(channel: Channel, axis: Axis, context: Context) -> Trail | None:
+    by_account: dict[int | None, list[tuple[slice, DataNote]]] = {}
+    for note in context.job.notes:
+        if note.estimated and note.channel in ("", channel.name):
+            cells = slice(
+                np.searchsorted(axis.ends, note.start, "right"),
+                np.searchsorted(axis.starts, note.end),
+            )
+            by_account.setdefault(note.account, []).append((cells, note))
+    if not by_account:
+        return None
+    rows = 1 if by_account.keys() == {None} else len(context.job.accounts)
+    estimated = np.zeros((rows, len(axis)), bool)
+    for account, own in by_account.items():
+        for cells, _ in own:
+            estimated[slice(None) if account is None else account, cells] = True
+
+    def notes(found: Ints, account: int) -> list[str]:
+        own = by_account.get(None, []) + by_account.get(account, [])
+        return [
+            note.text for part, note in own if ((found >= part.start) & (found < part.stop)).any()
+        ]
+
+    return faults.estimated(estimated, len(axis), notes)
 
 
 def _missing_data(channel: Channel, axis: Axis, accounts: int) -> Cause:
@@ -209,16 +211,23 @@ def input_value(context: Context, node: Node, name: str) -> Value:
 
 def _level(context: Context, node: Node, channel: Channel) -> Value:
     timeline, spans = context.timeline, context.axis(node.grain)
+    is_per_bill = node.grain.base == BILL
     always = channel.dated and len(channel.starts) == 1 and channel.starts[0] == -FOREVER
     if always and channel.present is None:
-        return _laid(channel, timeline.axis(CONSTANT), node, timeline)
-    own = timeline.readings(_edges([channel], spans, timeline))
-    value = _laid(channel, own, node, timeline)
-    needed = spans
-    if node.grain.base == BILL:
-        needed = timeline.keep(
-            "first moments", lambda: Axis(spans.starts, spans.starts + 1, spans.zone)
+        return _laid(channel, timeline.axis(CONSTANT), node, context)
+    own = timeline.readings(
+        edges_of(
+            [channel],
+            union(spans.edges, timeline.axis(DAY).edges) if is_per_bill else spans.edges,
+            timeline,
         )
+    )
+    value = _laid(channel, own, node, context)
+    needed = spans
+    if is_per_bill:
+        days = timeline.axis(DAY)
+        first_days = days.ends[days.holding(spans.starts)]
+        needed = timeline.keep("first days", lambda: Axis(spans.starts, first_days, spans.zone))
     overlap = timeline.overlap(needed, own)
 
     def refuse(cells: Mask, text: str, repair: str) -> Trail | None:
@@ -232,7 +241,23 @@ def _level(context: Context, node: Node, channel: Channel) -> Value:
         f"has more than one value in {channel.origin}, where the tariff takes one per {node.grain}"
     )
     repair = f"give one value for each {node.grain}"
+    readings = value
     value = held(value, overlap.first, overlap.count, 1, lambda cells: refuse(cells, text, repair))
+    if is_per_bill and not (channel.dated or node.type.unit.is_amount):
+        value = value.with_faults(_later_values(context, channel, readings, own, value))
+    if is_per_bill and channel.dated and len(channel.starts) and node.type.unit.is_metered:
+        # Each row of energy is one bill's, so it can be neither passed over nor used twice.
+        bill = spans.holding(channel.starts)
+        inside = np.isin(np.arange(len(spans)), bill[~np.isin(channel.starts, spans.starts)])
+        text = f"has a row in {channel.origin} that is dated inside a bill, and would be dropped"
+        dropped = refuse(inside, text, "date each row by its bill's first day, or add a read there")
+        repeated = ~np.isin(spans.starts, channel.starts) & (spans.starts > channel.starts[0])
+        text = f"`{channel.name}` has no row for this bill, so an earlier bill's was used again."
+        flag = timeline.flag(Mark(text, incomplete=True))
+        is_dated = channel.starts[-1] > -FOREVER
+        value = value.with_faults(
+            dropped, faults.fault(repeated & is_dated, len(spans), None, flag)
+        )
     if node.type.unit.is_amount and not channel.dated:
         first = overlap.first
         unlike = (own.starts[first] != spans.starts) | (own.ends[first] != spans.ends)
@@ -243,13 +268,25 @@ def _level(context: Context, node: Node, channel: Channel) -> Value:
     return value.with_faults(refuse(~overlap.covered, "is missing", "give data for those days"))
 
 
+def _later_values(
+    context: Context, channel: Channel, readings: Value, own: Axis, first_day: Value
+) -> Trail | None:
+    """Notes the bills in which a column goes on to other values than the one that was taken."""
+    bills = context.axis(BILL)
+    groups = Groups(bills.holding(own.starts), len(bills))
+    taken = first_day.data.take(np.maximum(groups.owner, 0)[None])
+    differs = groups.any(readings.data.compare(taken, np.not_equal) & readings.usable)
+    text = f"`{channel.name}` changes within this bill, which takes the value of its first day."
+    return context.marked(differs, BILL, Mark(text))
+
+
 def _metered(context: Context, node: Node, name: str) -> Value:
     channel, axis = metered_channel(context, name), context.axis(node.grain)
     if channel is None:
         return (
             Value(Exact.of(0), EVERYWHERE) if node.type.absence else _not_given(context, node, name)
         )
-    value = _laid(channel, axis, node, context.timeline)
+    value = _laid(channel, axis, node, context)
     if channel.name != name:
         value = value.with_faults(context.value(node.args[0]).trail)
     if (

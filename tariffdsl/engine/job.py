@@ -7,10 +7,20 @@ from datetime import date
 
 from attrs import field, frozen
 
+from tariffdsl.compiler.ir import Mark
 from tariffdsl.core.data import Cell, Channel, DataNote, Table
 from tariffdsl.engine.periods import Period
 
-Past = Mapping[str, Mapping[date, Cell]]
+
+@frozen
+class Noted:
+    """An earlier bill's value, with the notes on what it rested on."""
+
+    cell: Cell
+    marks: tuple[Mark, ...]
+
+
+Past = Mapping[str, Mapping[date, Cell | Noted]]
 """One account's known values of earlier bills, by name and by the bill's first day."""
 
 
@@ -20,6 +30,7 @@ class Job:
 
     Each channel has one row, or one for each account. `pasts` is empty, or has one for each
     account, all with the same dates; `saved` are the earlier bills that saved state tells of.
+    With `follows_reads`, nothing says when earlier bills began.
     """
 
     bills: tuple[Period, ...]
@@ -28,5 +39,6 @@ class Job:
     events: Table | None = None
     pasts: tuple[Past, ...] = ()
     saved: tuple[Period, ...] = ()
+    follows_reads: bool = False
     as_of: date | None = None
     notes: tuple[DataNote, ...] = ()

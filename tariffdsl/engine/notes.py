@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import frozen
 
+from tariffdsl.compiler import ir
 from tariffdsl.compiler.grains import BILL
-from tariffdsl.core.data import NEVER_NEGATIVE, Channel
+from tariffdsl.compiler.ir import Mark
+from tariffdsl.compiler.program import Program
 from tariffdsl.core.int_arrays import Mask, widened
-from tariffdsl.core.notes import Assumption
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
-from tariffdsl.engine.periods import ONE_DAY, regular
+from tariffdsl.engine.periods import ONE_DAY, add_months, regular
 from tariffdsl.engine.pricing import PricedLine
 
 
@@ -30,9 +31,10 @@ def notes_for(evaluator: Evaluator, lines: list[PricedLine]) -> list[Note]:
     found: dict[tuple[str, bool], Mask] = {}
     sources = (
         _of_the_file(evaluator),
-        _of_the_data(evaluator, lines),
+        _of_the_data(evaluator),
         _of_likely_slips(evaluator),
-        _of_the_rates(evaluator, lines),
+        _of_the_dates(evaluator),
+        _of_what_it_rests_on(evaluator, lines),
     )
     for note in (note for source in sources for note in source):
         key = note.text, note.incomplete
@@ -52,24 +54,21 @@ def _of_the_file(evaluator: Evaluator) -> Iterator[Note]:
                 )
                 bills[account or 0, bill] = True
                 yield Note(text, bills, check.kind == "incomplete")
+        if check.kind == "incomplete":
+            words = check.message.text.replace("{}", "...").rstrip(".")
+            text = f"The data doesn't show whether this applies: {words}."
+            yield Note(text, checks.unchecked(evaluator, check), incomplete=True)
 
 
-def _of_the_data(evaluator: Evaluator, lines: list[PricedLine]) -> Iterator[Note]:
-    axis, earlier = evaluator.axis(BILL), evaluator.timeline.earlier
-    for (text, estimated), flag in evaluator.note_flags.items():
-        for line in lines:
-            trail = line.value.trail
-            if trail:
-                bills = widened(faults.flagged(trail, flag), len(axis))[:, earlier:]
-                yield Note(f"{text.rstrip('.')}.", bills, estimated)
-    for note in evaluator.job.notes:
-        bills = ((axis.starts < note.end) & (axis.ends > note.start))[None, earlier:]
-        # A bill may rest on data from outside its own days, so it can't be passed over.
-        outside = evaluator.program.reach.looks_outside and note.estimated
-        bills = bills | (outside & (axis.ends[None, earlier:] > note.start))
-        if note.account is not None:
-            bills = bills & (np.arange(len(evaluator.job.accounts)) == note.account)[:, None]
-        yield Note(note.text, bills, note.estimated)
+def _of_the_data(evaluator: Evaluator) -> Iterator[Note]:
+    """What the readers noticed goes by its dates. Their estimates go by what a bill used."""
+    axis, job, earlier = evaluator.axis(BILL), evaluator.job, evaluator.timeline.earlier
+    for note in job.notes:
+        if not note.estimated or note.channel not in ("", *evaluator.program.inputs):
+            bills = ((axis.starts < note.end) & (axis.ends > note.start))[None, earlier:]
+            if note.account is not None:
+                bills = bills & (np.arange(len(job.accounts)) == note.account)[:, None]
+            yield Note(note.text, bills, note.estimated)
 
 
 def _of_likely_slips(evaluator: Evaluator) -> Iterator[Note]:
@@ -82,53 +81,46 @@ def _of_likely_slips(evaluator: Evaluator) -> Iterator[Note]:
             reads = f"{bills[0][0]},{bills[1][1] + ONE_DAY}"
             text = f"These dates make two part bills. For one bill, give --reads {reads}."
             yield Note(text, everywhere)
-    for name in NEVER_NEGATIVE:
-        if (channel := evaluator.job.channels.get(name)) and channel.unit.is_metered:
-            text = (
-                f"`{name}` only ever rises, like a meter's running total, but each figure was "
-                "billed as the use in its own interval."
-            )
-            yield Note(text, everywhere & _only_rises(channel)[:, None])
 
 
-def _only_rises(channel: Channel) -> Mask:
-    """For each account, whether its readings creep up as a register's do."""
-    values, present = channel.values, channel.present
-    rises = np.zeros(len(values), bool)
-    early = values[:, :16]
-    likely = (early[:, 1:] >= early[:, :-1]).all(axis=1) | (present is not None)
-    for account in np.flatnonzero(likely):
-        own = values[account] if present is None else values[account][present[account]]
-        if len(own) >= 3 and (own[1:16] >= own[: len(own[1:16])]).all():
-            steps = np.diff(own)
-            mostly_up = 2 * np.count_nonzero(steps) > len(steps)
-            rises[account] = mostly_up and steps.min() >= 0 and steps.max() < own[0] // 8
-    return rises
-
-
-def _of_the_rates(evaluator: Evaluator, lines: list[PricedLine]) -> Iterator[Note]:
-    job, timeline = evaluator.job, evaluator.timeline
+def _of_the_dates(evaluator: Evaluator) -> Iterator[Note]:
+    job = evaluator.job
     if job.as_of:
         text = f"Every day is priced at the rates in force on {job.as_of}."
         yield Note(text, np.ones((1, len(job.bills)), bool))
-    for line in lines:
-        grounds = timeline.keep(("grounds", line.line), lambda: _grounds(evaluator, line.line.id))  # noqa: B023
-        if grounds:
-            applies = line.items.bills.any(line.applies)[:, timeline.earlier :]
-            yield from (Note(note.text, note.bills & applies) for note in grounds)
+    for day, title in evaluator.program.checked:
+        stale = np.array([[(job.as_of or last) > add_months(day, 12) for _, last in job.bills]])
+        text = (
+            f"{title} was last checked against the utility's sheets on {day}, more than a year "
+            "before this bill. Its rates may have changed since."
+        )
+        yield Note(text, stale)
 
 
-def _grounds(evaluator: Evaluator, line_id: str) -> list[Note]:
-    """The proposed rates and assumptions that a line rests on."""
-    program, job = evaluator.program, evaluator.job
-    names, notes = program.closure([line_id]), []
-    days = [(job.as_of, job.as_of) if job.as_of else bill for bill in job.bills]
-    for version in (version for series in program.series_of(names) for version in series):
-        bills = np.array([[version.overlaps(*span) for span in days]])
-        texts = [f"The rates from {version.first} are proposed."] * version.proposed
-        notes += [
-            Note(text, bills) for text in texts + [Assumption.of(a) for a in version.assumptions]
-        ]
-    always = np.ones((1, len(days)), bool)
-    assumed = (text for name in names for text in program.definitions[name].assumptions)
-    return notes + [Note(Assumption.of(text), always) for text in dict.fromkeys(assumed)]
+def _of_what_it_rests_on(evaluator: Evaluator, lines: list[PricedLine]) -> Iterator[Note]:
+    """The notes that have come down to the lines, along the trails of their cells."""
+    timeline = evaluator.timeline
+    trail, size = faults.merged(*(line.value.trail for line in lines)), len(timeline.bills)
+    if trail is None:
+        return
+    estimated = widened(faults.flagged(trail, faults.ESTIMATED), size)[:, timeline.earlier :]
+    found: dict[str, Mask] = {}
+    for account, bill in np.argwhere(estimated).tolist():
+        for text in faults.estimates(
+            [(trail, np.arange(size) == bill + timeline.earlier)], account
+        ):
+            found.setdefault(text, np.zeros(estimated.shape, bool))[account, bill] = True
+    yield from (Note(text, bills, incomplete=True) for text, bills in found.items())
+    # In a fixed order, since flags are numbered as the run happens to need them.
+    order = timeline.keep("order of marks", lambda: _written_order(evaluator.program))
+    for mark in sorted(timeline.flags, key=lambda mark: (order.get(mark, -1), mark.text)):
+        bills = widened(faults.flagged(trail, timeline.flags[mark]), size)[:, timeline.earlier :]
+        yield Note(mark.text, bills, mark.incomplete)
+
+
+def _written_order(program: Program) -> dict[Mark, int]:
+    marks: list[Mark] = []
+    for name, line in program.lines.items():
+        nodes = ir.walk(program.definitions[name].body, through_names=True)
+        marks += [*line.marks, *(mark for node in nodes for mark in node.marks + node.marks_all)]
+    return {mark: place for place, mark in enumerate(dict.fromkeys(marks))}

@@ -6,18 +6,41 @@ from typing import assert_never
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.ir import Node
-from tariffdsl.engine import aggregates, calendar, cellwise, history, inputs, selections
+from tariffdsl.engine import (
+    aggregates,
+    calendar,
+    cellwise,
+    history,
+    inputs,
+    readings,
+    repeats,
+    selections,
+)
 from tariffdsl.engine.context import Context
 from tariffdsl.engine.regrain import regrain
-from tariffdsl.engine.values import Value
+from tariffdsl.engine.values import EVERYWHERE, Value
 
 
 def operate(context: Context, node: Node) -> Value:
+    value = _worked(context, node)
+    if kept := context.program.reach.kept.get(node.name or node):
+        value = history.recalled(context, kept, value)
+    for mark in node.marks:
+        present = (
+            EVERYWHERE if value.none is None or node.type.absence != "filtered" else ~value.none
+        )
+        value = value.with_faults(context.marked(present, node.grain, mark))
+    for mark in node.marks_all:
+        value = value.with_faults(context.marked(EVERYWHERE, node.grain, mark))
+    return value
+
+
+def _worked(context: Context, node: Node) -> Value:
     match node.op:
         case ops.Constant(cell):
             return cellwise.constant(context, node, cell)
-        case ops.Name(name):
-            return history.recalled(context, name, context.value(node.operands[0]))
+        case ops.Name() | ops.Reread():
+            return context.value(node.operands[0])
         case ops.Line(line_id):
             return context.line(line_id)
         case ops.Input(name):
@@ -82,6 +105,12 @@ def operate(context: Context, node: Node) -> Value:
             return calendar.start(context, node)
         case ops.Length():
             return calendar.lengths(context, node)
-        case ops.Months(proration):
-            return calendar.months(context, node, proration)
+        case ops.Months() as months:
+            return calendar.months(context, node, months)
+        case ops.DayShare(seasons):
+            return calendar.day_share(context, node, seasons)
+        case ops.Once() as once:
+            return repeats.once(context, node, once)
+        case ops.Rolling():
+            return readings.rolling(context, node)
     assert_never(node.op)

@@ -22,19 +22,21 @@ Period = tuple[date, date]
 """A first and a last day."""
 
 ONE_DAY = timedelta(1)
-_SHORTEST_READ_CYCLE = 20 * clock.DAY
+_SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
+"""The days between two meter reads that are about a month apart."""
 
 
 def add_months(day: date, months: int) -> date:
-    moved = pendulum.date(day.year, day.month, day.day).add(months=months)
-    return date(moved.year, moved.month, moved.day)
+    return date.fromordinal(pendulum.instance(day).add(months=months).toordinal())
 
 
 def months_over(first: date, last: date, months: int) -> list[Period]:
     """The spans of so many months, counted from January, that meet those days."""
-    numbers = [day.year * 12 + day.month - 1 for day in (first, last)]
-    steps = range(numbers[0] - numbers[0] % months, numbers[1] + months + 1, months)
-    return between_reads([date(step // 12, step % 12 + 1, 1) for step in steps])
+    start = pendulum.instance(first).start_of("month").subtract(months=(first.month - 1) % months)
+    starts = pendulum.Interval(start, pendulum.instance(last).add(months=months)).range(
+        "months", months
+    )
+    return between_reads([date.fromordinal(day.toordinal()) for day in starts])
 
 
 def seasons_over(first: date, last: date, program: Program, name: str) -> list[Period]:
@@ -110,7 +112,10 @@ def _from_data(
 ) -> tuple[list[Period], list[str]]:
     series = [each for each in channels if not each.dated and len(each.starts)]
     metered = [
-        each for each in series if program.definitions[each.name].type.unit.is_metered
+        each
+        for each in series
+        if each.name not in program.definitions
+        or program.definitions[each.name].type.unit.is_metered
     ] or series
     if not metered:
         message = "there are no readings to take the billing periods from"
@@ -123,8 +128,7 @@ def _from_data(
     if first <= last:
         _check_range(first, last)
         reads = metered[0]
-        if (reads.ends - reads.starts).max() >= _SHORTEST_READ_CYCLE and not program.billing.season:
-            # Monthly meter reads are their own billing periods.
+        if _are_meter_reads(reads, program):
             spans = zip(reads.starts, reads.ends, strict=True)
             periods = [
                 (clock.local(zone, a).date(), clock.local(zone, b - 1).date()) for a, b in spans
@@ -138,6 +142,14 @@ def _from_data(
         message = f"the data covers no whole billing period: it runs {covers}"
         raise data_error("no-bills", message, "to bill a part, give --from and --through")
     return bills, _left_over(zone, metered, bills, start, through)
+
+
+def _are_meter_reads(channel: Channel, program: Program) -> bool:
+    """Whether each reading is about one billing period. A first or last one may be short."""
+    days = (channel.ends - channel.starts) / clock.DAY / program.billing.months
+    is_long = days >= _SHORTEST_MONTH
+    all_fit = is_long.any() and is_long[1:-1].all() and (days <= _LONGEST_MONTH).all()
+    return bool(all_fit) and not program.billing.season
 
 
 def _left_over(
@@ -156,39 +168,38 @@ def _left_over(
     return [note] if left else []
 
 
-def earlier_bills(
-    program: Program,
-    bills: Sequence[Period],
-    saved: Sequence[Period],
-    typed: set[date],
-    back_to: date,
-) -> tuple[list[Period], int]:
-    """The bills before these that a look-back needs, and how many of the first are guesses.
+def is_regular(program: Program, bills: Sequence[Period]) -> bool:
+    """Whether these are the tariff's own billing periods. The last may be cut short."""
+    periods = regular(program, bills[0][0], bills[-1][1])
+    return periods[:-1] == list(bills[:-1]) and [p[0] for p in periods[-1:]] == [bills[-1][0]]
 
-    `saved` are those in saved state, and `typed` the first days of those typed in as history.
-    """
-    if not program.reach.bills_back:
-        return [], 0
-    known = [*saved, *bills]
-    first, wanted = known[0][0], program.reach.bills_back - len(saved)
-    typed = {day for day in typed if day < first}
-    months = 12 if program.billing.season else program.billing.months
-    floor = max(min(back_to, *typed, add_months(first, -months * max(wanted, 0))), date(1800, 1, 1))
-    if floor >= first:
-        return list(saved), 0
-    starts_a_period = any(start == first for start, _ in regular(program, first, first))
-    if starts_a_period and list(bills) == _cut(program, bills[0][0], bills[-1][1]):
-        periods = regular(program, floor, first - ONE_DAY)
-        if stray := sorted(typed - {start for start, _ in periods}):
-            message = f"the history has {listed(map(str, stray))}, on which no bill starts"
-            raise data_error("history", message, "date each value by its bill's first day")
-        return [*periods, *saved], 0
-    # Nothing says when the meter was read before, so those bills can't be worked again.
+
+def regular_before(program: Program, first: date, typed: set[date], back_to: date) -> list[Period]:
+    """The tariff's periods before `first`, back to that day and to the `typed` history."""
+    floor = min([back_to, *typed])
+    periods = regular(program, floor, first - ONE_DAY) if floor < first else []
+    if typed and min(typed) not in (start for start, _ in periods):
+        # The account's first bill began within a period.
+        periods = [(max(start, min(typed)), end) for start, end in periods if end >= min(typed)]
+    if stray := sorted(typed - {start for start, _ in periods}):
+        message = f"the history has {listed(map(str, stray))}, on which no bill starts"
+        repair = (
+            "date each value by its bill's first day; for bills between meter reads, use --reads"
+        )
+        raise data_error("history", message, repair)
+    return periods
+
+
+def typed_before(program: Program, first: date, typed: set[date]) -> list[Period]:
+    """The bills that start on the `typed` days. Nothing says when the meter was read before."""
     periods = between_reads([*sorted(typed), first])
     for start, end in periods:
-        if (end - start).days > 46 * months:
+        if (end - start).days > _LONGEST_MONTH * period_months(program):
             message = f"the history lacks a bill between {start} and {end + ONE_DAY}"
             raise data_error("history", message, "give a value for every earlier bill")
-    earliest, count = min([first, *typed]), max(wanted - len(periods), 0)
-    guesses = between_reads([add_months(earliest, -months * back) for back in range(count, -1, -1)])
-    return [*guesses, *periods, *saved], count
+    return periods
+
+
+def period_months(program: Program) -> int:
+    """The months from one bill's start to the next one's."""
+    return 12 if program.billing.season else program.billing.months

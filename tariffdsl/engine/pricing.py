@@ -8,6 +8,7 @@ import numpy as np
 from attrs import frozen
 
 from tariffdsl.compiler.grains import BILL, EVENT
+from tariffdsl.compiler.ir import Mark
 from tariffdsl.compiler.program import Charge
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
@@ -27,12 +28,14 @@ class Items:
     """The rows that a line may put on the bills.
 
     `groups` takes the cells of its quantity to items, and `bills` takes items to bills.
+    `spans` has the bill or event of each item.
     """
 
     groups: Groups
     bills: Groups
     labels: list[str]
     periods: list[str | None]
+    spans: Ints
 
 
 @frozen(eq=False)
@@ -58,9 +61,10 @@ def _items(context: Context, line: Charge) -> Items:
     program, bills, lanes = context.program, context.axis(BILL), cells_per_span(coarse)
     size = context.size(fine)
     owner = np.arange(size) if fine == coarse else membership(context, fine, coarse).groups.owner
-    if (empty := empty_cells(context, coarse)) is not None:
+    if not line.keeps_empty_periods and (empty := empty_cells(context, coarse)) is not None:
         owner = np.where(np.append(empty[0], True)[owner], -1, owner)
-    placed = timeline.placing(context.axis(fine), fine, BILL)
+    axis = context.axis(fine)
+    placed = axis if axis.parents else timeline.placing(axis, fine, BILL)
     starts = np.repeat(placed.starts, cells_per_span(fine))
     bill = (
         bills.holding(context.axis(coarse).starts)[owner // lanes]
@@ -95,7 +99,13 @@ def _items(context: Context, line: Charge) -> Items:
             label += f", {show_stretch(timeline.zone, *part)}"
         labels.append(label)
         periods.append(period)
-    return Items(Groups(cells, len(keys)), Groups(item_bills, len(bills)), labels, periods)
+    return Items(
+        Groups(cells, len(keys)),
+        Groups(item_bills, len(bills)),
+        labels,
+        periods,
+        keys % max(targets, 1) // lanes,
+    )
 
 
 def _by_price(groups: Groups, price: Exact) -> tuple[Groups, Groups, Ints]:
@@ -146,5 +156,16 @@ def price_line(context: Context, line: Charge) -> PricedLine:
         line_trail = faults.merged(
             line_trail, faults.reduced(strays, to_bills) if to_bills else strays
         )
+    billed = items.bills.any(applies)
+    marks = [context.marked(billed, BILL, mark) for mark in line.marks]
+    for node in line.shared_if_changing:
+        changes = faults.flagged(context.value(node).trail, faults.BROKEN)
+        if node.grain.by:
+            changes = membership(context, node.grain, BILL).groups.any(changes)
+        text = (
+            f"{line.label} was shared out by days, as its rate or condition changes in this bill."
+        )
+        marks.append(context.marked(billed & changes, BILL, Mark(text)))
+    line_trail = faults.merged(line_trail, *marks)
     value = Value(items.bills.sum(Exact(cents, cent)), None, line_trail)
     return PricedLine(line, items, applies, quantities, rates, one_rate, cents, value)

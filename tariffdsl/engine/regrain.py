@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from tariffdsl.compiler.grains import BILL, CONSTANT, Grain, Split
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Diagnostic
@@ -23,12 +23,13 @@ from tariffdsl.engine.groups import Groups, ragged
 from tariffdsl.engine.values import Value, any_of
 
 OUTSIDE = "outside"
+_SHARED = Mark("A reading spans a change of rate or season, so it was shared out by days.")
 
 
 def regrain(context: Context, node: Node) -> Value:
     source = node.args[0]
     value = context.value(source)
-    if not (value.static and node.grain.span == "reading"):
+    if not (value.static and node.grain.span in ("reading", "rolling")):
         return _moved(context, value, source, node)
 
     def once() -> Value:
@@ -43,6 +44,8 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
     if own == CONSTANT and value.trail is None:
         return Value(value.data, value.none)
     axis = context.axis(grain)
+    if axis.parents and source.type.steady and own.is_time and not own.by:
+        return _shared(context, value, own, grain)
     if own.base == CONSTANT:
         zeros = np.zeros(len(axis), np.int64)
         overlap = Overlap(zeros, zeros + 1, zeros == 0)
@@ -59,9 +62,11 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
         lane = np.broadcast_to(period.data.steps(Fraction(1)).array[0], len(axis))
 
     def changes(cells: Mask) -> Trail | None:
+        if grain.span == "rolling" and (value.static or source.type.steady):
+            return faults.fault(cells, len(axis), None, faults.ACROSS)
         if grain.span == "reading":
             what = f"`{context.program.text(source.span)}` changes"
-            return faults.fault(cells, len(axis), too_coarse(axis, grain, what))
+            return faults.fault(cells, len(axis), too_coarse(axis.parents or axis, grain, what))
         repair = (
             "end one bill at the change, with --reads; or have the tariff share it out by days: a "
             "line's rate with `priced at` and `prorated by days`, anything else as a sum per day"
@@ -76,12 +81,35 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
     step = cells_per_span(own)
     result = held(value, overlap.first[span] * step + lane, overlap.count[span], step, changes)
     text = f"{{}} has no value, as this lies outside every {own.base}"
-    repair, flag = "check the dates", faults.BEYOND
-    if own.base == BILL:
+    repair, flag, uncovered = "check the dates", faults.BEYOND, ~overlap.covered[span]
+    early = None
+    if own.base == BILL and uncovered.any():
         # The edge of the bills must not pass for the end of the data.
         repair, flag = "have the tariff take it per day or per month, not per bill", faults.BROKEN
-    outside = context.fault(~overlap.covered[span], node, OUTSIDE, text, repair, flag)
-    return result.with_faults(outside, period.trail if period else None)
+        edge = context.timeline.edge(late=False)
+        if context.timeline.extent.regular and edge != faults.BEYOND:
+            before = uncovered & (axis.starts[span] < context.axis(BILL).starts[0])
+            early, uncovered = (
+                context.fault(before, node, OUTSIDE, text, repair, edge),
+                uncovered & ~before,
+            )
+    outside = context.fault(uncovered, node, OUTSIDE, text, repair, flag)
+    return result.with_faults(outside, early, period.trail if period else None)
+
+
+def _shared(context: Context, value: Value, own: Grain, grain: Grain) -> Value:
+    """A dated value for each day's share of a reading, with a note if it changes within one."""
+    pieces, spans = context.axis(grain), context.axis(own)
+    assert pieces.parents
+    met = context.timeline.overlap(pieces.parents, spans)
+    flag = context.timeline.flag(_SHARED)
+    sound = Value(value.data, value.none)
+    changes = held(
+        sound, met.first, met.count, 1, lambda cells: faults.fault(cells, len(pieces), None, flag)
+    )
+    return value.take(context.timeline.overlap(pieces, spans).first[None]).with_faults(
+        changes.trail
+    )
 
 
 def _lanes(own: Grain, grain: Grain, spans: int) -> tuple[Ints, Ints]:
@@ -113,20 +141,24 @@ def held(
 
 def period_at(context: Context, split: Split, grain: Grain) -> Value:
     """The place of each span's period in its set. A span that lies across two is a fault."""
-    axis, periods = context.axis(grain), context.named(split.name)
+    axis, periods, timeline = context.axis(grain), context.named(split.name), context.timeline
 
     def make() -> Value:
-        overlap = context.timeline.overlap(axis, context.axis(split.grain))
-        cause = too_coarse(axis, grain, f"the period of `{split.name}` changes")
+        if axis.parents and split.steady:
+            return _shared(context, periods, split.grain, grain)
+        spans = timeline.placing(axis, grain, split.grain)
+        overlap = timeline.overlap(spans, context.axis(split.grain))
+        cause = too_coarse(spans, grain, f"the period of `{split.name}` changes")
+        flag = faults.ACROSS if grain.span == "rolling" else faults.BROKEN
         return held(
             periods,
             overlap.first,
             overlap.count,
             1,
-            lambda cells: faults.fault(cells, len(axis), cause),
+            lambda cells: faults.fault(cells, len(axis), cause, flag),
         )
 
-    return context.timeline.keep((split.name, axis), make) if periods.static else make()
+    return timeline.keep((split.name, axis), make) if periods.static else make()
 
 
 def too_coarse(axis: Axis, grain: Grain, what: str, window: str = "") -> Cause:
@@ -144,6 +176,8 @@ def too_coarse(axis: Axis, grain: Grain, what: str, window: str = "") -> Cause:
         message = f"{names} is too coarse: {what} within its reading of {length} for {place}{more}"
         repair = f"give readings {window or 'that start and end where the tariff changes'}"
         repair += "; or have the tariff spread them, with `accept coarser data`"
+        if not window and end - start > clock.DAY:
+            repair += ", or share them across a change of rate or season, with `prorated by days`"
         return [Diagnostic("too-coarse", message, repair)]
 
     return cause

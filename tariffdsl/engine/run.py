@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from tariffdsl.compiler import versions
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Program
+from tariffdsl.core import limits
 from tariffdsl.core.errors import (
     DataError,
     Diagnostic,
+    data_error,
     tariff_error,
 )
 from tariffdsl.core.int_arrays import Mask
@@ -19,6 +22,7 @@ from tariffdsl.core.words import listed
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.aggregates import billed_cells
 from tariffdsl.engine.evaluate import Evaluator
+from tariffdsl.engine.extent import WIDEST
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.notes import notes_for
@@ -27,13 +31,48 @@ from tariffdsl.engine.results import Results
 from tariffdsl.engine.settings import has_default
 
 
-def run(program: Program, job: Job) -> Results:
-    """Raises DataError for a fault of the whole job. One account's faults go in `failures`."""
+def run(program: Program, job: Job, also: Sequence[str] = ()) -> Results:
+    """Raises DataError for a fault of the whole job. One account's faults go in `failures`.
+
+    `also` are names that the caller will look at, whether or not the bills need them.
+    """
     require_tariff(program)
     _require_rates(program, job)
-    evaluator = Evaluator(program, job)
+    evaluator = evaluate(program, job, also)
     lines = [evaluator.priced(name) for name in program.lines]
     return Results(evaluator, lines, notes_for(evaluator, lines), failures(evaluator))
+
+
+def evaluate(program: Program, job: Job, also: Sequence[str] = ()) -> Evaluator:
+    """Works the job on a timeline, and again on a longer one if a formula fell off its end."""
+    extra = (0, 0)
+    while True:
+        evaluator = Evaluator(program, job, extra)
+        before, after = (
+            min(max(days * 4, 32), WIDEST) if _falls_off(evaluator, flag, also) else days
+            for days, flag in zip(extra, (faults.EARLY, faults.LATE), strict=True)
+        )
+        if (before, after) == extra:
+            return evaluator
+        extra = before, after
+        if len(job.accounts) > 1 and sum(extra) * 96 * len(job.accounts) > limits.DATA_CELLS * 4:
+            message = "the tariff looks too far from these bills to work so many accounts at once"
+            raise data_error("too-long", message, "bill fewer accounts together")
+
+
+def _falls_off(evaluator: Evaluator, flag: int, also: Sequence[str]) -> bool:
+    """Whether a longer timeline could give a value to a cell that the bills or the state need."""
+    program = evaluator.program
+    if not (program.reach.looks_outside or program.reach.grains):
+        return False
+    needed = [program.definitions[name].node for name in (*program.lines, *also)]
+    needed += [node for check in program.checks for node in (check.condition, *check.shown)]
+    for node in [*needed, *(kept.node for kept in program.reach.kept.values())]:
+        trail = evaluator.value(node).trail
+        cells = faults.flagged(trail, flag) & ~faults.flagged(trail, faults.BEYOND | faults.BROKEN)
+        if cells.any() and (cells & billed_cells(evaluator, node.grain)).any():
+            return True
+    return False
 
 
 def require_tariff(program: Program) -> None:
@@ -50,11 +89,12 @@ def require_tariff(program: Program) -> None:
 def _require_rates(program: Program, job: Job) -> None:
     """Even a bill that needs no rate, such as one with no events, must fall within the tariff."""
     first, last = (job.as_of, job.as_of) if job.as_of else (job.bills[0][0], job.bills[-1][1])
+    needed = [name for name, line in program.lines.items() if not line.has_own_dates]
     found = []
     for series in program.series:
         begins, ends = series[0].first, series[-1].last
         outside = first < begins or (ends is not None and last > ends)
-        if outside and series in program.series_of(program.closure(program.lines)):
+        if outside and series in program.series_of(program.closure(needed, through_lines=False)):
             day = first if first < begins else last
             message = f"there are no rates for {day}: {versions.in_force(begins, ends)}"
             found.append(Diagnostic("no-rates", message, versions.NO_RATES_HELP))

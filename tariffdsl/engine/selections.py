@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from tariffdsl.compiler import ops
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import BILL, EVENT
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core import clock
@@ -16,47 +16,77 @@ from tariffdsl.core.moments import SECOND, day_numbers, instants
 from tariffdsl.core.units import DAYS
 from tariffdsl.engine import faults, history
 from tariffdsl.engine.aggregates import billed_cells, empty_cells, incomplete_spans, membership
-from tariffdsl.engine.context import Context
+from tariffdsl.engine.context import Context, cells_per_span
+from tariffdsl.engine.extent import WIDEST
+from tariffdsl.engine.faults import Trail
+from tariffdsl.engine.inputs import data_ends
 from tariffdsl.engine.regrain import OUTSIDE
-from tariffdsl.engine.values import Value, any_of, of_mask
+from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
+
+_ENDLESS = 400
+"""A run that goes on for so many days past the data, as a steady setting does, has no end."""
 
 
-def _fetched(context: Context, node: Node, value: Value, index: Ints, size: int) -> Value:
-    """The cells at `index`, and a fault where it points off an axis of `size` cells."""
+def _fetched(context: Context, node: Node, index: Ints, early: Mask, late: Mask) -> Value:
+    """The operand's cells at `index`. Where that is off its axis, `early` and `late` say why."""
+    source, timeline = node.args[0], context.timeline
+    value, size = context.value(source), context.size(source.grain)
     index = widened(index, context.size(node.grain))
     off = (index < 0) | (index >= size)
     found = value.take(np.clip(index, 0, size - 1)) if size else Value(Exact.of(0))
-    text = "{} reaches outside the data"
-    outside = context.fault(off, node, OUTSIDE, text, "give data for a longer time", faults.BEYOND)
+    code, text, repair = OUTSIDE, "{} reaches outside the data", "give data for a longer time"
+    before, after = timeline.edge(late=False), timeline.edge(late=True)
+    if source.grain.span in ("event", "event hour", "data"):
+        before = after = faults.BEYOND
+    elif source.grain.base == BILL:
+        before, after = before if timeline.extent.regular else faults.BEYOND, faults.BEYOND
+        name = context.program.text(source.span)
+        code, repair = "history", history.repair_for(name)
+        text = f"{{}} needs `{name}` of a bill whose meter-read dates are not known"
+    sides = (off & early, before), (off & late, after), (off & ~early & ~late, faults.BEYOND)
+    outside = [context.fault(cells, node, code, text, repair, flag) for cells, flag in sides]
     none = None if found.none is None else any_of(found.none & ~off)
-    return Value(found.data, none, faults.merged(faults.only(found.trail, ~off), outside))
+    return Value(found.data, none, faults.merged(faults.only(found.trail, ~off), *outside))
 
 
 def shift(context: Context, node: Node, step: int) -> Value:
     size = context.size(node.grain)
-    index = np.arange(size)[None] + step
-    value = _fetched(context, node, context.value(node.args[0]), index, size)
-    if node.grain == BILL:
+    index = np.arange(size)[None] + step * cells_per_span(node.grain)
+    value = _fetched(context, node, index, index < 0, index >= size)
+    beyond = faults.flagged(value.trail, faults.BEYOND)
+    if node.grain.base == BILL or not beyond.any():
         return value
     # The data may end beside the bills, but not within them; and every event needs its own.
-    due = np.ones(size, bool) if node.grain == EVENT else billed_cells(context, node.grain)
-    return value.without(faults.flagged(value.trail, faults.BEYOND) & ~np.pad(due, 1)[index + 1])
+    due = np.ones((1, size), bool) if node.grain == EVENT else _billed_or_part_given(context, node)
+    absent = beyond & ~take(np.pad(due, [(0, 0), (1, 1)]), index + 1)
+    return Value(value.data, any_of(value.none, absent), faults.forgiven(value.trail, absent))
+
+
+def _billed_or_part_given(context: Context, node: Node) -> Mask:
+    """A year that the data covers in part is not one from before the account: it is unknown."""
+    axis, due = context.axis(node.grain), billed_cells(context, node.grain)[None]
+    for part in ir.walk(node, through_names=True):
+        channel = context.channel(part.op.name) if isinstance(part.op, ops.Input) else None
+        for edge in data_ends(channel) if channel and not channel.dated else ():
+            due = due | ((axis.starts < edge[:, None]) & (edge[:, None] < axis.ends))
+    return due
 
 
 def recent(context: Context, node: Node) -> Value:
-    axis, width = context.axis(node.grain), node.grain.width
-    index = (np.arange(len(axis))[:, None] + np.arange(1 - width, 1)).reshape(1, -1)
-    value = _fetched(context, node, context.value(node.args[0]), index, len(axis))
+    axis, width, source = context.axis(node.grain), node.grain.width, node.args[0]
+    each, cells = cells_per_span(source.grain), np.arange(context.size(source.grain))
+    index = (cells[:, None] + each * np.arange(1 - width, 1)).reshape(1, -1)
+    value = _fetched(context, node, index, index < 0, ~EVERYWHERE)
     if len(node.args) == 1 or not len(axis):
         return value
-    since = context.value(node.args[1]).take(np.repeat(np.arange(len(axis)), width)[None])
+    since = context.value(node.args[1]).take(np.repeat(cells, width)[None])
     begins = clock.midnights(context.program.zone, day_numbers(since.data))
-    if node.grain.base == BILL and node.args[0].name:
-        marks = history.worked_from_too_early(context, node.args[0].name, begins[:, -1:])
+    if node.grain.base == BILL:
+        marks = history.worked_from_too_early(context, source, begins[:, -1:])
         value = value.with_faults(faults.gathered(marks, np.maximum(index, 0)))
     # Before the first span there may be bills or days that are unknown, but there are no events.
     before_all = -FOREVER if node.grain.base == EVENT else axis.starts[0]
-    ends = np.append(before_all, axis.ends)[np.maximum(index + 1, 0)]
+    ends = np.append(before_all, axis.ends)[np.maximum(index // each + 1, 0)]
     return value.without((ends <= begins) | ~since.usable).with_faults(since.trail)
 
 
@@ -73,9 +103,11 @@ def recent_days(context: Context, node: Node) -> Value:
     chosen = np.stack(rows)
     earliest = np.repeat(chosen[:, :, 0], width, axis=1)
     trail = faults.spanning(test.trail, np.maximum(earliest, 0), np.repeat(today, width)[None])
-    text = f"too few days since {timeline.first} meet the condition of {{}}"
+    text = "too few earlier days meet the condition of {}"
     short = (earliest < 0) & ~faults.flagged(trail)
-    too_few = context.fault(short, node, "history", text, "give earlier data", faults.BEYOND)
+    too_few = context.fault(
+        short, node, "history", text, "give earlier data", timeline.edge(late=False)
+    )
     dates = days[np.maximum(chosen, 0)].reshape(len(rows), -1)
     return Value(Exact(IntArray(dates)), None, faults.merged(trail, too_few))
 
@@ -115,7 +147,10 @@ def top(context: Context, node: Node, op: ops.Top) -> Value:
 def _at_instants(context: Context, node: Node, times: Ints, *keys: Value) -> Value:
     """The series' cells at those times. Where a key is none or faulty, so is the result."""
     axis = context.axis(node.args[0].grain)
-    found = _fetched(context, node, context.value(node.args[0]), axis.holding(times), len(axis))
+    start = axis.starts[0] if node.args[0].grain == BILL else context.timeline.start
+    found = _fetched(
+        context, node, axis.holding(times), times < start, times >= context.timeline.end
+    )
     trail = found.trail
     for key in keys:
         trail = faults.only(trail, key.usable)
@@ -167,12 +202,28 @@ def run(context: Context, node: Node, strictly_longer: bool) -> Value:
         else Exact(IntArray(edges[stop] - edges[first]), SECOND)
     )
     long = holds & length.compare(limit.data, np.greater if strictly_longer else np.greater_equal)
-    # A run that is cut short by a gap, and not by the end of the data, might have gone on.
-    gaps = faults.only(test.trail, ~faults.flagged(test.trail, faults.BEYOND))
-    ends = faults.spanning(gaps, np.maximum(first - 1, 0), np.minimum(stop + 1, len(axis)))
     length_trail = faults.only(faults.spanning(test.trail, first, stop), holds)
-    trails = test.trail, limit.trail, length_trail, faults.only(ends, holds & ~long)
-    return of_mask(long, faults.merged(*trails))
+    ends = _at_the_ends(context, node, test, first, stop, WIDEST, holds & ~long)
+    return of_mask(long, faults.merged(test.trail, limit.trail, length_trail, ends))
+
+
+def _at_the_ends(
+    context: Context, node: Node, test: Value, first: Ints, stop: Ints, enough: int, cells: Mask
+) -> Trail | None:
+    """A run that is cut short by a gap or by the timeline, not by the data's end, may go on."""
+    size = context.size(node.grain)
+    gaps = faults.forgiven(test.trail, faults.flagged(test.trail, faults.BEYOND))
+    trails = [faults.spanning(gaps, np.maximum(first - 1, 0), np.minimum(stop + 1, size))]
+    for late, touches in ((False, first == 0), (True, stop == size)):
+        flag = context.timeline.edge(late, enough)
+        has_more = node.grain.span != "data" and (
+            node.grain != BILL or (not late and context.timeline.extent.regular)
+        )
+        if flag != faults.BEYOND and has_more:
+            trails.append(
+                context.fault(touches, node, OUTSIDE, "{} may go on", "check the dates", flag)
+            )
+    return faults.only(faults.merged(*trails), cells)
 
 
 def unfinished(context: Context, node: Node) -> Value:
@@ -180,5 +231,6 @@ def unfinished(context: Context, node: Node) -> Value:
     holds, first, stop = _runs(test, size)
     beyond = widened(faults.flagged(test.trail, faults.BEYOND), size)
     padded = np.pad(beyond, [(0, 0), (1, 1)], constant_values=True)
-    trail = faults.merged(test.trail, faults.only(faults.spanning(test.trail, first, stop), holds))
+    ends = _at_the_ends(context, node, test, first, stop, _ENDLESS, holds)
+    trail = faults.merged(test.trail, faults.cleared(ends, faults.BROKEN))
     return of_mask(holds & (take(padded, first) | take(padded, stop + 1)), trail)

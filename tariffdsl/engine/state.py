@@ -10,21 +10,27 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from attrs import frozen
 
-from tariffdsl.compiler.ir import Type
+from tariffdsl.compiler.ir import Mark, Type
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.files import write_atomically
+from tariffdsl.core.int_arrays import row
+from tariffdsl.core.notes import Assumption, as_note
 from tariffdsl.core.units import parse_unit
-from tariffdsl.engine.job import Past
+from tariffdsl.engine import faults
+from tariffdsl.engine.job import Noted, Past
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
+from tariffdsl.engine.timeline import Timeline
+from tariffdsl.engine.values import Value
 
-_FORMAT, _VERSION = "tariffdsl-state", 1
-Stored = Mapping[str, str | bool | None]
+_FORMAT, _VERSION = "tariffdsl-state", 2
+Stored = dict[str, Any]
 
 
 def _refusal(message: str, repair: str) -> DataError:
@@ -58,7 +64,7 @@ class State:
             document = json.loads(text)
             if document["format"] != _FORMAT:
                 raise ValueError("it is in another format")
-            if document["version"] != _VERSION:
+            if document["version"] not in (1, _VERSION):
                 message = f"the saved state is of version {document['version']}"
                 raise _refusal(message, "it was written by a newer tariffdsl: upgrade")
             bills = tuple(
@@ -123,21 +129,57 @@ def _restored(stored: Any, kind: Type) -> Cell:
     return date.fromisoformat(value) if kind.kind == "date" else int(value)
 
 
+def _notes(value: Value, account: int, cell: int, timeline: Timeline) -> list[Stored]:
+    """What a value rests on, which any later bill that reads it must say too."""
+    if value.trail is None:
+        return []
+    flags = int(row(value.trail.flags, account, value.trail.size)[cell])
+    marks = [mark for mark, flag in timeline.flags.items() if flags & flag]
+    if flags & faults.ESTIMATED:
+        roots = [(value.trail, np.arange(value.trail.size) == cell)]
+        marks += [Mark(text, incomplete=True) for text in faults.estimates(roots, account)]
+    return [
+        {"text": mark.text, "kind": as_note(mark.text).kind, "incomplete": mark.incomplete}
+        for mark in sorted(set(marks), key=lambda mark: mark.text)
+    ]
+
+
+def _with_notes(stored: Any, kind: Type) -> Cell | Noted:
+    marks = tuple(
+        Mark(
+            (Assumption if note["kind"] == Assumption.kind else str)(note["text"]),
+            bool(note["incomplete"]),
+        )
+        for note in stored.get("notes", ())
+    )
+    return Noted(_restored(stored, kind), marks) if marks else _restored(stored, kind)
+
+
 def state_after(results: Results, account: int, name: str | None) -> State:
     """`name` ties the state to one account. A value that couldn't be worked out is left out."""
     evaluator = results.evaluator
-    program, timeline = evaluator.program, evaluator.timeline
-    depths, count = program.reach.remembered, len(timeline.bills)
-    values = {each: (evaluator.named(each), program.definitions[each].type) for each in depths}
-    bills = []
-    for place in range(max(count - max(program.reach.bills_back, 1), timeline.guessed), count):
-        kept = {
-            each: _stored(value.cell(kind, account, place), kind)
-            for each, (value, kind) in values.items()
-            if count - place <= depths[each] and not value.is_faulty(account, place)
-        }
-        bills.append((timeline.bills[place], kept))
-    return State(program.state_id, name, tuple(bills))
+    reach, timeline = evaluator.program.reach, evaluator.timeline
+    values = [(kept, evaluator.value(kept.node)) for kept in reach.kept.values()]
+    count = len(timeline.bills)
+    depth = (
+        count
+        if reach.spans_all_data
+        else max([1, reach.bills_back, *(kept.bills for kept, _ in values)])
+    )
+    bills: list[tuple[Period, Mapping[str, Stored]]] = []
+    for place in range(max(count - depth, 0), count):
+        stored = {}
+        for kept, value in values:
+            for cell, key in enumerate(kept.keys, place * len(kept.keys)):
+                if count - place <= kept.bills and not value.is_faulty(account, cell):
+                    stored[key] = _stored(value.cell(kept.node.type, account, cell), kept.node.type)
+                    if notes := _notes(value, account, cell, timeline):
+                        stored[key]["notes"] = notes
+        # A bill that was only a place on the timeline says nothing of when the account began.
+        days = timeline.bills[place]
+        if stored or bills or place >= timeline.earlier or days in evaluator.job.saved:
+            bills.append((days, stored))
+    return State(evaluator.program.state_id, name, tuple(bills))
 
 
 def resume(
@@ -164,13 +206,12 @@ def resume(
         raise _refusal(
             message, f"bill from {resumes}, or give the state that ends on {first - ONE_DAY}"
         )
-    past: dict[str, dict[date, Cell]] = {}
+    kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
+    past: dict[str, dict[date, Cell | Noted]] = {}
     for (start, _), values in state._bills:
-        for each in values.keys() & program.reach.remembered.keys():
+        for each in values.keys() & kinds.keys():
             try:
-                past.setdefault(each, {})[start] = _restored(
-                    values[each], program.definitions[each].type
-                )
+                past.setdefault(each, {})[start] = _with_notes(values[each], kinds[each])
             except (ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
                 message = f"the saved `{each}` for {start} can't be used: {error}"
                 raise _refusal(

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
-from datetime import date, timedelta
+from collections.abc import Callable, Hashable
 from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,46 +10,34 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from tariffdsl.compiler.grains import EVENT, HOUR, Grain
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.program import Program
-from tariffdsl.core import clock, limits
+from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import Row, Table
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
-from tariffdsl.engine import periods
+from tariffdsl.engine import faults
 from tariffdsl.engine.axes import Axis, Overlap
+from tariffdsl.engine.extent import WIDEST, Extent, extent_of, spans_of
 from tariffdsl.engine.groups import ragged
 from tariffdsl.engine.job import Job
-from tariffdsl.engine.periods import Period
 
 if TYPE_CHECKING:
     from tariffdsl.engine.values import Value
 
 T = TypeVar("T")
 _KEPT_TIMELINES, _KEPT_RESULTS = 8, 400
-_LONGEST_MARGIN = 3660
 _timelines: dict[Hashable, Timeline] = {}
 
 
 class Timeline:
-    """`bills` are `earlier` ones, the first `guessed` of unknown dates, and then the job's.
+    """`bills` are some `earlier` ones, and then the job's."""
 
-    `days` has margins round the days that are `given`, by the bills and the data.
-    """
-
-    def __init__(
-        self,
-        program: Program,
-        days: Period,
-        given: Period,
-        earlier: Sequence[Period],
-        guessed: int,
-        job: Job,
-    ) -> None:
-        self.program, self.zone, self.as_of = program, program.zone, job.as_of
-        self.first, self.last = days
-        self._given = given
-        self.bills, self.earlier, self.guessed = (*earlier, *job.bills), len(earlier), guessed
+    def __init__(self, program: Program, extent: Extent, job: Job) -> None:
+        self.program, self.zone, self.as_of, self.extent = program, program.zone, job.as_of, extent
+        self.first, self.last = extent.days
+        self.bills, self.earlier = (*extent.earlier, *job.bills), len(extent.earlier)
+        self.flags: dict[Mark, int] = {}
         self.days = np.arange(clock.day_number(self.first), clock.day_number(self.last) + 1)
         self._midnights = clock.midnights(self.zone, np.append(self.days, self.days[-1] + 1))
         self.start, self.end = int(self._midnights[0]), int(self._midnights[-1])
@@ -67,6 +54,16 @@ class Timeline:
                 self._kept.clear()
             found = self._kept[key] = make()
         return found
+
+    def flag(self, mark: Mark) -> int:
+        """A flag for cells, which puts this note on any bill that they reach."""
+        return self.flags.setdefault(mark, faults.FIRST_MARK << len(self.flags))
+
+    def edge(self, late: bool, enough: int = WIDEST) -> int:
+        """The flag of a cell off one end. `enough` extra days stand for the end of the data."""
+        if self.extent.extra[late] >= enough:
+            return faults.BEYOND
+        return faults.LATE if late else faults.EARLY
 
     def overlap(self, spans: Axis, other: Axis) -> Overlap:
         return self.keep(("overlap", spans, other), lambda: Overlap.of(spans, other))
@@ -86,7 +83,12 @@ class Timeline:
         return self._axes[grain]
 
     def placing(self, axis: Axis, grain: Grain, within: Grain) -> Axis:
-        """Where spans count in a longer grain: an event, hours and all, counts where it starts."""
+        """Where spans count in a longer grain: an event, hours and all, counts where it starts.
+
+        A day's share of a reading counts wherever the whole reading does.
+        """
+        if axis.parents and "days" not in within.cut:
+            return axis.parents
         if not grain.span.startswith("event") or not within.can_split:
             return axis
         events = self.axis(EVENT)
@@ -94,13 +96,15 @@ class Timeline:
         return self.keep(("placing", axis), lambda: Axis(starts, starts + 1, self.zone))
 
     def _clock_edges(self, step: int) -> Ints:
-        """Each time that the clock shows a multiple of `step`, even after a half-hour change."""
+        """Each time that the clock shows a multiple of `step`, or is changed by half an hour."""
         lengths = np.diff(self._midnights)
         fine = int(np.gcd.reduce(lengths, initial=step))
         day, place = ragged(self.days * 0, lengths // fine)
         edges: Ints = self._midnights[day] + place * fine
         if fine != step:
-            edges = edges[(clock.to_wall(self.zone, edges) % step == 0) | (place == 0)]
+            offsets = clock.offsets(self.zone, edges)
+            changes = np.diff(offsets, prepend=offsets[0]) != 0
+            edges = edges[((edges + offsets) % step == 0) | (place == 0) | changes]
         return np.append(edges, self.end)
 
     def _make_axis(self, grain: Grain) -> Axis:
@@ -119,7 +123,7 @@ class Timeline:
                 return self._event_axis
             case "event hour":
                 return self._event_hours()
-        fixed = {"bill": self.bills, "data": (self._given,)}.get(grain.span)
+        fixed = {"bill": self.bills, "data": (self.extent.given,)}.get(grain.span)
         spans = fixed or spans_of(grain, self.first, self.last, self.program)
         numbers = np.array([[clock.day_number(day) for day in span] for span in spans], np.int64)
         firsts, lasts = numbers.reshape(-1, 2).T
@@ -136,15 +140,6 @@ class Timeline:
             raise data_error("event", message, "this tariff settles whole clock hours")
         inside = events.holding(hours.starts) >= 0
         return Axis(hours.starts[inside], hours.ends[inside], self.zone)
-
-
-def spans_of(grain: Grain, first: date, last: date, program: Program) -> list[Period]:
-    if grain.span == "season":
-        return periods.seasons_over(first, last, program, grain.name)
-    if grain.span == "week":
-        mondays = range(-first.weekday(), (last - first).days + 8, 7)
-        return periods.between_reads([first + timedelta(days) for days in mondays])
-    return periods.months_over(first, last, 12 if grain.span == "year" else 1)
 
 
 def _instant(row: Row, column: str) -> int:
@@ -174,44 +169,13 @@ def _events(table: Table, zone: str) -> tuple[list[Row], Axis]:
     return rows, Axis(np.array(starts, np.int64), np.array(ends, np.int64), zone, names)
 
 
-def _days_of(program: Program, instants: list[int]) -> list[date]:
-    return [clock.local(program.zone, edge(instants)).date() for edge in (min, max) if instants]
-
-
-def timeline_for(program: Program, job: Job) -> Timeline:
-    """Just the billed days, unless the tariff looks outside them: then all the data."""
-    reach, rows = program.reach, job.events.rows if job.events else ()
-    billed = [job.bills[0][0], job.bills[-1][1]]
-    series = [
-        c for c in job.channels.values() if reach.looks_outside and not c.dated and len(c.starts)
-    ]
-    data = _days_of(program, [int(edge) for c in series for edge in (c.starts[0], c.ends[-1] - 1)])
-    typed = {day for past in job.pasts[:1] for values in past.values() for day in values}
-    earlier, guessed = periods.earlier_bills(
-        program, job.bills, job.saved, typed, min(billed + data)
-    )
-    events = _days_of(program, [c for row in rows for c in row.cells.values() if type(c) is int])
-    needed = billed + events + [span[0] for span in earlier[:1]]
-    first, last = min(needed), max(needed)
-    if reach.looks_outside:
-        first = min([first - timedelta(min(reach.days_back, _LONGEST_MARGIN)), *data])
-        last = max([last + timedelta(min(reach.days_ahead, _LONGEST_MARGIN)), *data])
-    if (last - first).days > 2 * limits.BILLED_YEARS * 366:
-        message = f"the bills, data and events span {first} through {last}, which is past the limit"
-        raise data_error("too-long", message, "look for a mistyped year")
-    edges = [
-        day
-        for grain in reach.grains
-        for span in spans_of(grain, first, last, program)
-        for day in span
-    ]
-    days = min([first, *edges]), max([last, *edges])
+def timeline_for(program: Program, job: Job, extra: tuple[int, int]) -> Timeline:
+    extent, rows = extent_of(program, job, extra), job.events.rows if job.events else ()
     table = job.events and (job.events.origin, *((row.number, *row.cells.items()) for row in rows))
-    given = min(billed + data), max(billed + data)
-    key = (program, days, given, tuple(earlier), guessed, job.bills, job.as_of, table)
+    key = (program, extent, job.bills, job.as_of, table)
     timeline = _timelines.get(key)
     if timeline is None:
         if len(_timelines) >= _KEPT_TIMELINES:
             _timelines.clear()
-        timeline = _timelines[key] = Timeline(program, days, given, earlier, guessed, job)
+        timeline = _timelines[key] = Timeline(program, extent, job)
     return timeline

@@ -40,6 +40,16 @@ class Currency(Text):
 
 
 @frozen
+class Checked(Clause):
+    keyword, under = "checked", (tree.Header,)
+    day: date
+
+
+class EveryPeriod(Clause):
+    keyword, under = "owed", (tree.Line,)
+
+
+@frozen
 class Billed(Clause):
     keyword, under = "billed", (tree.Header,)
     months: int = 1

@@ -217,6 +217,9 @@ class FormulaBuilder:
             return tree.GrainName(span, self.named(second), self.integer(first))
         return tree.GrainName(span, self.named(first), suffix=str(second or ""))
 
+    def rolling_grain(self, span: Span, word: Token, count: Token, name: Token) -> tree.GrainName:
+        return tree.GrainName(span, self.named(name), self.integer(count), suffix=str(word))
+
     def this(self, span: Span, _: Token, count: Token | None, name: Token) -> Node:
         grain = self.grain(span, count, name) if count else self.grain(span, name, None)
         return tree.GrainFact(span, "this", grain)

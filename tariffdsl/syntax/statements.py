@@ -173,6 +173,12 @@ class StatementBuilder(FormulaBuilder):
     def not_prorated(self, span: Span) -> Clause:
         return clauses.Prorated(span, "never")
 
+    def every_period(self, span: Span) -> Clause:
+        return clauses.EveryPeriod(span)
+
+    def checked(self, span: Span, day: Token) -> Clause:
+        return clauses.Checked(span, self.day(day))
+
     def utility(self, span: Span, text: Token) -> Clause:
         return clauses.Utility(span, unquoted(text))
 
@@ -224,7 +230,11 @@ class StatementBuilder(FormulaBuilder):
     def public_holidays(self, span: Span) -> Node:
         return tree.HolidayRow(span, tree.Published())
 
-    def yearly_holiday(self, span: Span, month: Token, day: Token) -> Node:
+    def yearly_holiday(
+        self, span: Span, month: Token, day: Token, to: Token | None, to_day: Token | None
+    ) -> Node:
+        if to:
+            return tree.HolidayRow(span, self.dates(span, month, day, to, to_day))
         return tree.HolidayRow(span, tree.YearlyDay(*self.month_day(month, day, 1)))
 
     def weekday_holiday(self, span: Span, which: Token, weekday: Token, month: Token) -> Node:
@@ -236,13 +246,15 @@ class StatementBuilder(FormulaBuilder):
         day = tree.NthWeekday(_ORDINALS[which], weekday_number(weekday), month_number(month))
         return tree.HolidayRow(span, day)
 
-    def dated_holiday(self, span: Span, token: Token) -> Node:
-        return tree.HolidayRow(span, self.day(token))
+    def dated_holiday(self, span: Span, first: Token, last: Token | None) -> Node:
+        days = self.day(first), self.day(last or first)
+        if days[1] < days[0]:
+            raise tariff_error("syntax", "these holidays end before they begin", "swap them", span)
+        return tree.HolidayRow(span, days)
 
-    def observance(self, span: Span, falls_on: Token, verb: Token, observed: Token) -> Node:
-        return tree.Observance(
-            span, weekday_number(falls_on), weekday_number(observed), verb == "moves"
-        )
+    def observance(self, span: Span, falls_on: Token, verb: Token, on: Token | None = None) -> Node:
+        observed_on = weekday_number(on) if on else None
+        return tree.Observance(span, weekday_number(falls_on), observed_on, verb == "moves")
 
     def rate_row(self, span: Span, *parts: Any) -> Node:
         return tree.RateRow(span, parts[:-1], parts[-1])

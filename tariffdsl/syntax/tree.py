@@ -85,7 +85,7 @@ class Hours(Node):
 
 @frozen
 class GrainName(Node):
-    """`15 min`, `hour`, `event hour`, a season's name or `TABLE row`."""
+    """`15 min`, `hour`, `event hour`, a season's name or `TABLE row`. `rolling` is a suffix."""
 
     name: Name
     count: int | None = None
@@ -245,8 +245,10 @@ class Season(Named):
 
 @frozen
 class Observance(Node):
+    """With no `observed_on`, it is the next weekday that is not a holiday already."""
+
     falls_on: int
-    observed_on: int
+    observed_on: int | None
     moves: bool
 
 
@@ -276,7 +278,7 @@ class NthWeekday:
 class HolidayRow(Node):
     """A row with no `day` holds rules that apply to all the holidays."""
 
-    day: Published | YearlyDay | NthWeekday | date | None
+    day: Published | YearlyDay | NthWeekday | Dates | tuple[date, date] | None
     observances: tuple[Observance, ...] = ()
 
 

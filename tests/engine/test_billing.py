@@ -134,7 +134,11 @@ def test_each_line_splits_where_its_rates_change(tmp_path):
         ("Peak, 2025-07-01 through 2025-07-10", "10.00"),
         ("Peak, 2025-07-11 through 2025-07-31", "42.00"),
     ]
-    assert (june.notes, july.notes) == ((), ("The rates from 2025-07-11 are proposed.",))
+    assert june.notes == ()
+    assert july.notes == (
+        "Peak was shared out by days, as its rate or condition changes in this bill.",
+        "The rates from 2025-07-11 are proposed.",
+    )
 
 
 def test_a_change_of_rate_within_a_bill_needs_a_proration_or_as_of(tmp_path):
@@ -435,13 +439,6 @@ def test_dates_that_look_like_one_meter_read_cycle_get_a_note(tmp_path):
     days = {"start": "2025-07-15", "through": "2025-08-14"}
     bills = tariff(tmp_path, FLAT).bill(settings={"load": "1 kW"}, **days)
     assert all("--reads 2025-07-15,2025-08-15" in bill.notes[0] for bill in bills)
-
-
-def test_readings_that_look_like_a_running_total_get_a_note(tmp_path):
-    days = {"start": "2025-07-01", "through": "2025-07-04"}
-    for readings, noted in ([45210, 45240, 45240, 45290], True), ([30, 45, 50, 52], False):
-        bill = tariff(tmp_path, FLAT).bill(daily(*days.values(), readings), **days)[0]
-        assert any("running total" in note for note in bill.notes) == noted
 
 
 def test_an_unused_solar_column_gets_a_note_where_exports_count(tmp_path):

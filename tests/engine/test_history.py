@@ -53,7 +53,7 @@ def test_one_run_and_a_month_at_a_time_agree(rules, tmp_path):
         found += lines(rules.bill(data(month, month), settings=OPENED, state=state, state_out=path))
     assert found == EXPECTED
     saved = json.loads(path.read_text())
-    assert (saved["format"], saved["version"], saved["tariff"]) == ("tariffdsl-state", 1, "test")
+    assert (saved["format"], saved["version"], saved["tariff"]) == ("tariffdsl-state", 2, "test")
     assert Fraction(saved["bills"][-1]["values"]["bank"]["value"]) == 100 + Fraction(86, 3)
 
 
@@ -80,7 +80,7 @@ def test_history_may_be_typed_in_or_given_as_a_column(rules, tmp_path):
     assert "2025-03-01 through 2025-03-31" in refusal(
         rules.bill, [data(4, 4), column[:1]], account=account
     )
-    stray = {"peak": {"2025-02-15": "4 kW"}}
+    stray = {"peak": {"2025-01-01": "3 kW", "2025-02-15": "4 kW"}}
     assert "on which no bill starts" in refusal(
         rules.bill, data(4, 4), settings=OPENED, history=stray
     )
@@ -88,9 +88,7 @@ def test_history_may_be_typed_in_or_given_as_a_column(rules, tmp_path):
 
 def test_earlier_read_dates_are_never_guessed(rules):
     reads = ["2025-03-10", "2025-04-09"]
-    assert "earlier meter-read dates" in refusal(
-        rules.bill, data(1, 5), settings=OPENED, reads=reads
-    )
+    assert "meter-read dates" in refusal(rules.bill, data(1, 5), settings=OPENED, reads=reads)
     state = rules.bill(
         data(1, 5), settings=OPENED, reads=["2025-01-01", "2025-02-08", reads[0]]
     ).state
@@ -153,7 +151,7 @@ def test_a_state_of_version_1_opens(rules):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ('"version": 1', '"version": 2', "newer tariffdsl"),
+        ('"version": 1', '"version": 3', "newer tariffdsl"),
         ('"MW"', '"kWh"', "the saved `peak` for 2025-01-01 can't be used"),
         ('"1/60"', '"1/0"', "the saved `peak`"),
         ('"2.5"', "2.5", "the saved `bank`"),

@@ -106,11 +106,6 @@ def test_a_prorated_line_is_shared_out_by_days(tmp_path, body, expected):
             + line("$1"),
             "no meaning for each 15 min",
         ),
-        (
-            "t per bill = load; input k: number;"
-            'charge c "C" by tou = t * k priced at 1 $/kWh;\tprorated by days',
-            "no meaning for each bill by tou",
-        ),
         (line("sum(fee)"), "would count it every day"),
         (line("highest(min(demand where peak, 5 kW)) * 1 $/kW"), "put `where` last"),
         ("y per year = highest(top);" + line("y priced at 1 $/kW"), "needs every bill of the year"),
@@ -142,7 +137,8 @@ def test_the_edge_of_the_bills_is_not_the_end_of_the_data(tmp_path):
         times("2025-02-01", "2025-03-31"),
         {"load (kW)": lambda s: 10 * ((s.month, s.day, s.hour) in peak)},
     )
-    assert "outside every bill" in refusal(total, tmp_path, body, data=data, **MARCH)
+    # The run began in February's bill. Its three hours in March are 30 kWh.
+    assert total(tmp_path, body, data=data, **MARCH) == "30.00"
 
 
 def test_previous_does_not_hide_data_that_ends_within_the_bill(tmp_path):

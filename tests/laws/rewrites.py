@@ -9,6 +9,8 @@ from datetime import timedelta
 from laws.model import Declaration, Text, definition, name
 from laws.trial import SHARED_BY_DAYS, about, same_bills
 
+# An hour's amount, or a value stated per hour, can't take a half-hour boundary: `check` says so.
+TOO_FINE = ["grain-mismatch"]
 ALL_DAY = "midnight to 6:30 am or 6:30 am to midnight"
 CHANGING_RATES = (
     "sum of readings + version",
@@ -192,7 +194,7 @@ def meet_a_condition(case):
     template = f"{{}} and ({ALL_DAY})" if part.unit == "flag" else case.pick(ways)
     tariff = case.tariff.swapped(part, Text(template, (part,), unit=part.unit))
     # Some formulas need every value, and so can't follow a `where`.
-    return same_bills(case, tariff, rows_may_differ=True, may_refuse=["left-out"])
+    return same_bills(case, tariff, rows_may_differ=True, may_refuse=["left-out", *TOO_FINE])
 
 
 @about("top", "count", "average")
@@ -206,7 +208,7 @@ def meet_a_rate(case):
     rate = Declaration("rates", ("one",), Text("one by parts"), (Text("early 1"), Text("late 1")))
     met = Text("{} * one", (part,), unit=part.unit)
     tariff = case.tariff.swapped(part, met).adding(periods, rate)
-    return same_bills(case, tariff, rows_may_differ=True)
+    return same_bills(case, tariff, rows_may_differ=True, may_refuse=TOO_FINE)
 
 
 @about("peak", "sum of readings", "by event")
@@ -239,7 +241,9 @@ def cut_a_period(case):
         replace(rows[0], template=rows[0].template.replace("3 pm to 8 pm", window))
         for window in ("3 pm to 6:30 pm", "6:30 pm to 8 pm")
     )
-    return same_bills(case, case.tariff.swapped(rows[0], Text("{}\n  {}", tuple(halves))))
+    return same_bills(
+        case, case.tariff.swapped(rows[0], Text("{}\n  {}", tuple(halves))), may_refuse=TOO_FINE
+    )
 
 
 @about("peak + figure", "bands + figure", "sum of readings + figure")

@@ -112,7 +112,7 @@ def attempt(action):
 def bill(tariff, account):
     def billed():
         for warning in compiled(tariff).warnings:
-            if warning.code not in FAIR_WARNINGS:
+            if warning.code not in FAIR_WARNINGS and not _is_on_holidays(warning):
                 return Outcome("warned", message=str(warning), code=warning.code)
         bills = compiled(tariff).bill(**arguments(tariff, account))
         found = tuple(
@@ -183,3 +183,8 @@ def difference(one, other, *, rows_may_differ=False, free_notes=None):
 
 def _notes(bill, free):
     return {PLACES.sub("", note) for note in bill.notes if not (free and re.search(free, note))}
+
+
+def _is_on_holidays(warning):
+    """Generated holidays may truly fall on each other."""
+    return warning.span.source_line.startswith("holidays ")

@@ -11,18 +11,6 @@ from laws.forms import CONSTRUCTS
 from laws.generator import CYCLES, READINGS, ZONES, case_named
 from laws.search import Tally, search, smallest
 
-# Laws that the engine is known to break.
-EXPECTED_FAILURES = [
-    "naming",
-    "itemising",
-    "counting-once",
-    "splitting",
-    "order",
-    "nothing-added",
-    "one-route",
-    "expect-can-fail",
-]
-
 CASES_PER_LAW = 40
 
 
@@ -41,8 +29,6 @@ def test_law(law, tmp_path):
         total.add(tally)
     if not total.breaches:
         return
-    if law in EXPECTED_FAILURES:
-        pytest.xfail("; ".join(map(": ".join, total.breaches)))
     (name, _), found = min(total.breaches.items(), key=lambda item: item[1])
     _, label = found[0]
     verdict = smallest(TRIALS[name], label)

@@ -198,7 +198,8 @@ def test_a_long_series_is_summarised(tmp_path):
     body = "input load: kWh\nover per hour = max(load - 1 kWh, 0 kWh)\n"
     body += 'charge c "C" = over priced at 1 $/kWh'
     data = frame(times("2025-07-01", "2025-07-31"), {"load (kWh)": lambda time: time.day})
-    found = tariff(tmp_path, body).explain(data, line="c", **JULY)
+    use = tariffdsl.ReadOptions(not_cumulative=True)
+    found = tariff(tmp_path, body).explain(data, line="c", reading=use, **JULY)
     # 24 hours each of 0 to 30 kWh.
     assert steps(found)["over"]["facts"] == [
         "11,160 kWh in all; highest 30 kWh at 2025-07-31 00:00; zero in 24"

@@ -146,7 +146,6 @@ def test_a_tier_with_only_a_sell_rate_buys_exports_and_has_no_price_for_use(tmp_
 
 @pytest.mark.parametrize("rule", [*RULES, None])
 @pytest.mark.parametrize("settings", [{}, {"export": "0 kW"}], ids=["left out", "set to 0"])
-@pytest.mark.xfail(reason="A steady export is laid out by the hour", strict=False)
 def test_a_demand_charge_needs_no_export_column_in_quarter_hours(tmp_path, rule, settings):
     record = TIME_OF_USE | flat_demand({"rate": 10}) | {"dgrules": rule}
     data = meter("2025-01-01", "2025-01-31", 15)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tariffdsl.billing.example_runner.expected import Outcome, compare
-from tariffdsl.billing.example_runner.given import channels_of, job_of
+from tariffdsl.billing.example_runner.given import channels_of, job_of, slip
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import Error
 from tariffdsl.engine.run import run
@@ -16,6 +16,7 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
     expectations = [part for part in example.parts if isinstance(part, tree.Expectation)]
     try:
         # A slip in the example itself is never the refusal that it expects.
+        _require_fallible(example)
         channels, past = channels_of(program, example)
         job = None if program.kind == "workpaper" else job_of(program, example, channels, past)
     except Error as error:
@@ -23,7 +24,8 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
             Outcome("the example", "values that the file takes", str(error), False, example.span)
         ]
     try:
-        results = run(program, job) if job else None
+        names = [each.name.text for each in expectations if each.name.text in program.definitions]
+        results = run(program, job, names) if job else None
         notes = [note for bill in results.bills() for note in bill.notes] if results else []
         evaluator = results.evaluator if results else evaluate_workpaper(program, channels)
         outcomes = [compare(each, evaluator, results) for each in expectations]
@@ -45,3 +47,16 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
             )
         )
     return outcomes
+
+
+def _require_fallible(example: tree.Example) -> None:
+    """An expectation that can't fail would only look like a test."""
+    refusal = example.clause(clauses.ExpectedRefusal)
+    for clause in example.clauses:
+        if (
+            isinstance(clause, clauses.ExpectedNote | clauses.ExpectedRefusal)
+            and not clause.text.strip()
+        ):
+            raise slip(clause.span, "any message contains this", "quote some of its words")
+        if refusal and isinstance(clause, clauses.ExpectedNote):
+            raise slip(clause.span, "a refused bill has no notes", "expect it in another example")

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from datetime import datetime
 from fractions import Fraction
 
 import numpy as np
 from attrs import evolve, frozen
 
 from tariffdsl.billing.example_runner.given import slip
-from tariffdsl.compiler.grains import BILL, Split
+from tariffdsl.compiler.grains import BILL, EVENT, Split
 from tariffdsl.compiler.ir import Type
+from tariffdsl.core import clock
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.errors import Span
+from tariffdsl.core.int_arrays import row
 from tariffdsl.core.units import NUMBER
 from tariffdsl.core.words import listed
 from tariffdsl.engine import settings
@@ -20,6 +23,7 @@ from tariffdsl.engine.aggregates import billed_cells
 from tariffdsl.engine.calendar import instant_of
 from tariffdsl.engine.context import cells_per_span
 from tariffdsl.engine.evaluate import Evaluator
+from tariffdsl.engine.pricing import PricedLine
 from tariffdsl.engine.results import Results
 from tariffdsl.engine.values import show_cell
 from tariffdsl.engine.workpaper import cells_of
@@ -132,8 +136,28 @@ def _amounts(expectation: tree.Expectation, results: Results) -> list[Cell]:
         place = (
             int(evaluator.axis(BILL).holding(np.array([instant]))[0]) - evaluator.timeline.earlier
         )
-        bills = range(max(place, 0), max(place + 1, 0))
+        if place < 0:
+            raise slip(expectation.at.span, "no bill holds this time", "give one within the bills")
+        bills = range(place, place + 1)
+        if line and line.grain == EVENT:
+            return [_amount_of_event(expectation.at, instant, evaluator.priced(name), results)]
     amounts = [sum(rows.amounts[0][mine & (rows.bills == bill)].tolist()) for bill in bills]
     if line and len(expectation.values) != len(amounts):
         amounts = rows.amounts[0][mine & rows.shown[0] & np.isin(rows.bills, bills)].tolist()
     return [Fraction(amount, 10**results.places) for amount in amounts]
+
+
+def _amount_of_event(
+    at: tree.Moment, instant: int, priced: PricedLine, results: Results
+) -> Fraction:
+    """A time names the event that it falls in, and a date the one that starts on it."""
+    evaluator, items = results.evaluator, priced.items
+    events = evaluator.axis(EVENT)
+    if isinstance(at.value, datetime):
+        named = (events.starts <= instant) & (instant < events.ends)
+    else:
+        named = clock.to_wall(events.zone, events.starts) // clock.DAY == clock.day_number(at.value)
+    if np.count_nonzero(named) != 1:
+        raise slip(at.span, "this names no one event", "give a time within the event")
+    amounts = row(priced.amounts.array, 0, items.groups.size)[items.spans == named.argmax()]
+    return Fraction(sum(amounts.tolist()), 10**results.places)

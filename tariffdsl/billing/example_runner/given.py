@@ -41,12 +41,15 @@ def job_of(
     start, through = (days.first, days.last) if days else (None, None)
     bills, _ = plan_bills(program, (), start, through, reads.days if reads else None)
     tables = [_table(program, part) for part in example.parts if isinstance(part, tree.Table)]
+    for extra in [part for part in example.parts if isinstance(part, tree.Table)][1:]:
+        raise slip(extra.span, "this table is given twice", "put all its rows in one block")
     as_of = example.clause(clauses.AsOf)
     return Job(
         tuple(bills),
         channels,
         events=tables[0] if tables else None,
         pasts=(past,) if past else (),
+        follows_reads=reads is not None,
         as_of=as_of.day if as_of else None,
     )
 

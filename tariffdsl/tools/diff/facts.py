@@ -67,7 +67,7 @@ def meaning(node: object) -> Hashable:
             return (node.number * node.unit.size, node.unit.dimension) if node.number else 0
         case tree.Weekdays():
             return frozenset(node.days)
-        case tree.GrainName() if node.count:
+        case tree.GrainName(suffix="") if node.count:
             return node.count
         case tree.GrainName(name=tree.Name(text="hour"), suffix=""):
             return 60
@@ -322,11 +322,10 @@ class _Lister:
             yield Fact(Topic.INPUTS, name, "", "table", "a table of events")
             return
         firsts = [self._text(row.cells[0]) if row.cells[0] else "" for row in item.rows]
-        if len(set(firsts)) < len(firsts) or not all(firsts):
+        keys = [meaning(row.cells[0]) for row in item.rows]
+        if len(set(keys)) < len(keys) or not all(firsts):
             firsts = [f"row {number}" for number in range(1, len(firsts) + 1)]
-            keys: list[Hashable] = [*firsts]
-        else:
-            keys = [meaning(row.cells[0]) for row in item.rows]
+            keys = [*firsts]
         yield Fact(Topic.TABLES, name, "rows", tuple(keys), ", ".join(firsts))
         for first, key, row in zip(firsts, keys, item.rows, strict=True):
             for heading, cell in zip(item.headings, row.cells, strict=True):

@@ -10,6 +10,7 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
+from tariffdsl.engine.context import cells_per_span
 from tariffdsl.tools.explain.series import FEW_STRETCHES, MOST_RUNS, Series
 from tariffdsl.tools.explain.steps import Column, Figure, Step, StepTable
 from tariffdsl.tools.explain.tables import Tables
@@ -31,7 +32,14 @@ class Decisions:
     def tell(self, node: Node, cells: Ints) -> None:
         if not is_written(node, self._tracer.program):
             return
+        cells = (
+            cells[[not self._tracer.origin(node, cell) for cell in cells]]
+            if node in self._tracer.program.reach.kept
+            else cells
+        )
         match node.op:
+            case _ if not len(cells):
+                pass
             case ops.Aggregate(function) if node.args[0].grain.width:
                 self._list(node, cells, function)
             case ops.Aggregate() | ops.SoFar() if peak_of(node):
@@ -42,9 +50,11 @@ class Decisions:
                 self._contests(node, cells, grain)
             case ops.Carried(name):
                 self._balance(node, cells, name)
-            case ops.Shift(step) if node.grain == BILL:
+            case ops.Shift(step) if node.grain.base == BILL:
                 for cell in cells[: self._tracer.series(node).most_rows]:
-                    self._earlier(node, cell, bare(node.args[0]), cell + step)
+                    self._earlier(
+                        node, cell, bare(node.args[0]), cell + step * cells_per_span(node.grain)
+                    )
             case ops.Run() | ops.Unfinished() | ops.Known() if node is not self._root:
                 # A condition's own step says when it held.
                 most = 0 if self._root.type.kind == "yes/no" else MOST_RUNS
@@ -124,8 +134,8 @@ class Decisions:
         if node.grain.width:
             return node, f"number {cells[0] % node.grain.width + 1}", ""
         origin = ""
-        if node.name in tracer.program.reach.remembered:
-            origin = tracer.origin(node.name, cells[0]) or _OWN_RUN
+        if (node.name or node) in tracer.program.reach.kept:
+            origin = tracer.origin(node, cells[0]) or _OWN_RUN
         return node, tracer.series(node).when(cells[0]), origin
 
     def _list(self, node: Node, cells: Ints, function: str) -> None:
@@ -223,11 +233,11 @@ class Decisions:
             if opens:
                 self._say(node, f"{series.shown(cell)}, the opening value")
             else:
-                self._earlier(node, cell, self._tracer.name(name), cell - 1)
+                self._earlier(node, cell, self._tracer.name(name), cell - series.each)
 
     def _earlier(self, node: Node, cell: int, source: Node, bill: int) -> None:
         series = self._tracer.series(node)
-        origin = self._tracer.origin(source.name, bill)
+        origin = self._tracer.origin(source, bill)
         words = f"{series.shown(cell)}, of the bill for {series.when(bill)}"
         self._say(node, f"{words}, from {origin or _OWN_RUN}")
 

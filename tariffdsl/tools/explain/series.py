@@ -26,7 +26,7 @@ from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure
 
 _MOST_ROWS, _MOST_EVENT_ROWS = 12, 64
 FEW_STRETCHES, _MOST_STRETCHES, MOST_RUNS = 6, 12, 48
-_CLOCK_SPANS = ("reading", "minutes", "event", "event hour")
+_CLOCK_SPANS = ("reading", "rolling", "minutes", "event", "event hour")
 
 
 def figure_of(number: Fraction, unit: Unit) -> Decimal:
@@ -142,6 +142,8 @@ class Series:
         grain = self.grain
         if grain.span == "minutes":
             return "hour" if grain.minutes == 60 else f"{grain.minutes}-minute interval"
+        if grain.span == "rolling":
+            return f"{grain.minutes}-minute window"
         plain = {"constant": "period" if grain.by else "value", "data": "value"}
         return plain.get(grain.span, grain.span)
 

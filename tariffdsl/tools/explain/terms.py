@@ -17,8 +17,18 @@ from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.steps import Figure
 from tariffdsl.tools.explain.trace import Read, Tracer
 
-_OPEN = (ops.Apply, ops.Cases, ops.Otherwise, ops.IsNone, ops.Need, ops.Regrain, ops.Occurring)
+_OPEN = (
+    ops.Once,
+    ops.Apply,
+    ops.Cases,
+    ops.Otherwise,
+    ops.IsNone,
+    ops.Need,
+    ops.Regrain,
+    ops.Occurring,
+)
 _SILENT = (
+    ops.DayShare,
     ops.Constant,
     ops.Fail,
     ops.Days,
@@ -63,7 +73,7 @@ def is_written(node: Node, program: Program) -> bool:
 
 def bare(node: Node) -> Node:
     """Without the changes of grain and the checks that the compiler put round it."""
-    while isinstance(node.op, ops.Regrain | ops.Need):
+    while isinstance(node.op, ops.Regrain | ops.Need | ops.Once):
         node = node.args[0]
     return node
 

@@ -19,6 +19,7 @@ from tariffdsl.engine.aggregates import membership
 from tariffdsl.engine.context import cells_per_span
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.groups import ragged
+from tariffdsl.engine.history import is_known
 from tariffdsl.engine.probing import Probe
 from tariffdsl.tools.explain.series import Series
 
@@ -63,7 +64,9 @@ class Tracer:
         """All that a node may read. Another line is not entered: it has its own working."""
         if node.name:
             return [] if node.name in self.program.lines else [*node.operands]
-        splits = {part.grain.by.name for part in (node, *node.args) if part.grain.by}
+        within = [node.op.contest] if isinstance(node.op, ops.Top) else []
+        grains = [*within, *(part.grain for part in (node, *node.args))]
+        splits = {grain.by.name for grain in grains if grain.by}
         return [*node.args, *map(self.name, sorted(splits))]
 
     def _height(self, node: Node) -> int:
@@ -99,19 +102,24 @@ class Tracer:
                 reach(read.node, read.cells)
         return found
 
-    def origin(self, name: str, bill: int) -> str:
+    def origin(self, node: Node, cell: int) -> str:
         """Where an earlier bill's value was given; blank if it was worked out in this run."""
-        job, timeline = self.context.job, self.context.timeline
-        days = timeline.bills[bill]
-        if bill >= timeline.earlier or not any(days[0] in p.get(name, ()) for p in job.pasts[:1]):
+        kept = self.program.reach.kept.get(node.name or node)
+        if kept is None or not is_known(self.context, kept)[0, cell]:
             return ""
-        return "saved state" if days in job.saved else "history"
+        days = self.context.timeline.bills[cell // len(kept.keys)]
+        return "saved state" if days in self.context.job.saved else "history"
 
     def reads(self, node: Node, cells: Ints, every_rival: bool = False) -> list[Read]:
         """What the engine read for these cells, less a guard's test and a peak's lower rivals."""
         operands = self.operands(node)
         if not (len(cells) and operands):
             return []
+        if isinstance(node.op, ops.Reread):
+            # Where no rate changes, the value as it is written says the same more plainly.
+            named = self._as_written(node, cells)
+            if self.series(named.node).sound[named.cells].all():
+                return [named]
         found = [Read(*read) for read in self._probe(node).reads(cells)]
         if isinstance(node.op, ops.Cases) and is_guard(node):
             found = [read for read in found if read.node is node.args[1]]
@@ -119,6 +127,11 @@ class Tracer:
         if is_peak and not every_rival and (len(cells) == 1 or isinstance(node.op, ops.Aggregate)):
             found = [self._deciding(node, cells, r) if r.node in node.args else r for r in found]
         return sorted(found, key=lambda read: operands.index(read.node))
+
+    def _as_written(self, node: Node, cells: Ints) -> Read:
+        name = node.args[1]
+        owner = membership(self.context, node.grain, name.grain).groups.owner[cells]
+        return Read(name, np.flatnonzero(owner >= 0), owner[owner >= 0])
 
     def members(self, node: Node, cells: Ints) -> Read:
         """All the cells of its first operand that a node combined, or chose from."""
@@ -158,7 +171,10 @@ class Tracer:
     def opens(self, node: Node, cells: Ints) -> list[bool]:
         """Whether a balance has its opening value in each of these bills."""
         day, bills = self.series(node.args[0]), self.context.timeline.bills
-        return [bool(day.present[cell]) and day.cell(cell) == bills[cell][0] for cell in cells]
+        return [
+            bool(day.present[cell]) and day.cell(cell) == bills[cell // day.each][0]
+            for cell in cells
+        ]
 
     def defaulted(self, node: Node, cells: Ints) -> list[bool]:
         """Whether nothing was given for each of these cells of an input or column."""

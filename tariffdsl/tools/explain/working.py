@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve
 
 from tariffdsl.compiler import ir, ops
-from tariffdsl.compiler.grains import BILL, DAY
+from tariffdsl.compiler.grains import BILL, DAY, EVENT
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Definition
 from tariffdsl.core.clock import Ints
@@ -28,7 +28,6 @@ from tariffdsl.tools.explain.tables import Tables
 from tariffdsl.tools.explain.terms import (
     Term,
     bare,
-    is_written,
     position,
     source_text,
     terms_of,
@@ -155,12 +154,13 @@ class Working:
                 months = tracer.series(node).total(self._found[node])
                 if months != 1:
                     step.facts.append(f"these days count as {words_for(months, MONTHS)}")
-        is_shared = any(
-            isinstance(node.op, ops.Aggregate) and not is_written(node, self._program)
-            for node in ir.walk(line.quantity)
-        )
+        is_shared = any(isinstance(node.op, ops.DayShare) for node in ir.walk(line.quantity))
         if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
             step.facts.append("prorated: each day bears an equal share of the quantity")
+        if line.grain == EVENT and len(kept) > 1 and quantity.grain == EVENT and step.worked:
+            step.worked += f", for each of {quantity.count(len(kept))}"
+        elif line.grain.by and len(self._items) > 1 and step.worked and not is_shared:
+            step.worked += f", in each of {len(self._items):,} rows"
         if line.credit and len(kept):
             step.facts.append("a credit, so its sign is reversed")
         if line.price is None or len(kept) <= len(self._items):
@@ -261,7 +261,7 @@ class Working:
             step.scope = ""
         elif is_long and not step.shown and not self._repeats(body, cells):
             step.facts.append(series.summary(cells))
-        if item.name in self._program.reach.remembered:
+        if item.name in self._program.reach.kept:
             self._tell_origins(step, item.name, series, cells)
         if self._decide(step, [item.body], body) or item.role in _CALENDAR_ROLES:
             return
@@ -283,7 +283,7 @@ class Working:
         )
 
     def _tell_origins(self, step: Step, name: str, series: Series, cells: Ints) -> None:
-        origins = np.array([self._tracer.origin(name, cell) for cell in cells])
+        origins = np.array([self._tracer.origin(self._tracer.name(name), cell) for cell in cells])
         if any(origins):
             for origin in dict.fromkeys(origins.tolist()):
                 words = f"from {origin}" if origin else "worked out in this run"

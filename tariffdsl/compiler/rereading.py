@@ -1,0 +1,189 @@
+"""Works a per-bill value more finely, so that a line can price it across a change of rate.
+
+It all happens on checked formulas, through their names, so spelling and naming change nothing.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from functools import cache
+
+from attrs import evolve
+
+from tariffdsl.compiler import operators, ops
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit
+from tariffdsl.compiler.grains import BILL, DAY, Grain, lies_within
+from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.repeats import is_nil
+from tariffdsl.core.errors import TariffError
+
+_CELL_BY_CELL = (
+    ops.Apply | ops.Cases | ops.Otherwise | ops.Need | ops.IsNone | ops.Known | ops.Regrain
+)
+
+
+def is_per_bill(node: Node) -> bool:
+    return node.grain.base == BILL and not (node.grain.width or node.type.steady)
+
+
+def occurring(node: Node) -> Node:
+    """Leaves out the periods that don't come up in a span, such as on-peak on a Sunday."""
+    if node.grain.by is None or node.type.steady:
+        return node
+    return Node(ops.Occurring(), evolve(node.type, absence="filtered"), node.span, (node,))
+
+
+def _in_place_of(old: Node, new: Node) -> Node:
+    if old.name:
+        new = Node(ops.Reread(), new.type, old.span, (new, old))
+    return evolve(new, marks=(*new.marks, *old.marks), marks_all=(*new.marks_all, *old.marks_all))
+
+
+def _dated(node: Node) -> Node | None:
+    """The dated rate, season or setting of which this is the one value for the bill."""
+    source = node.args[0] if isinstance(node.op, ops.Regrain) else node
+    is_dated = source.type.steady and source.grain.is_time and lies_within(DAY, source.grain)
+    return source if is_dated and source is not node else None
+
+
+class Rereader:
+    """It remembers its answers, since names may be used many times over."""
+
+    def __init__(self, here: FormulaContext) -> None:
+        self._here = evolve(here, grain=None, accept=None)
+        self.parts, self.varies = cache(self._parts), cache(self._varies)
+        self.reread = cache(self._reread)
+
+    def _varies(self, node: Node) -> bool:
+        """Whether a per-bill value takes one value of something that may change within the bill."""
+        if not is_per_bill(node) or not isinstance(node.op, _CELL_BY_CELL | ops.Name):
+            return False
+        return _dated(node) is not None or any(map(self.varies, node.operands))
+
+    def _reread(self, node: Node, by_days: bool) -> Node:
+        """With each sum of readings taken at the rates in force when they were used.
+
+        With `by_days`, what still varies has a value for each day: the bill's, had that day's rates
+        held throughout. So `max(demand * dated_rate, $10)` can be shared out by days.
+        """
+        if not self.varies(node):
+            return node
+        if dated := _dated(node):
+            return _in_place_of(node, self._daily(dated, node.grain)) if by_days else node
+        if not node.type.absence and (parts := self.parts(node)):
+            return Node(ops.Aggregate("sum"), node.type, node.span, (parts,))
+        args = tuple(self.reread(part, by_days) for part in node.operands)
+        if args == node.operands:
+            return node
+        if node.name:
+            return _in_place_of(node, args[0])
+        if all(arg.grain.base != DAY for arg in args):
+            return evolve(node, args=args)
+        if isinstance(node.op, ops.Regrain):
+            return _in_place_of(node, self._daily(args[0], node.grain))
+        daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
+        return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
+
+    def _daily(self, node: Node, like: Grain) -> Node:
+        return fit(node.in_full, evolve(DAY, by=like.by), self._here).typed(steady=True)
+
+    def _parts(self, node: Node) -> Node | None:
+        """The finer value that a per-bill one is the sum of, if it is a plain or scaled sum.
+
+        For `sum(load) * 98% - sum(export)` that is `load * 98% - export`. A tier has none.
+        """
+        if is_per_bill(node):
+            with suppress(TariffError):
+                found = self._parts_by_op(node)
+                return found and _in_place_of(node, found)
+        return None
+
+    def _parts_by_op(self, node: Node) -> Node | None:
+        here, span, first = self._here, node.span, (*node.operands, node)[0]
+        match node.op:
+            case ops.Name():
+                return self.parts(first)
+            case ops.Total(note) if note and not node.grain.by:
+                kind = evolve(first.type, grain=first.grain.cut_at("bills"))
+                return Node(node.op, kind, span, (first,))
+            case ops.Total():
+                return None if first.type.absence == "optional" else first
+            case ops.Aggregate("sum") if first.grain.is_time and not (
+                first.grain.width or first.type.steady
+            ):
+                found = self.parts(first) if first.grain.base == BILL else first
+                # A sum skips what is none, just as it does what is left out.
+                return found and occurring(
+                    found.typed(absence="filtered") if found.type.absence else found
+                )
+            case ops.Apply("negative") if found := self.parts(first):
+                return operators.unary("negative", found, here, span)
+            case ops.Apply("*" | "/" as sign):
+                return self._scaled(sign, node)
+            case ops.Apply("+" | "-" as sign) if both := self._alike(node.args):
+                return operators.add(sign, both[0], both[1], here, span)
+            case ops.Otherwise() if both := self._alike(node.args):
+                return operators.otherwise(both[0], both[1], here, span)
+            case ops.Cases() if values := self._alike((*node.args[1::2], node.args[-1])):
+                tests = map(self._level, node.args[:-1:2])
+                return operators.cases(
+                    list(zip(tests, values, strict=False)), values[-1], here, span
+                )
+        return None
+
+    def _scaled(self, sign: str, node: Node) -> Node | None:
+        sides = [side for side in ((0, 1) if sign == "*" else (0,)) if self.parts(node.args[side])]
+        amounts = [side for side in (0, 1) if node.args[side].type.is_amount]
+        # In `tier * days in bill`, it is not the days that were used.
+        side = next((side for side in sides if side in amounts or not amounts), None)
+        if side is None:
+            return None
+        left, right = (
+            self.parts(arg) if at == side else self._level(arg) for at, arg in enumerate(node.args)
+        )
+        assert left and right
+        return operators.multiply(sign, left, right, self._here, node.span)
+
+    def _level(self, node: Node) -> Node:
+        """A factor or condition, ready to meet each of the parts."""
+        node = self.reread(node, True)
+        while (
+            isinstance(node.op, ops.Regrain)
+            and node.args[0].type.steady
+            and not (node.marks or node.marks_all)
+        ):
+            node = node.args[0]
+        return node.in_full
+
+    def _alike(self, nodes: tuple[Node, ...]) -> list[Node] | None:
+        """The parts of each, if all but the zeros have some and they can meet as they are."""
+        levels = [self._level(node) for node in nodes]
+        found = [
+            level if _is_nothing(level) else self.parts(node)
+            for node, level in zip(nodes, levels, strict=True)
+        ]
+        grains = [
+            each.grain
+            for each, level in zip(found, levels, strict=True)
+            if each and each is not level
+        ]
+        if None in found or not grains:
+            return None
+        if any(
+            grain != grains[0] and not grain.span == grains[0].span == "reading" for grain in grains
+        ):
+            return None
+        return [each for each in found if each]
+
+
+def _is_nothing(node: Node) -> bool:
+    return is_nil(node) and node.type.absence != "optional"
+
+
+def as_dated_price(node: Node, here: FormulaContext) -> Node:
+    """A price per bill that has a dated rate in it, as one that may change from day to day.
+
+    So a line can split at the change, where the price alone would have to refuse the bill.
+    """
+    is_price = node.type.unit.has_money and not node.type.unit.is_money
+    return Rereader(here).reread(node, True) if is_price and not here.grain else node
