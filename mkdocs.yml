@@ -58,6 +58,7 @@ nav:
       - reviewing.md
   - Bill:
       - data-files.md
+      - layouts.md
       - embedding.md
       - explaining.md
       - comparing.md

@@ -101,7 +101,8 @@ def _overrules(further: Choice, first: Choice) -> bool:
     shared = further.options.keys() & first.options.keys()
     if "columns" in shared:  # The same column may come again, with its unit.
         return bool(further.options["columns"].items() <= first.options["columns"].items())
-    return bool(shared) or {"cumulative", "not_cumulative"} <= {*further.options, *first.options}
+    both = {*further.options, *first.options}
+    return bool(shared or ("not_cumulative" in both and both & {"cumulative", "rollover"}))
 
 
 def _joined(first: Choice, further: Choice) -> Choice:

@@ -79,7 +79,7 @@ def zone_words(text: str, home: str) -> str | None:
         text,
     )
     # Windows names a local clock by its winter offset: (UTC-08:00) Pacific Time.
-    if local := re.search(r"\((?:UTC|GMT)[-+0-9:]*\) *(\w.*)", text):
+    if local := re.search(r"(?:UTC|GMT)[-+0-9:]*\) *(\w.*)", text):
         return zone_words(local[1], home) or local[0]
     if found := re.search(_PLACE, text) or re.search(_PAIR, text) or re.search(_OFFSET, text):
         return found[0].replace(" ", "")

@@ -1,4 +1,7 @@
-"""Whatever is done to a file, reading it gives a diagnostic or a well-formed result."""
+"""Whatever is done to a file, reading it gives a diagnostic or a well-formed result.
+
+Each test also counts the files that were read, so that refusing them all would not pass.
+"""
 
 import contextlib
 import faulthandler
@@ -10,17 +13,24 @@ import re
 
 import polars as pl
 import pytest
-from readers.meter_files import WANTED, ZONE, espi_channel, feed, hourly
+from readers.meter_files import WANTED, ZONE, espi_channel, feed, hourly, readings
 
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError
+from tariffdsl.core.resources import LAYOUTS
 from tariffdsl.readers import inspection
 from tariffdsl.readers.account import read_account
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.table import read_table
 
-ROUNDS = int(os.environ.get("MANGLED_ROUNDS", "40"))
+ROUNDS = int(os.environ.get("MANGLED_ROUNDS", "30"))
 _HOURS = ",".join(f"HE{hour}" for hour in range(1, 25))
+
+
+def sample(name):
+    return (LAYOUTS / "samples" / f"{name}.csv").read_text("utf-8")
+
+
 METER_FILES = {
     "plain": hourly("load (kWh),market_price ($/MWh),curtailed", *["1.5,-3,no"] * 6),
     "autumn": hourly("load (kW),meter", *["1,a"] * 5, start="2025-11-01 23:00")
@@ -36,6 +46,13 @@ METER_FILES = {
     "dated": "from,nominated (kW),resource,service_start\n2025-06-01,4,wind,2020-01-01\n",
     "bare": "1.5\n2\n3\n",
     "feed": feed(espi_channel(1, [1, 2]), espi_channel(2, [3], flowDirection=19)),
+    **{name: sample(name) for name in ("nem12", "ercot", "homewizard", "ameren", "fluvius")},
+}
+NEEDED = {
+    "autumn": {"interval": "1h"},
+    "bare": {"data_start": "2025-03-09", "interval": "1h", "unit": "kW"},
+    "ends": {"date_order": "day-first"},
+    "portal": {"date_order": "month-first"},
 }
 OPTIONS = [
     *[{}] * 4,
@@ -92,6 +109,16 @@ def mangled(text, chance):
     return text
 
 
+def accepted(attempt, rounds):
+    """The share of the seeds for which `attempt` is not refused."""
+    count = 0
+    for seed in range(rounds):
+        with contextlib.suppress(DataError):
+            attempt(seed)
+            count += 1
+    return count / rounds
+
+
 def check(data):
     for channel in data.channels.values():
         assert (channel.starts < channel.ends).all()
@@ -104,17 +131,21 @@ def check(data):
 
 @pytest.mark.parametrize("name", METER_FILES)
 def test_meter_files(read, save, name):
-    for seed in range(ROUNDS):
+    needed = NEEDED.get(name, {})
+
+    def attempt(seed):
         chance = random.Random(f"{name} {seed}")
         path = save(mangled(METER_FILES[name], chance))
-        options = chance.choice(OPTIONS)
-        with contextlib.suppress(DataError):
-            if seed % 3:
-                check(read(path, wanted=WANTED, **options))
-            else:
-                found = inspection.inspect_files([path], ZONE, ReadOptions(**options))
-                check(found.data)
-                inspection.as_text(inspection.report(found))
+        options = needed | chance.choice(OPTIONS)
+        if seed % 3:
+            check(read(path, wanted=WANTED, **options))
+        else:
+            found = inspection.inspect_files([path], ZONE, ReadOptions(**options))
+            check(found.data)
+            inspection.as_text(inspection.report(found))
+
+    assert read(METER_FILES[name], **needed).channels
+    assert 0.02 < accepted(attempt, ROUNDS) < 1
 
 
 @pytest.mark.parametrize("form", ["gzip", "utf-16", "parquet", "excel"])
@@ -125,33 +156,52 @@ def test_damaged_bytes(read, form):
         getattr(pl.read_csv(text.encode(), try_parse_dates=True), f"write_{form}")(buffer)
     else:
         buffer.write(gzip.compress(text.encode(), mtime=0) if form == "gzip" else text.encode(form))
-    for seed in range(ROUNDS):
+    right = readings(read(text).channels["load"])
+
+    def attempt(seed):
         chance = random.Random(seed)
         content = bytearray(buffer.getvalue())
         content[chance.randrange(len(content))] = chance.randrange(256)
-        with contextlib.suppress(DataError):
-            check(
-                read(bytes(content[: chance.choice([None, None, chance.randrange(len(content))])]))
-            )
+        data = read(bytes(content[: chance.choice([None, None, chance.randrange(len(content))])]))
+        check(data)
+        if form in ("gzip", "excel"):  # They have checksums, so no damage may change a reading.
+            assert readings(data.channels["load"]) == right
+
+    assert readings(read(buffer.getvalue()).channels["load"]) == right
+    assert accepted(attempt, ROUNDS) < 1
 
 
 def test_tables(save):
     text = "Date,Start,End,waived,nominated (kW)\n" + "7/17/2025,4:00 PM,20:00,no,1.5\n" * 2
     columns = {"start": Wanted("time"), "end": Wanted("time"), "waived": Wanted("yes/no")}
     columns["nominated"] = WANTED["nominated"]
-    for seed in range(2 * ROUNDS):
+
+    def attempt(seed):
         path = save(mangled(text, random.Random(seed)))
-        with contextlib.suppress(DataError):
-            table, _ = read_table(path, name="events", columns=columns, zone=ZONE)
-            assert all(None not in map(row.cells.get, columns) for row in table.rows)
+        table, _ = read_table(path, name="events", columns=columns, zone=ZONE)
+        assert all(None not in map(row.cells.get, columns) for row in table.rows)
+
+    assert 0.1 < accepted(attempt, 2 * ROUNDS) < 1
 
 
 def test_account_files(save):
     text = (
         'name = "A"\ndata = ["a.csv"]\n[settings]\nx = 0.9\n[history.y]\n2024-01-01 = "9 kW"\n'
-        '[reading]\ndata_zone = "UTC"\ncolumns = { a = "load" }\n'
+        '[reading]\ndata_zone = "UTC"\ncolumns = { a = "load" }\ncumulative = true\n'
     )
-    for seed in range(5 * ROUNDS):
-        with contextlib.suppress(DataError):
-            account = read_account(save(mangled(text, random.Random(seed)), "a.toml"))
-            assert all(isinstance(value, str) for value in account.settings.values())
+
+    def attempt(seed):
+        account = read_account(save(mangled(text, random.Random(seed)), "a.toml"))
+        assert all(isinstance(value, str) for value in account.settings.values())
+
+    assert 0.1 < accepted(attempt, 5 * ROUNDS) < 1
+
+
+@pytest.mark.parametrize("name", ["enedis", "ercot", "fluvius", "homewizard"])
+def test_layouts(read, name):
+    layout = (LAYOUTS / f"{name}.layout").read_text("utf-8")
+
+    def attempt(seed):
+        check(read(sample(name), layout=mangled(layout, random.Random(seed)) + "\n"))
+
+    assert 0.1 < accepted(attempt, ROUNDS) < 1

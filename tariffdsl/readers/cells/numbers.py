@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -225,6 +226,14 @@ def unit_in_cells(column: pl.Series) -> Unit | None:
         if (parsed := _parse(cell, ".") or _parse(cell, ",")) and parsed[2]:
             return parsed[2]
     return None
+
+
+def plain_number(cell: str, mark: str) -> tuple[str, Unit | None] | None:
+    """A cell's number with nothing but a sign and a point, and any unit that it carries."""
+    if not (parsed := _parse(cell, mark)):
+        return None
+    digits, decimals, unit = parsed
+    return f"{Decimal(f'{digits}e-{decimals}'):f}", unit
 
 
 def _parse(cell: str, mark: str) -> tuple[int, int, Unit | None] | None:

@@ -20,12 +20,15 @@ class Style:
     """What a file's format says of its cells.
 
     `typed` cells are real numbers and dates, so a point is a decimal point and a date looks like
-    midnight. `percents` says that some may be shown as 3.1% and stored as 0.031.
+    midnight. `percents` says that some may be shown as 3.1% and stored as 0.031. Where a
+    file is read a few rows at a time, `decimal` and `date_order` are what all of it showed.
     """
 
     separator: str = ""
     typed: bool = False
     percents: bool = False
+    decimal: str | None = None
+    date_order: str | None = None
 
 
 @frozen(eq=False)

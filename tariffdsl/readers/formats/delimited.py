@@ -28,7 +28,7 @@ def grids_of(file: File, context: ReadContext) -> Iterator[Grid]:
         text = straight_quotes(plain(text))
     if not text.strip():
         raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")
-    for separator in _separators(text, context.options.decimal):
+    for separator in likely_separators(text, context.options.decimal):
         split = _split_quoted if '"' in text else _split_plain
         columns = split(text, separator, file.origin)
         context.tell(
@@ -38,7 +38,7 @@ def grids_of(file: File, context: ReadContext) -> Iterator[Grid]:
         yield Grid(file.origin, cells, Style(separator))
 
 
-def _separators(text: str, decimal: str | None) -> list[str]:
+def likely_separators(text: str, decimal: str | None) -> list[str]:
     if stated := re.match(r'"?sep=([\t;|,])', text, re.IGNORECASE):
         return [stated[1]]
     lines = re.sub(r'"[^"\n]*"', "", text[:100_000]).split("\n")[:500]

@@ -114,11 +114,15 @@ def files_in_stream(stream: IO[Any], context: ReadContext) -> Iterator[File]:
     if len(content) > most:
         message = f"{origin} is larger than the limit of {most:,} bytes"
         raise data_error("too-large", message, "split the file")
-    yield from _Unpacker(context).unpack(origin, content, 0)
+    yield from files_of(origin, content, context)
+
+
+def files_of(origin: str, content: bytes, context: ReadContext) -> Iterator[File]:
+    return _Unpacker(context).unpack(origin, content, 0)
 
 
 def files_in(path: Path, context: ReadContext) -> Iterator[File]:
-    yield from _Unpacker(context).unpack(str(path), read_bytes(path, limits.DATA_FILE_BYTES), 0)
+    yield from files_of(str(path), read_bytes(path, limits.DATA_FILE_BYTES), context)
 
 
 @define
@@ -131,23 +135,14 @@ class _Unpacker:
         if not content.startswith((*ZIP_MARKS, *COMPRESSIONS)):
             yield File(origin, format_of(origin, content), content)
             return
-        if depth > limits.ARCHIVE_DEPTH:
-            raise data_error(
-                "too-large",
-                f"{origin} has archives inside archives, more than {limits.ARCHIVE_DEPTH} deep",
-                "unpack it, and name the data files",
-            )
+        require_shallow(origin, depth)
         try:
             if content.startswith(b"PK"):
                 yield from self.unzip(origin, content, depth)
             else:
                 yield from self.unpack(origin, self.expand(origin, content), depth + 1)
         except ARCHIVE_ERRORS as error:
-            raise data_error(
-                "bad-archive",
-                f"{origin} can't be unpacked: {error}",
-                "download it again, or unpack it yourself if it has a password",
-            ) from None
+            raise bad_archive(origin, error) from None
 
     def expand(self, origin: str, content: bytes) -> bytes:
         # The size that the file states can't be trusted, so it is measured before it is kept.
@@ -170,9 +165,9 @@ class _Unpacker:
             found = False
             for member in members:
                 name = PurePosixPath(member.filename)
-                if member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts:
+                if is_litter(member):
                     continue
-                if name.suffix.lower() not in DATA_SUFFIXES or name.stem.lower() == "readme":
+                if not is_data(name):
                     self.context.notes.append(DataNote(f"{name} in {origin} was not read."))
                     continue
                 found = True
@@ -196,6 +191,32 @@ class _Unpacker:
                     f"{origin} unpacks to more than the limit of {most:,} {what}",
                     "give only the files that the bills need",
                 )
+
+
+def is_litter(member: zipfile.ZipInfo) -> bool:
+    name = PurePosixPath(member.filename)
+    return member.is_dir() or name.name.startswith(".") or "__MACOSX" in name.parts
+
+
+def is_data(name: PurePosixPath) -> bool:
+    return name.suffix.lower() in DATA_SUFFIXES and name.stem.lower() != "readme"
+
+
+def require_shallow(origin: str, depth: int) -> None:
+    if depth > limits.ARCHIVE_DEPTH:
+        raise data_error(
+            "too-large",
+            f"{origin} has archives inside archives, more than {limits.ARCHIVE_DEPTH} deep",
+            "unpack it, and name the data files",
+        )
+
+
+def bad_archive(origin: str, error: Exception) -> DataError:
+    return data_error(
+        "bad-archive",
+        f"{origin} can't be unpacked: {error}",
+        "download it again, or unpack it yourself if it has a password",
+    )
 
 
 def format_of(origin: str, content: bytes) -> Format:

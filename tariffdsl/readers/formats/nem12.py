@@ -36,11 +36,18 @@ class _Day:
     flags: list[str]
 
 
+def is_nem12(first_cells: Sequence[str]) -> bool:
+    """Whether rows that begin with these are NEM12, whose 100 record may be missing."""
+    kinds = list(first_cells[:3])
+    return kinds == ["100", "200", "300"] or kinds[:2] == ["200", "300"]
+
+
 def sheets_in(grid: Grid, context: ReadContext) -> list[Sheet]:
     """The readings, if the grid is NEM12."""
-    kinds = grid.cells.to_series(0).head(20).drop_nulls().to_list()
-    opening = kinds[1:3] if kinds[:1] == ["100"] else kinds[:2]
-    if opening != ["200", "300"] or grid.cells.width < 9:
+    if (
+        not is_nem12(grid.cells.to_series(0).head(20).drop_nulls().to_list())
+        or grid.cells.width < 9
+    ):
         return []
     context.tell(grid.origin, "format", "NEM12")
     days = _days(grid)

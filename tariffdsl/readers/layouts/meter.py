@@ -105,7 +105,11 @@ def _labels(
     groups: list[Group], sheet: Sheet, columns: Columns, context: ReadContext
 ) -> Labels | Timeline:
     """The rows' times, or at once their intervals if nothing about them needs working out."""
-    if not columns.roles and (timeline := regular_timeline(columns.times, context)):
+    if (
+        not columns.roles
+        and not sheet.asides
+        and (timeline := regular_timeline(columns.times, context))
+    ):
         context.tell_column(sheet.origin, "start", "time")
         return timeline
     if not columns.times:

@@ -31,7 +31,7 @@ _TOTAL = re.compile(
     r"(?i)(grand |sub-?|daily |monthly )?"
     r"(totals?|sum|summe|gesamt|average|max(imum)?|min(imum)?)\b"
 )
-_DECORATION = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)|```|[-=_*: ]{3,}$")
+DECORATION = re.compile(r"#(?![A-Z/0]+[!?]?$|#+$)|```|[-=_*: ]{3,}$")
 
 
 @define
@@ -115,7 +115,7 @@ class _Finder:
         if any(above[key] for key in keys):
             return header
         return tuple(
-            _with_unit(name, text) if name and find_unit(text.strip("()[]")) else text
+            with_unit(name, text) if name and find_unit(text.strip("()[]")) else text
             for name, text in zip(above, header, strict=True)
         )
 
@@ -137,8 +137,8 @@ class _Finder:
 
     def fill(self, block: _Block, at: int, keys: Sequence[int]) -> tuple[int, list[str]]:
         """Give a block its rows. Returns the place of the next header, and the lines above it."""
-        if at < len(self.filled) and _is_units_row(self.cells(at)):
-            block.header = tuple(map(_with_unit, block.header, self.cells(at)))
+        if at < len(self.filled) and is_units_row(self.cells(at)):
+            block.header = tuple(map(with_unit, block.header, self.cells(at)))
             at += 1
         odd = self.odd_rows(keys)
         loose: list[int] = []
@@ -174,21 +174,29 @@ class _Finder:
             block.rows.append(self.filled[kept])
 
     def is_footnote(self, at: int) -> bool:
-        cells = list(filter(None, self.cells(at)))
-        if is_total(self.cells(at)) or _DECORATION.match(cells[0]):
+        cells = self.cells(at)
+        if is_total(cells) or DECORATION.match(next(filter(None, cells))):
             return True
-        labelled = len(cells) == 1 or cells[0].endswith(":")
-        worded = " " in cells[0] and not re.match(STAMP, cells[0])
-        prose = labelled or (worded and not any(re.match(NUMBER, cell) for cell in cells))
-        if not prose and not all(re.match(NUMBER, cell) for cell in cells):
+        if not is_remark(cells):
             return False
-        self.context.notes.append(
-            DataNote(
-                f"Row {self.filled[at] + 1} of {self.grid.origin}, below the table, has no time "
-                f"and was not read: {quoted(self.line(at))}."
-            )
-        )
+        self.context.notes.append(unread_row(self.filled[at] + 1, self.grid.origin, self.line(at)))
         return True
+
+
+def is_remark(row: Cells) -> bool:
+    """Whether a row with no time, below a table, is words or a sum, and not spoilt data."""
+    cells = list(filter(None, row))
+    numeric = [bool(re.match(NUMBER, cell)) for cell in cells]
+    labelled = len(cells) == 1 or cells[0].endswith(":")
+    worded = " " in cells[0] and not re.match(STAMP, cells[0])
+    return labelled or (worded and not any(numeric)) or all(numeric)
+
+
+def unread_row(number: int | None, origin: str, line: str) -> DataNote:
+    row = f"Row {number}" if number else "A row"
+    return DataNote(
+        f"{row} of {origin}, below the table, has no time and was not read: {quoted(line)}."
+    )
 
 
 def is_aside(cells: Cells) -> bool:
@@ -196,12 +204,12 @@ def is_aside(cells: Cells) -> bool:
     first, *rest = filter(None, cells)
     if any(re.match(DATE, cell) for cell in rest):
         return False
-    if _DECORATION.match(first):
+    if DECORATION.match(first):
         return not rest or not re.match(r"#\w", first)
     return bool(re.fullmatch(_TOTAL.pattern + r"( usage| for .*| \(.*\))?[ :]*", first))
 
 
-def _is_units_row(cells: Cells) -> bool:
+def is_units_row(cells: Cells) -> bool:
     texts = [cell.strip("()[] ") for cell in cells if cell]
     known = [
         not text.strip("-") or bool(find_unit(text)) or find_zone(text) is not None
@@ -212,7 +220,7 @@ def _is_units_row(cells: Cells) -> bool:
     )
 
 
-def _with_unit(heading: str, unit: str) -> str:
+def with_unit(heading: str, unit: str) -> str:
     bare = unit.strip("()[] -")
     return f"{heading} ({bare})" if bare and f"({bare})" not in heading else heading
 

@@ -54,8 +54,10 @@ def expected(wanted: Wanted) -> str:
     return "yes or no" if wanted.kind == "yes/no" else f"a {wanted.kind}"
 
 
-def mark_of(sheet: Sheet, columns: list[pl.Series], context: ReadContext) -> str:
-    """The decimal mark of a sheet's text."""
+def mark_of(
+    sheet: Sheet, columns: list[pl.Series], context: ReadContext, usual: str | None = None
+) -> str:
+    """The decimal mark of a sheet's text. `usual` settles what its numbers leave open."""
     marks: dict[str | None, str] = {"comma": ",", "point": ".", None: ""}
     given = marks[context.options.decimal]
     if given and not sheet.style.typed:
@@ -65,7 +67,9 @@ def mark_of(sheet: Sheet, columns: list[pl.Series], context: ReadContext) -> str
         texts = [column for column in columns if column.dtype == pl.String]
         mark = "," if any(matches(column, ",").any() for column in texts) else "."
     else:
-        mark = decimal_mark(columns, sheet.style, sheet.origin, marks[context.usual.decimal])
+        mark = decimal_mark(
+            columns, sheet.style, sheet.origin, marks[usual or context.usual.decimal]
+        )
     if not sheet.style.typed:
         context.inferred.options["decimal"] = "comma" if mark == "," else "point"
         context.tell(sheet.origin, "decimal mark", context.inferred.options["decimal"])

@@ -2,19 +2,33 @@
 
 from __future__ import annotations
 
-import io
 import json
+import re
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from attrs import evolve
 
-from tariffdsl.core import clock
+from tariffdsl.core import clock, limits
+from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError, data_error
-from tariffdsl.core.units import CURRENCIES
-from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.cells.text import decode
+from tariffdsl.core.units import CURRENCIES, parse_unit
+from tariffdsl.core.words import counted, listed, quoted
+from tariffdsl.readers.advice import advised
+from tariffdsl.readers.cells.numbers import read_numbers
+from tariffdsl.readers.cells.sheet import Sheet, as_text
+from tariffdsl.readers.cells.text import decode, read_bytes
 from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.formats.files import files_of
+from tariffdsl.readers.formats.frames import frame_sheet, parquet_sheet
+from tariffdsl.readers.headings import Heading, parse_heading
+from tariffdsl.readers.layouts.columns import mapped_heading
+from tariffdsl.readers.layouts.values import mark_of, require_currency
 from tariffdsl.readers.options import ReadOptions
+from tariffdsl.readers.table import table_sheets
 from tariffdsl.readers.times.stamps import read_stamps
 from tariffdsl.tools.compare.sides import BILL, UNNAMED, Side, money_type
 
@@ -26,7 +40,9 @@ _HEADINGS = {
     "amount": ("amount", "total"),
 }
 _FORM = "give the columns from, through and amount, with id for lines and account for a fleet"
-_NUMBER = r"(?:\d{1,3}(?:,\d{3})+|\d{1,24}|)(?:\.\d*)?"
+_SCALED = r"(?i)[0-9]|cent|penc|penn|mill|thousand|minor|^[kmp]\W?$"
+"""A remark in a heading that is no unit we know, and yet changes what a number means."""
+_WANTED = {word: Wanted("number") for words in _HEADINGS.values() for word in words}
 
 
 def _from_json(text: str, origin: str, currency: str) -> pl.DataFrame:
@@ -51,83 +67,86 @@ def _from_json(text: str, origin: str, currency: str) -> pl.DataFrame:
     return table
 
 
-def _table(path: Path, currency: str, options: ReadOptions) -> pl.DataFrame:
-    try:
-        content = path.read_bytes()
-        if content.startswith(b"PAR1"):
-            return pl.read_parquet(content)
-        text = decode(content, str(path), options.encoding)[0].lstrip("\ufeff")
-        if text.lstrip().startswith("{"):
-            return _from_json(text, str(path), currency)
-        separator = max(",;\t", key=text.partition("\n")[0].count)
-        return pl.read_csv(io.StringIO(text), separator=separator, infer_schema=False)
-    except OSError as error:
-        raise data_error(
-            "unreadable", f"can't read {path}: {error.strerror}", "check the path"
-        ) from None
-    except pl.exceptions.PolarsError as error:
-        reason = str(error).partition("\n")[0]
-        raise data_error("billed", f"{path} can't be read as a table: {reason}", _FORM) from None
+def _sheets(origin: str, content: bytes, currency: str, context: ReadContext) -> Iterator[Sheet]:
+    if content[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+        text = decode(content, origin, context.options.encoding)[0].lstrip("\ufeff")
+        yield frame_sheet(_from_json(text, origin, currency), origin)
+        return
+    for file in files_of(origin, content, context):
+        if file.format == "Parquet":
+            yield parquet_sheet(file)
+        else:
+            yield from table_sheets(file, "the bills", _WANTED, context)
 
 
-def _columns(table: pl.DataFrame, origin: str) -> pl.DataFrame:
-    """Those that matter, as text, and each row's number as a spreadsheet shows it."""
-    headings = {text.partition("(")[0].strip().lower(): text for text in table.columns}
-    found = {
-        name: next(headings[word] for word in words if word in headings)
+def _table(sheet: Sheet, currency: str, context: ReadContext) -> pl.DataFrame:
+    """The columns that matter, and each row's number as a spreadsheet shows it."""
+    headings = [mapped_heading(text, at, context)[0] for at, text in enumerate(sheet.headings)]
+    keys = [heading.role if heading.role == "account" else heading.key for heading in headings]
+    places = {
+        name: next(keys.index(word) for word in words if word in keys)
         for name, words in _HEADINGS.items()
-        if headings.keys() & set(words)
+        if set(keys) & set(words)
     }
-    if missing := [name for name in ("from", "through", "amount") if name not in found]:
-        message = f"{origin} has no column {listed(map(quoted, missing))}"
+    if missing := [name for name in ("from", "through", "amount") if name not in places]:
+        message = f"{sheet.origin} has no column {listed(map(quoted, missing))}"
         raise data_error("missing-column", message, _FORM)
-    try:
-        texts = table.select(
-            pl.col(heading).cast(pl.String).str.strip_chars().replace("", None).alias(name)
-            for name, heading in found.items()
-        )
-    except pl.exceptions.PolarsError:
-        raise data_error("billed", f"{origin} has a column of lists or the like", _FORM) from None
-    return texts.with_row_index("row", 2).filter(pl.any_horizontal(pl.exclude("row").is_not_null()))
+    for place in places.values():
+        if keys.count(keys[place]) > 1:
+            message = f"{sheet.origin} has more than one column {quoted(keys[place])}"
+            raise data_error("ambiguous-columns", message, "keep one")
+    texts = {name: as_text(sheet.columns[place]) for name, place in places.items()}
+    table = pl.DataFrame({"row": sheet.rows, **texts})
+    is_filled = table.select(pl.any_horizontal(pl.exclude("row").is_not_null())).to_series()
+    sheet, table = sheet.take(np.flatnonzero(is_filled.to_numpy())), table.filter(is_filled)
+    amounts = _amounts(table, headings[places["amount"]], sheet, currency, context)
+    return _dated(table, sheet.origin, context).with_columns(amount=amounts)
 
 
-def _refuse_any(bad: pl.DataFrame, column: str, origin: str, fault: str, repair: str) -> None:
+def _refuse_any(
+    bad: pl.DataFrame, column: str, origin: str, what_is_wrong: str, repair: str
+) -> None:
     if len(bad):
-        more = f", and {len(bad) - 1:,} more like it" * (len(bad) > 1)
+        more = f", and {len(bad) - 1:,} more like it" if len(bad) > 1 else ""
         cell = bad[column][0]
-        what = f"`{column}` is blank" if cell is None else f"{quoted(cell)} {fault}"
+        what = f"`{column}` is blank" if cell is None else f"{quoted(cell)} {what_is_wrong}"
         raise data_error("bad-cell", f"{origin}, row {bad['row'][0]}: {what}{more}", repair)
 
 
-def _dated(table: pl.DataFrame, origin: str, options: ReadOptions) -> pl.DataFrame:
-    texts = pl.concat([table["from"], table["through"]]).drop_nulls().unique(maintain_order=True)
-    days = {}
-    if len(texts):
-        (stamps,) = read_stamps([texts], ReadContext("UTC", None, options), origin)
-        for place, (text, wall) in enumerate(zip(texts, stamps.walls.tolist(), strict=True)):
-            if stamps.bad is None or not stamps.bad[place]:
-                days[text] = clock.day_date(wall // clock.DAY)
-    for column in ("from", "through"):
-        bad = table.filter(~pl.col(column).is_in(list(days)).fill_null(False) if days else True)
-        _refuse_any(bad, column, origin, "is not a date", "write dates like 2025-07-01")
-    return table.with_columns(pl.col("from", "through").replace_strict(days, return_dtype=pl.Date))
+def _dated(table: pl.DataFrame, origin: str, context: ReadContext) -> pl.DataFrame:
+    names = ["from", "through"]
+    columns = read_stamps([table[name] for name in names], context, origin)
+    for name, stamps in zip(names, columns, strict=True):
+        if stamps.bad is not None:
+            bad = table.filter(stamps.bad)
+            _refuse_any(bad, name, origin, "is not a date", "write dates like 2025-07-01")
+        table = table.with_columns(pl.Series(name, stamps.walls // clock.DAY).cast(pl.Date))
+    return table
 
 
-def _priced(table: pl.DataFrame, origin: str, currency: str, options: ReadOptions) -> pl.DataFrame:
-    """Amounts may be written as accountants do: $1,250.00, and (3.20) for a credit."""
-    text = pl.col("amount")
-    if options.decimal == "comma":
-        text = text.str.replace_many([",", "."], [".", ","])
-    signed = rf"^(?:[-+]?\$?{_NUMBER}|\$-{_NUMBER}|\(\$?{_NUMBER}\))$"
-    is_amount = (text.str.contains(signed) & text.str.contains("[0-9]")).fill_null(False)
-    repair = "write amounts like -1250.00; for a decimal comma, give --decimal comma"
-    _refuse_any(table.filter(~is_amount), "amount", origin, "is not an amount", repair)
-    too_fine = table.filter(text.str.contains(rf"\.\d{{{CURRENCIES[currency][1]},}}[1-9]"))
+def _amounts(
+    table: pl.DataFrame, heading: Heading, sheet: Sheet, currency: str, context: ReadContext
+) -> pl.Series:
+    """In whole units of the currency, whatever unit of it the heading or a cell gives."""
+    origin, cells, (symbol, decimals) = sheet.origin, table["amount"], CURRENCIES[currency]
+    require_currency(currency, heading, cells, sheet)
+    unit = heading.unit or parse_unit(symbol)
+    if not unit.agrees(parse_unit(symbol)) or re.search(_SCALED, heading.remark):
+        message = f"the column {quoted(heading.text)} in {origin} is not an amount of {currency}"
+        raise data_error("wrong-unit", message, f"head it `amount ({symbol})`, if it is one")
+    numbers = read_numbers(cells, unit, mark_of(sheet, [cells], context, usual="point"))
+    repair = "write amounts like -1250.00"
+    for marked in (numbers.blank, numbers.bad):
+        if marked is not None:
+            _refuse_any(table.filter(marked), "amount", origin, "is not an amount", repair)
+    ratio = numbers.scale * unit.size * 10**decimals
+    scaled = numbers.values.astype(object) * ratio.numerator
+    too_fine = table.filter((scaled % ratio.denominator).astype(bool))
     _refuse_any(too_fine, "amount", origin, f"is finer than {currency} is billed", "round it")
-    plain = text.str.replace("(", "-", literal=True).str.replace_all(r"[$,)+]", "")
-    amounts = table.with_columns(value=plain.cast(money_type(currency), strict=False))
-    _refuse_any(amounts.filter(pl.col("value").is_null()), "amount", origin, "is too large", repair)
-    return amounts.drop("amount").rename({"value": "amount"})
+    texts = pl.Series([f"{n // ratio.denominator}e-{decimals}" for n in scaled], dtype=pl.String)
+    amounts = texts.cast(money_type(currency), strict=False)
+    _refuse_any(table.filter(amounts.is_null()), "amount", origin, "is too large", repair)
+    return amounts
 
 
 def _whose(table: pl.DataFrame, origin: str, account: str | None) -> pl.DataFrame:
@@ -146,30 +165,44 @@ def _whose(table: pl.DataFrame, origin: str, account: str | None) -> pl.DataFram
         return table.filter(pl.col("account") == account)
     if len(names) > 1 or (names and UNNAMED not in (account, names[0])):
         message = f"{origin} has bills of {listed(map(quoted, names), most=4)}"
-        message += f", but none of {quoted(account)}" * (account != UNNAMED)
+        if account != UNNAMED:
+            message += f", but none of {quoted(account)}"
         raise data_error(
             "billed", message, "name the account in an --account file, or give --fleet"
         )
     return table.with_columns(account=pl.lit(account))
 
 
-def _at_odds(origin: str, rows: pl.DataFrame, fault: str, repair: str) -> DataError:
+def _at_odds(origin: str, rows: pl.DataFrame, what_is_wrong: str, repair: str) -> DataError:
     account, first, last = rows.select(BILL).row(0)
-    whose = f" of {quoted(account)}" * (account != UNNAMED)
+    whose = "" if account == UNNAMED else f" of {quoted(account)}"
     return data_error(
-        "billed", f"{origin}: the bill{whose} for {first} through {last} {fault}", repair
+        "billed", f"{origin}: the bill{whose} for {first} through {last} {what_is_wrong}", repair
     )
+
+
+def _read(origin: str, content: bytes, currency: str, options: ReadOptions) -> pl.DataFrame:
+    # Most of --column is meant for the meter files, whose columns have the same numbers.
+    own = [pair for pair in options.columns if parse_heading(pair[1]).key in _WANTED]
+    context = ReadContext("UTC", None, evolve(options, columns=own))
+    sheets = _sheets(origin, content, currency, context)
+    tables = [_table(sheet, currency, context) for sheet in sheets if len(sheet.rows)]
+    if not any(map(len, tables)):
+        raise data_error("empty-file", f"{origin} holds no amounts", _FORM)
+    return pl.concat(tables, how="diagonal")
+
+
+def _outcome(table: pl.DataFrame) -> str:
+    first, last, amount = table.select("from", "through", "amount").row(0)
+    return f"{counted(len(table), 'row')}; the first is {amount} for {first} through {last}"
 
 
 def read_billed(path: Path, currency: str, account: str | None, options: ReadOptions) -> Side:
     """A row with no `id`, or the id `total`, is a bill's total."""
     origin = str(path)
-    table = _columns(_table(path, currency, options), origin)
-    if not len(table):
-        raise data_error("empty-file", f"{origin} holds no amounts", _FORM)
-    table = _priced(
-        _dated(_whose(table, origin, account), origin, options), origin, currency, options
-    )
+    read = partial(_read, origin, read_bytes(path, limits.DATA_FILE_BYTES), currency)
+    table = advised(partial(read, options), options, lambda tried: _outcome(read(tried)))
+    table = _whose(table, origin, account)
     if "id" not in table:
         table = table.with_columns(id=pl.lit(None, pl.String))
     is_total = pl.col("id").str.to_lowercase().fill_null("total") == "total"
@@ -183,9 +216,9 @@ def read_billed(path: Path, currency: str, account: str | None, options: ReadOpt
     sums = lines.group_by(BILL).agg(added=pl.col("amount").sum())
     both = totals.join(sums, BILL, "full", coalesce=True)
     if len(wrong := both.filter(pl.col("amount") != pl.col("added").fill_null(0)).sort(BILL)):
-        fault = (
+        what_is_wrong = (
             f"has a total of {wrong['amount'][0]}, but its lines add to {wrong['added'][0] or 0}"
         )
-        raise _at_odds(origin, wrong, fault, "give all its lines, or only totals")
+        raise _at_odds(origin, wrong, what_is_wrong, "give all its lines, or only totals")
     bills = both.select(*BILL, amount=pl.coalesce("amount", "added"))
     return Side(path.name, bills.lazy(), lines.lazy())
