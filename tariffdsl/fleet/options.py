@@ -13,7 +13,8 @@ from attrs.converters import optional
 from tariffdsl.billing.options import BillOptions, Day, PathLike, Tabular, optional_day
 from tariffdsl.core.errors import Error, data_error, usage_error
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.fleet.reading.sources import Role, Source, is_path, sources_in
+from tariffdsl.fleet.reading.finding import sources_in
+from tariffdsl.fleet.reading.sources import Role, Source, is_path
 from tariffdsl.fleet.workers import PARTITION_ROWS
 
 
@@ -109,10 +110,10 @@ def inputs_of(options: BatchOptions, work: Path | None, extra: Sequence[Source] 
 def no_accounts(source: Source | None) -> Error:
     if source is None:
         return usage_error("there is nothing to bill", "give --data")
-    repair = "give Parquet, or uncompressed CSV with its header in the first line"
+    repair = "give a table with that column, or put the file in a folder such as account=A"
     if len(source.headings) > 1:
         repair = (
-            f"its columns are {listed(map(quoted, source.headings))}; say which names the "
-            f'account, as --column "{source.headings[0]}=account"'
+            f"its columns are {listed(map(quoted, filter(None, source.headings)))}; if one names "
+            'the account, say which with --column "HEADING=account"'
         )
     return data_error("no-accounts", f"{source.origin} has no `account` column", repair)

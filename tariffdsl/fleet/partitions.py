@@ -21,12 +21,15 @@ import polars as pl
 from attrs import frozen
 
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.errors import data_error
+from tariffdsl.core.words import listed
 from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.reading.blocks import Block
 from tariffdsl.fleet.reading.delimited import ROW
 from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store
-from tariffdsl.readers.cells.sheet import as_text
+from tariffdsl.readers.cells.sheet import as_text, as_written
+from tariffdsl.readers.cells.text import QUOTES
 
 _MOST_ACCOUNTS = 10_000
 _CSV_BYTES_PER_ROW = 8
@@ -92,19 +95,14 @@ def pieces_of(sources: Sequence[Source], rows: int, encoding: str | None) -> lis
                 spans = [(at, min(most, total - at)) for at in range(0, total, most)]
             else:
                 with source.open() as file:
-                    spans = delimited.stretches(file, source.stamp[0], rows * _CSV_BYTES_PER_ROW)
+                    spans = delimited.stretches(file, rows * _CSV_BYTES_PER_ROW)
         for start, length in spans:
             pieces.append(Piece(len(pieces), source, start, length, encoding))
     return pieces
 
 
 def _text_rows(piece: Piece) -> tuple[pl.DataFrame, int]:
-    source = piece.source
-    with source.open() as file:
-        file.seek(piece.start)
-        content = file.read(piece.length)
-    separator = source.style.separator
-    return delimited.read_lines(content, source.origin, source.headings, separator, piece.encoding)
+    return piece.source.text_rows(piece.start, piece.length, piece.encoding)
 
 
 def different_cells(source: Source, place: int, encoding: str | None) -> list[str]:
@@ -122,7 +120,7 @@ def different_cells(source: Source, place: int, encoding: str | None) -> list[st
 
 def _names(cells: pl.Series) -> pl.Series:
     """A blank is the account "", which fails."""
-    return as_text(cells).fill_null("").rename("account")
+    return as_written(cells).str.strip_chars().fill_null("").rename("account")
 
 
 def survey(store: Store, piece: Piece) -> dict[str, Any]:
@@ -167,6 +165,7 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     lists = store.scan([piece.surveyed for piece in pieces], "accounts")
     grouped = lists.group_by("account", maintain_order=True).agg(pl.col("rows").sum())
     accounts = grouped.collect(engine="streaming")
+    _refuse_look_alikes(accounts["account"])
     weights = np.maximum(accounts["rows"].to_numpy(), rows // _MOST_ACCOUNTS)
     # Partitions of equal size, and an even number of them, leave no core idle at the end.
     count = math.ceil(weights.sum() / rows)
@@ -181,6 +180,17 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     )
     store.finish("assign", {"accounts": listing, "sorted": listing.sort("account")}, True)
     return [int(count) for count in counts]
+
+
+def _refuse_look_alikes(names: pl.Series) -> None:
+    """O'Neil with two kinds of apostrophe would be two accounts, each with half the data."""
+    if names.str.len_bytes().sum() == names.str.len_chars().sum():
+        return
+    folded = as_text(names).str.replace_many(QUOTES)
+    for twin in folded.filter(folded.is_duplicated())[:1]:
+        spellings = listed(map(ascii, names.filter(folded.eq_missing(twin))))
+        message = f"the accounts {spellings} differ only in a kind of dash, space or quotation mark"
+        raise data_error("no-account", message, "spell the name the same way in every file")
 
 
 def _directory(store: Store) -> pl.DataFrame:
@@ -233,7 +243,10 @@ def _in_order(store: Store, piece: Piece, accounts: pl.Series) -> pl.DataFrame:
         else:
             rows = store.table(piece.surveyed, "rows")
     require_unchanged([source])
-    cells = rows.drop_in_place(rows.columns[source.account]).cast(pl.String)
+    cells = rows.drop_in_place(rows.columns[source.account])
+    if isinstance(cells.dtype, pl.BaseExtension):
+        cells = cells.ext.storage()
+    cells = cells if cells.dtype == pl.Binary else cells.cast(pl.String)
     spellings = cells.unique()
     ranks = _names(spellings).cast(pl.Enum(accounts)).to_physical()
     order = _stable_order(cells.replace_strict(spellings, ranks).to_numpy())

@@ -14,13 +14,15 @@ from attrs import frozen
 from tariffdsl.billing.run import assumptions_of
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
+from tariffdsl.core.words import listed
 from tariffdsl.fleet import manifest, output
 from tariffdsl.fleet.billing import bill_partition
 from tariffdsl.fleet.hashes import HeadStart
 from tariffdsl.fleet.manifest import Record
 from tariffdsl.fleet.options import BatchOptions, given_paths, inputs_of
 from tariffdsl.fleet.partitions import Partition
-from tariffdsl.fleet.reading.sources import digest, require_unchanged, sources_in
+from tariffdsl.fleet.reading.finding import sources_in
+from tariffdsl.fleet.reading.sources import digest, require_unchanged
 from tariffdsl.fleet.stages import Progress, Stages
 from tariffdsl.fleet.store import Store, store_for, work_folder
 from tariffdsl.fleet.summary import BatchSummary
@@ -92,7 +94,9 @@ class Run:
         counts = bills.explode("notes").drop_nulls().group_by("notes", maintain_order=True).len()
         assumed = {note for program in self.order.programs for note in assumptions_of(program)}
         notes = counts.sort("len", descending=True, maintain_order=True)["notes"]
-        return tuple(note for note in notes if note not in assumed)
+        skipped = [name for source in self.order.sources for name in source.skipped]
+        unread = [f"Not read: {listed(skipped, most=8)}."] if skipped else []
+        return (*unread, *(note for note in notes if note not in assumed))
 
 
 @contextmanager

@@ -73,7 +73,7 @@ class Service:
 
     @cached_property
     def settings(self) -> Settings:
-        cells, notes = side_tables.read_settings(self.rows, self.terms.program)
+        cells, notes = side_tables.read_settings(self.rows, self.terms.program, self.terms.options)
         return Settings({**self.terms.cells, **cells}, (), tuple(dict.fromkeys(notes)))
 
     def goes_on_as(self, following: Service) -> bool:

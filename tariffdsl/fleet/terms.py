@@ -24,10 +24,8 @@ from tariffdsl.engine.settings import wanted_inputs
 from tariffdsl.fleet.options import BatchOptions, Inputs, no_accounts
 from tariffdsl.fleet.partitions import different_cells
 from tariffdsl.fleet.reading import side_tables
+from tariffdsl.fleet.reading.shared_data import shared_data
 from tariffdsl.fleet.reading.sources import Source
-from tariffdsl.readers import dataset
-from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.layouts.columns import mapped_heading
 from tariffdsl.readers.options import ReadOptions
 
 _log = logging.getLogger(__name__)
@@ -200,7 +198,7 @@ def terms_for(program: Program, options: BatchOptions, inputs: Inputs, sifts: bo
     """With `sifts`, a shared file that has nothing for this tariff is taken to be another's."""
     steps: list[Any] = [
         lambda: read_settings(program, options.settings),
-        lambda: _shared_data(program, options.reading, inputs.of("data"), sifts),
+        lambda: shared_data(program, options.reading, inputs.of("data"), sifts),
         lambda: _shared_events(program, options, inputs),
         lambda: side_tables.check_columns(program, inputs.sources),
     ]
@@ -216,37 +214,6 @@ def terms_for(program: Program, options: BatchOptions, inputs: Inputs, sifts: bo
         events=events,
         event_sources=event_sources,
     )
-
-
-def _shared_data(
-    program: Program, options: ReadOptions, data: Sequence[Source], sifts: bool
-) -> tuple[Dataset, tuple[Source, ...]]:
-    # No input need be here, since the accounts may have their own.
-    wanted = wanted_inputs(program, program.inputs)
-    context = ReadContext(program.zone, wanted, options)
-    own = [source for source in data if source.account is not None]
-    for source in own:  # So that a --column which fits no file at all is refused.
-        context.target(source.path.name)
-        for place, text in enumerate(source.headings):
-            mapped_heading(text, place, context)
-            context.tell_column(source.origin, text, "")
-
-    def read(sources: Iterable[Source]) -> Dataset:
-        context.notes.clear()
-        return dataset.run([source.for_readers() for source in sources], context)
-
-    files = tuple(source for source in data if source.account is None)
-    shared = read(files)
-    for origin in context.columns.keys() - {source.origin for source in own}:
-        texts = enumerate(context.columns[origin])
-        if any(mapped_heading(text, at, context)[0].role == "account" for at, text in texts):
-            message = f"{origin} names accounts, but is not in a form that `batch` can stream"
-            repair = "give Parquet, or uncompressed CSV with its header in the first line"
-            raise data_error("no-accounts", message, repair)
-    if sifts and shared.notes:
-        files = tuple(source for source in files if read([source]).channels)
-        shared = read(files)
-    return shared, files
 
 
 def _shared_events(

@@ -25,7 +25,7 @@ from tariffdsl.fleet.billing import Biller, Diagnostics
 from tariffdsl.fleet.options import BatchOptions, inputs_of
 from tariffdsl.fleet.partitions import Partition, read_partition
 from tariffdsl.fleet.reading.blocks import places_of
-from tariffdsl.fleet.reading.sources import sources_in
+from tariffdsl.fleet.reading.finding import sources_in
 from tariffdsl.fleet.schedule import Standing, Step
 from tariffdsl.fleet.stacking import Layer, stacked
 from tariffdsl.fleet.stages import Stages

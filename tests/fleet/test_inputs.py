@@ -197,7 +197,11 @@ def test_typed_settings_and_a_misspelt_column(contract, tmp_path):
 
 
 def test_an_input_is_not_both_shared_and_an_accounts_own(tmp_path):
-    summary = bill_july([numbered(1), steady({"x": 9}).drop("account")], tmp_path)
+    summary = bill_july(
+        [numbered(1), steady({"x": 9}).drop("account")],
+        tmp_path,
+        reading=ReadOptions(for_every_account=True),
+    )
     assert "`load` is given for this account in frame 1" in failures(summary)["A1"]
 
 
@@ -291,11 +295,15 @@ def test_a_fault_in_the_engine_costs_only_the_account_that_meets_it(tmp_path, mo
 @pytest.mark.parametrize(
     ("name", "content", "words"),
     [
-        ("a.csv", b"who,start,load (kWh)\nA,2025-07-01,1\n", '--column "who=account"'),
+        ("a.csv", b"who,start,load (kWh)\nA,2025-07-01,1\n", '--column "HEADING=account"'),
         ("a.csv", b"account,start,load (kWh)\n", "has a header and no accounts"),
         ("a.csv", b"", "has no `account` column"),
         ("a.csv", b"account,Account ID,start\n", "more than one account column"),
-        ("a.csv.gz", gzip.compress(b"account,start,load (kWh)\n", mtime=0), "uncompressed CSV"),
+        (
+            "a.csv.gz",
+            gzip.compress(b"account,start,load (kWh)\n", mtime=0),
+            "header and no accounts",
+        ),
         ("a.parquet", b"PAR1 cut short", "can't be read"),
         ("a.parquet", None, "there is no file"),
     ],
@@ -307,13 +315,6 @@ def test_a_file_that_cannot_be_used_stops_the_run(name, content, words, tmp_path
         bill_july(tmp_path / name, tmp_path)
     assert words in str(refusal.value)
     assert not (tmp_path / "lines.parquet").exists()
-
-
-def test_accounts_in_a_file_that_cannot_be_streamed_are_not_taken_as_shared(tmp_path):
-    packed = tmp_path / "more.csv.gz"
-    packed.write_bytes(gzip.compress(write_csv(numbered(1), tmp_path / "a.csv").read_bytes()))
-    with pytest.raises(DataError, match="names accounts"):
-        bill_july([numbered(2), packed], tmp_path)
 
 
 def test_a_fault_that_is_no_accounts_own_stops_the_run(tmp_path):

@@ -2,51 +2,32 @@
 
 from __future__ import annotations
 
-import csv
+import io
 import re
 from itertools import pairwise
-from typing import BinaryIO
+from typing import IO
 
 import numpy as np
 import polars as pl
 
-from tariffdsl.core.errors import DataError
-from tariffdsl.readers.cells.sheet import trimmed
-from tariffdsl.readers.cells.text import decode, marked_encoding, plain, straight_quotes
-from tariffdsl.readers.formats.delimited import SEPARATORS
+from tariffdsl.fleet.reading.surroundings import TOTAL
+from tariffdsl.readers.cells.sheet import as_text, trimmed
+from tariffdsl.readers.cells.text import decode
+from tariffdsl.readers.headings import parse_heading, time_side
+from tariffdsl.readers.times.stamps import DATE
 
 ROW = "\0row"
 """The column that numbers rows, once they are no longer where the file has them."""
 SPILL = "\0spill"
 """The column that is not null where a line's cells don't fit the header."""
 
-_HEADER_BYTES = 2**16
+_SIGNS_OF_ASIDES = (b"otal", b"OTAL", b"umme", b"esamt", b"#", b"`", b"---", b"=", b"*", b"___")
 
 
-def header_of(file: BinaryIO, encoding: str | None) -> tuple[tuple[str, ...], str]:
-    """The headings in the first line, and their separator. There are none if it isn't text."""
-    opening = file.read(_HEADER_BYTES)
-    if wide := _wide_encoding(opening):
-        opening, encoding = opening.decode(wide, "ignore").encode(), "utf-8"
-    try:
-        text = decode(re.split(rb"[\r\n]", opening)[0], "the header", encoding)[0]
-        line = straight_quotes(plain(text))
-        separator = max(SEPARATORS, key=re.sub(r'"[^"]*"', "", line).count)
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except (DataError, csv.Error):
-        return (), ","
-    return tuple(cell.strip() for cell in cells), separator
-
-
-def _wide_encoding(opening: bytes) -> str | None:
-    marked = marked_encoding(opening)
-    return None if marked == "utf-8-sig" else marked
-
-
-def stretches(file: BinaryIO, size: int, most: int) -> list[tuple[int, int]]:
+def stretches(file: IO[bytes], most: int) -> list[tuple[int, int]]:
     """The start and length of each, in bytes."""
-    splits, edges = not _wide_encoding(file.read(_HEADER_BYTES)), [0]
-    while splits and edges[-1] + most < size:
+    size, edges = file.seek(0, io.SEEK_END), [0]
+    while edges[-1] + most < size:
         file.seek(edges[-1] + most)
         file.readline()
         edges.append(file.tell())
@@ -54,12 +35,23 @@ def stretches(file: BinaryIO, size: int, most: int) -> list[tuple[int, int]]:
 
 
 def read_lines(
-    content: bytes, origin: str, headings: tuple[str, ...], separator: str, encoding: str | None
+    content: bytes,
+    origin: str,
+    headings: tuple[str, ...],
+    separator: str,
+    encoding: str | None,
+    account: int,
 ) -> tuple[pl.DataFrame, int]:
-    """The rows as text, under their columns' numbers, and how many lines there were."""
+    """The rows as text, under their columns' numbers, and how many lines there were.
+
+    The cells of the `account` column keep their own dashes, spaces and quotation marks.
+    """
     if encoding or not content.isascii() or b"\r" in content or b"\0" in content:
-        text = decode(content, origin, encoding)[0]
-        content = (text if text.isascii() else straight_quotes(plain(text))).encode()
+        text = decode(content, origin, encoding)[0].replace("\ufeff", "")
+        if "\u201d" in text:
+            mark = re.escape(separator)
+            text = re.sub(rf"(?m)(^|{mark})\u201c([^\u201d\n]*)\u201d(?={mark}|$)", r'\1"\2"', text)
+        content = text.encode()
     names = [str(place) for place in range(len(headings))]
     if b'"' in content:
         content = _with_sound_quotes(content, separator, len(names))
@@ -68,15 +60,37 @@ def read_lines(
     rows = pl.read_csv(
         header + content, separator=separator, infer_schema=False, truncate_ragged_lines=True
     ).rename({"spill": SPILL})
-    if _may_be_padded(content, separator):
+    own = rows.to_series(account)
+    if not content.isascii():
+        rows = pl.DataFrame([as_text(column) for column in rows.get_columns()])
+        own = trimmed(own)
+    elif _may_be_padded(content, separator):
         rows = pl.DataFrame([trimmed(column) for column in rows.get_columns()])
+        own = rows.to_series(account)
     blank = pl.all_horizontal(pl.col(*names, SPILL).is_null())
     is_header = pl.all_horizontal(
         pl.col(name).eq_missing(pl.lit(text or None, pl.String))
         for name, text in zip(names, headings, strict=True)
     )
-    numbered = rows.with_columns(pl.int_range(pl.len(), dtype=pl.Int64).alias(ROW))
-    return numbered.filter(~blank & ~is_header), rows.height
+    kept = ~blank & ~is_header
+    if any(sign in content for sign in _SIGNS_OF_ASIDES):
+        kept &= ~_is_aside(names, headings)
+    is_row = rows.select(kept).to_series()
+    numbered = rows.with_columns(own, pl.int_range(pl.len(), dtype=pl.Int64).alias(ROW))
+    # Polars 2.2 panics when it streams runs of text that lie in several chunks.
+    return numbered.filter(is_row).rechunk(), rows.height
+
+
+def _is_aside(names: list[str], headings: tuple[str, ...]) -> pl.Expr:
+    """A comment, a ruled line or a subtotal. Among settings, Total may be an account's name."""
+    aside = pl.first().str.contains(r"^(# |#$|```|[-=_*]{3,}$)")
+    if any(
+        time_side(one) and one.key not in ("from", "through")
+        for one in map(parse_heading, headings)
+    ):
+        has_date = pl.any_horizontal(pl.col(names).str.contains(DATE).fill_null(False))
+        aside |= pl.any_horizontal(pl.col(names[:2]).str.contains(TOTAL)) & ~has_date
+    return aside.fill_null(False)
 
 
 def _may_be_padded(content: bytes, separator: str) -> bool:

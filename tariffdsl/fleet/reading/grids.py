@@ -146,7 +146,7 @@ class Grid:
 
 
 def _headings(block: Block, context: ReadContext) -> list[Heading]:
-    options = by_heading(context.options, block.source.headings)
+    options = by_heading(context.options, block.source.own_headings)
     own = ReadContext(context.zone, context.wanted, options)
     return [mapped_heading(text, place, own)[0] for place, text in enumerate(block.headings)]
 

@@ -21,7 +21,7 @@ class OwnData:
     def __init__(self, blocks: list[Block], accounts: int) -> None:
         tables: dict[Hashable, list[Block]] = {}
         for block in blocks:
-            key = block.source.given, block.source.headings, *block.frame.dtypes
+            key = block.source.table_key, *block.frame.dtypes
             tables.setdefault(key, []).append(block)
         self.blocks, self.tables, self._accounts = blocks, list(tables.values()), accounts
         has_rows = np.zeros((accounts, len(tables)), bool)

@@ -23,6 +23,9 @@ from tariffdsl.readers.readings import Readings
 from tariffdsl.readers.times.fast_path import regular_timeline
 from tariffdsl.readers.times.labels import TimeColumn
 
+_BY_ROW = {"layout", "where", "cumulative"}
+"""Options under which a row's number is not simply its interval's reading."""
+
 
 @frozen(eq=False)
 class _Pattern:
@@ -66,6 +69,8 @@ class Patterns:
 
     def readings_in(self, sheet: Sheet, context: ReadContext) -> list[Readings]:
         """As `meter.readings_in`."""
+        if sheet.asides or context.options.given().keys() & _BY_ROW:
+            return meter.readings_in(sheet, context)
         sheet = self._plain.typed(sheet, context)
         for pattern in self._known:
             if found := pattern.readings_in(sheet):

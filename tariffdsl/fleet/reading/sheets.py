@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -16,12 +17,13 @@ from tariffdsl.fleet.reading.delimited import SPILL
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source
+from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.dataset import dataset_of
+from tariffdsl.readers.dataset import dataset_of, with_advice
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
-from tariffdsl.readers.table import RowReader, without_copies
+from tariffdsl.readers.table import RowReader, outcome_of, without_copies
 
 
 def sheets_of(rows: Sequence[Rows]) -> list[tuple[Source, Sheet]]:
@@ -29,7 +31,7 @@ def sheets_of(rows: Sequence[Rows]) -> list[tuple[Source, Sheet]]:
     tables: dict[object, list[Rows]] = {}
     for part in rows:
         _refuse_spill(part)
-        key = part.source.given, part.source.headings, *part.frame.dtypes
+        key = part.source.table_key, *part.frame.dtypes
         tables.setdefault(key, []).append(part)
     return [(parts[0].source, _sheet(parts)) for parts in tables.values()]
 
@@ -55,7 +57,8 @@ def _sheet(parts: list[Rows]) -> Sheet:
         origin, numbers = f"this account's rows of {source.given}", np.arange(len(frame)) + 1
     headings = tuple(text for at, text in enumerate(source.headings) if at != source.account)
     columns = tuple(frame.get_columns()[: len(headings)])
-    return Sheet(origin, headings, columns, numbers, source.style)
+    titles = ("\n".join(source.asides),)
+    return Sheet(origin, headings, columns, numbers, source.style, titles, asides=source.asides)
 
 
 def by_heading(options: ReadOptions, headings: Sequence[str]) -> ReadOptions:
@@ -67,9 +70,13 @@ def by_heading(options: ReadOptions, headings: Sequence[str]) -> ReadOptions:
 
 
 def read_channels(rows: Sequence[Rows], context: ReadContext, patterns: Patterns) -> Dataset:
+    return with_advice(partial(_channels, rows, patterns), context)
+
+
+def _channels(rows: Sequence[Rows], patterns: Patterns, context: ReadContext) -> Dataset:
     options, by_name = context.options, dict[str, list[Readings]]()
     for source, sheet in sheets_of(rows):
-        context.options = by_heading(options, source.headings)
+        context.options = by_heading(options, source.own_headings)
         parts: list[Readings] = []
         with context.collecting():
             parts = patterns.readings_in(sheet, context)
@@ -81,15 +88,25 @@ def read_channels(rows: Sequence[Rows], context: ReadContext, patterns: Patterns
             if part.starts.size:
                 by_name.setdefault(part.name, []).append(part)
     context.raise_collected()
+    context.options = options
     return dataset_of(by_name, context)
 
 
 def read_own_events(
     rows: Sequence[Rows], program: Program, options: ReadOptions
 ) -> tuple[Table, tuple[DataNote, ...]]:
+    read = partial(_events, rows, program)
+    return advised(
+        partial(read, options), options, lambda tried: outcome_of(read(tried)[0], program.zone)
+    )
+
+
+def _events(
+    rows: Sequence[Rows], program: Program, options: ReadOptions
+) -> tuple[Table, tuple[DataNote, ...]]:
     assert program.events
     columns = wanted_columns(program)
-    context = ReadContext(program.zone, columns, by_heading(options, rows[0].source.headings))
+    context = ReadContext(program.zone, columns, by_heading(options, rows[0].source.own_headings))
     sheets, events = sheets_of(rows), list[Row]()
     for _, sheet in sheets:
         with context.collecting():

@@ -6,27 +6,36 @@ import re
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache, partial
 from typing import Any
 
 import polars as pl
+from attrs import evolve
 
 from tariffdsl.billing.options import as_text as setting_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell, DataNote
 from tariffdsl.core.errors import DataError, data_error, each
+from tariffdsl.core.units import PERCENT
 from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.engine import settings
 from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sheets import sheets_of
 from tariffdsl.fleet.reading.sources import Source
-from tariffdsl.readers.cells.sheet import Sheet, as_text
+from tariffdsl.readers.advice import advised
+from tariffdsl.readers.cells.numbers import decimal_mark, plain_number
+from tariffdsl.readers.cells.sheet import Sheet, Style, as_text
+from tariffdsl.readers.cells.spelling import currencies_in
+from tariffdsl.readers.cells.text import plain
+from tariffdsl.readers.channels.summary import decimal_text
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.headings import parse_heading
+from tariffdsl.readers.headings import Heading, parse_heading
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.times.stamps import read_stamps
+from tariffdsl.readers.times.clock_changes import show_offset
+from tariffdsl.readers.times.stamps import DATE, read_stamps
 
 SERVICE_COLUMNS = ("tariff", "from", "through", "forfeit")
 STATE_COLUMNS = ("account", "state")
@@ -68,29 +77,48 @@ def _misspelt(program: Program, headings: tuple[str, ...], origin: str) -> tuple
     )
 
 
-def read_settings(rows: Sequence[Rows], program: Program) -> tuple[dict[str, Cell], list[DataNote]]:
+def read_settings(
+    rows: Sequence[Rows], program: Program, options: ReadOptions
+) -> tuple[dict[str, Cell], list[DataNote]]:
     """A blank cell sets nothing."""
+    read = partial(_settings, rows, program)
+    return advised(partial(read, options), options, lambda tried: _shown(read(tried)[0]))
+
+
+def _shown(cells: dict[str, Cell]) -> str:
+    texts = {
+        name: decimal_text(cell) if isinstance(cell, Fraction) else cell
+        for name, cell in cells.items()
+    }
+    return ", ".join(f"{name} {text}" for name, text in texts.items())
+
+
+def _settings(
+    rows: Sequence[Rows], program: Program, options: ReadOptions
+) -> tuple[dict[str, Cell], list[DataNote]]:
     cells: dict[str, Cell] = {}
     notes: list[DataNote] = []
 
-    def read(where: str, heading: str, name: str, cell: Any) -> None:
+    def read(where: str, heading: str, name: str, cell: Any, style: Style) -> None:
         try:
-            value = _setting(program, heading, name, _written(cell))
+            value = _setting(
+                program, heading, name, _written(cell), _with_options(style, options, cell)
+            )
         except DataError as error:
             first = error.diagnostics[0]
-            raise data_error(first.code, f"{where}: {first.message}", first.help) from None
+            raise DataError(evolve(first, message=f"{where}: {first.message}")) from None
         if cells.setdefault(name, value) != value:
             message = f"{where}: `{name}` is set twice for this account, to different values"
             raise data_error("bad-value", message, "keep one row; give dated values with --data")
 
-    def given() -> Iterator[tuple[str, str, str, Any]]:
+    def given() -> Iterator[tuple[str, str, str, Any, Style]]:
         for source, sheet in sheets_of(rows):
-            notes.extend(_misspelt(program, sheet.headings, source.given))
+            notes.extend([*source.notes, *_misspelt(program, sheet.headings, source.given)])
             for heading, column in zip(sheet.headings, sheet.columns, strict=True):
                 if name := _input_named(program, heading):
                     for number, cell in zip(sheet.rows.tolist(), _cells(column), strict=True):
                         if cell is not None and cell != "":
-                            yield f"{sheet.origin}, row {number}", heading, name, cell
+                            yield f"{sheet.origin}, row {number}", heading, name, cell, sheet.style
 
     each(partial(read, *cell) for cell in given())
     return cells, notes
@@ -105,22 +133,72 @@ def _cells(column: pl.Series) -> list[Any]:
 
 
 def _written(cell: Any) -> str:
-    return setting_text("", cell).strip()
+    return plain(setting_text("", cell)).strip()
+
+
+def _with_options(style: Style, options: ReadOptions, cell: Any) -> Style:
+    """A real number has a point, whatever the option says of text."""
+    is_text = isinstance(cell, str) and (not style.typed or "," in cell)
+    # Between commas, numbers show their own mark. --decimal is then for the meter files.
+    own = style.decimal if style.separator == "," else None
+    decimal = (own or options.decimal or style.decimal) if is_text else "point"
+    return evolve(style, decimal=decimal, date_order=options.date_order or style.date_order)
 
 
 @lru_cache(maxsize=4096)
-def _setting(program: Program, heading: str, name: str, text: str) -> Cell:
+def _setting(program: Program, heading: str, name: str, text: str, style: Style) -> Cell:
+    """The cell is put in the form that --set takes, by the parsers that read any other table."""
     kind, parsed = settings.given_type(program, name), parse_heading(heading)
-    unit = parsed.unit or parsed.remark  # A bracket that is no unit is refused, and not dropped.
     if kind.kind == "yes/no" and text.lower() in YES_NO:
         text = "yes" if YES_NO[text.lower()] else "no"
-    elif kind.kind == "time" and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", text):
-        text += " 00:00"
-    elif unit and re.fullmatch(r"-?[0-9_.]+", text):
-        shown = str(unit)
-        before = shown == "$"
-        text = re.sub("^-?", r"\g<0>$", text) if before else f"{text}{' ' * (shown != '%')}{shown}"
+    elif kind.kind in ("date", "time") and re.match(DATE, text):
+        text = _as_iso(text, kind.kind == "time", program.zone, style)
+    elif kind.kind == "number":
+        if kind.unit.has_money and (
+            others := currencies_in(f"{heading} {text}") - {program.currency}
+        ):
+            message = (
+                f"`{name}` is in {listed(sorted(others))}, and the tariff in {program.currency}"
+            )
+            raise data_error("wrong-unit", message, "convert it first")
+        text = _as_quantity(text, parsed, style)
     return settings.read_setting(name, text, kind, program.zone)
+
+
+def _as_iso(text: str, is_time: bool, zone: str, style: Style) -> str:
+    context = ReadContext(zone, None, ReadOptions(date_order=style.date_order))
+    (stamps,) = read_stamps([pl.Series([text])], context, "the table")
+    day, seconds = divmod(int(stamps.walls[0]), clock.DAY)
+    if (
+        stamps.bad is not None
+        or (stamps.offsets is not None and not is_time)
+        or (seconds and not is_time)
+    ):
+        return text
+    if not is_time:
+        return clock.day_date(day).isoformat()
+    offset = (
+        "" if stamps.offsets is None else show_offset(int(stamps.offsets[0])).removeprefix("UTC")
+    )
+    return text if seconds % 60 else clock.show_time("UTC", int(stamps.walls[0])) + offset
+
+
+def _as_quantity(text: str, heading: Heading, style: Style) -> str:
+    marks = {"comma": ",", "point": "."}
+    mark = marks.get(style.decimal or "") or decimal_mark([pl.Series([text])], style, "the table")
+    number, unit = plain_number(text, mark) or (text, None)
+    if unit and unit.is_money and heading.unit and unit.atoms[0] in heading.unit.atoms:
+        unit = None  # $31.50 under $/MWh.
+    # A bracket that is no unit is refused, and not dropped.
+    shown = str(unit or heading.unit or heading.remark)
+    if style.percents and heading.unit == PERCENT and not unit:
+        message = f"{quoted(heading.text)} may hold percentages (3.1) or fractions (0.031)"
+        raise data_error("ambiguous-unit", message, "format the workbook's cells as plain numbers")
+    if not shown or not re.fullmatch(r"-?[0-9_.]+", number):
+        return number
+    if shown == "$":
+        return re.sub("^-?", r"\g<0>$", number)
+    return f"{number}%" if shown == "%" else f"{number} {shown}"
 
 
 def _read_column(headings: Sequence[str]) -> int | None:
@@ -141,7 +219,7 @@ def _days_in(sheet: Sheet, place: int, zone: str, options: ReadOptions) -> list[
     if getattr(cells.dtype, "time_zone", None):
         cells = cells.dt.convert_time_zone(zone).dt.replace_time_zone(None)
     texts, days = cells.cast(pl.String).to_list(), []
-    found = _days(tuple(texts), options.date_order, sheet.origin)
+    found = _days(tuple(texts), options.date_order or sheet.style.date_order, sheet.origin)
     for number, text, day in zip(sheet.rows.tolist(), texts, found, strict=True):
         if day is None:
             message = f"{sheet.origin}, row {number}: {quoted(text or '')} is not a date"
@@ -195,15 +273,19 @@ def telling_columns(source: Source, programs: Sequence[Program], options: ReadOp
 @lru_cache(maxsize=256)
 def _days(texts: tuple[str | None, ...], order: str | None, origin: str) -> list[date | None]:
     """The accounts of one billing cycle all have the same dates."""
-    (stamps,) = read_stamps(
-        [pl.Series(texts, dtype=pl.String)],
-        ReadContext("UTC", None, ReadOptions(date_order=order)),
-        origin,
+
+    def read(options: ReadOptions) -> list[date | None]:
+        context = ReadContext("UTC", None, options)
+        (stamps,) = read_stamps([pl.Series(texts, dtype=pl.String)], context, origin)
+        return [
+            None if stamps.bad is not None and stamps.bad[at] else clock.day_date(wall // clock.DAY)
+            for at, wall in enumerate(stamps.walls.tolist())
+        ]
+
+    options = ReadOptions(date_order=order)
+    return advised(
+        partial(read, options), options, lambda tried: listed(map(str, read(tried)), most=4)
     )
-    return [
-        None if stamps.bad is not None and stamps.bad[at] else clock.day_date(wall // clock.DAY)
-        for at, wall in enumerate(stamps.walls.tolist())
-    ]
 
 
 def saved_state(rows: Sequence[Rows]) -> str | None:

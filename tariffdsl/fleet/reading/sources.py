@@ -1,33 +1,28 @@
-"""The files and frames that a run is given, and which of them name accounts."""
+"""One of the files or frames that a run is given."""
 
 from __future__ import annotations
 
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, Literal, TypeGuard
+from typing import BinaryIO, Literal, TypeGuard
 
 import polars as pl
-from attrs import evolve, field, frozen
+from attrs import field, frozen
 
 from tariffdsl.billing.options import Tabular
+from tariffdsl.core import limits
+from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
-from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.fleet.hashes import Stamp, sha256_of, stamp_of
 from tariffdsl.fleet.reading import delimited
-from tariffdsl.fleet.store import scan, writing
+from tariffdsl.fleet.store import scan
 from tariffdsl.readers.cells.sheet import Style
-from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.formats.files import content_of, is_open_file, name_of
-from tariffdsl.readers.formats.frames import frame_sheet
-from tariffdsl.readers.layouts.columns import mapped_heading
-from tariffdsl.readers.options import ReadOptions
+from tariffdsl.readers.layouts.stacks import says_how_to_read
 
 Role = Literal["data", "accounts", "reads", "table", "state", "ledger"]
-
-_SUFFIXES = (".parquet", ".pq", ".csv", ".tsv", ".txt")
 
 
 @frozen
@@ -36,6 +31,10 @@ class Source:
 
     `account` is the place of its account column. With none, it is for every account. `frame` says
     that it came as a frame or an open file, which is either saved at `path` or `held` in memory.
+
+    A file that can't be read where it lies is read from a `copy`, which is UTF-8 if `recoded`.
+    `in_folder` is the account that a folder names, which is then the first column. `asides` are the
+    lines round its table, `notes` are for the bills, and `skipped` is for the run's report.
     """
 
     role: Role
@@ -48,27 +47,60 @@ class Source:
     account: int | None = None
     frame: bool = False
     held: pl.DataFrame | bytes | None = field(default=None, eq=False)
+    copy: Path | None = None
+    recoded: bool = False
+    in_folder: str | None = None
+    asides: tuple[str, ...] = ()
+    notes: tuple[DataNote, ...] = ()
+    skipped: tuple[str, ...] = ()
 
     @property
     def is_parquet(self) -> bool:
-        return self.style.typed
+        return self.style.typed and not self.style.separator
+
+    @property
+    def own_headings(self) -> tuple[str, ...]:
+        """The file's own, which are what a column's number counts."""
+        return self.headings if self.in_folder is None else self.headings[1:]
+
+    @property
+    def table_key(self) -> Hashable:
+        """Equal for those of a folder's files that are one table."""
+        titles = tuple(line for line in self.asides if says_how_to_read(line))
+        return self.given, self.headings, self.style.separator, titles
 
     def open(self) -> BinaryIO:
-        return io.BytesIO(self.held) if isinstance(self.held, bytes) else self.path.open("rb")
+        if isinstance(self.held, bytes):
+            return io.BytesIO(self.held)
+        return (self.copy or self.path).open("rb")
 
     def scan(self) -> pl.LazyFrame:
         if isinstance(self.held, pl.DataFrame):
             return self.held.lazy()
-        return scan(self.path) if self.held is None else pl.scan_parquet(self.held)
+        rows = scan(self.copy or self.path) if self.held is None else pl.scan_parquet(self.held)
+        if self.in_folder is None:
+            return rows
+        return rows.with_columns(pl.lit(self.in_folder).alias("\0")).select("\0", pl.exclude("\0"))
+
+    def text_rows(self, start: int, length: int, encoding: str | None) -> tuple[pl.DataFrame, int]:
+        """The rows in a stretch of bytes, and how many lines it has."""
+        assert self.account is not None
+        with self.open() as file:
+            file.seek(start)
+            content = file.read(length)
+        separator, encoding = self.style.separator, None if self.recoded else encoding
+        return delimited.read_lines(
+            content, self.origin, self.headings, separator, encoding, self.account
+        )
 
     def for_readers(self) -> Tabular:
         """All of it, in a form that `read_data` takes."""
-        if not self.frame:
+        if not self.frame and self.copy is None and self.held is None:
             return self.origin
         if self.is_parquet:
             return self.scan()
         with self.open() as file:
-            copy = io.BytesIO(file.read())
+            copy = io.BytesIO(file.read(limits.DATA_FILE_BYTES + 1))
         copy.name = self.origin
         return copy
 
@@ -88,106 +120,6 @@ def reading(origin: str) -> Iterator[None]:
 
 def is_path(given: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(given, str | os.PathLike)
-
-
-def sources_in(
-    given: Any, role: Role, name: str, work: Path | None, options: ReadOptions
-) -> list[Source]:
-    """`name` is what messages call a frame.
-
-    A frame or an open file is saved in `work`, for the workers to read. With no `work`, it is held.
-    """
-    if is_path(given):
-        files = _files(Path(given))
-        return [
-            _described(Source(role, os.fspath(given), str(file), file.absolute()), options)
-            for file in files
-        ]
-    path = Path(work or "", f"{name}.data").absolute()
-    held: pl.DataFrame | pl.LazyFrame | bytes
-    if is_open_file(given):
-        name, held = name_of(given), content_of(given, options.encoding)
-    elif isinstance(given, pl.DataFrame | pl.LazyFrame):
-        held = given
-    else:
-        held = pl.DataFrame(frame_sheet(given, name).columns)
-    source = Source(role, name, name, path, frame=True)
-    if work is None:
-        source = evolve(source, held=held.collect() if isinstance(held, pl.LazyFrame) else held)
-    else:
-        _save(held, path)
-    return [_described(source, options)]
-
-
-def _save(held: pl.DataFrame | pl.LazyFrame | bytes, path: Path) -> None:
-    with writing(path):
-        if isinstance(held, bytes):
-            path.write_bytes(held)
-        else:
-            rows = held.lazy()
-            rows.sink_parquet(path, compression="lz4", statistics=False, row_group_size=2**18)
-
-
-def _files(path: Path) -> list[Path]:
-    if not path.exists():
-        near = [each.name for each in path.parent.glob("*")]
-        repair = did_you_mean(path.name, near, "check the name and the folder")
-        raise data_error("no-file", f"there is no file {path}", repair)
-    if not path.is_dir():
-        if not path.is_file():
-            raise data_error("no-file", f"{path} is a pipe or a device", "save its data as a file")
-        return [path]
-    files = []
-    with reading(str(path)):
-        for folder, folders, names in os.walk(path, onerror=_raise, followlinks=True):
-            folders[:] = filter(_is_shown, folders)
-            files += [Path(folder, name) for name in names if _is_shown(name)]
-    # A compressed file may hold accounts, so it is refused later rather than passed over here.
-    files = sorted(file for file in files if file.suffix.lower() in (*_SUFFIXES, ".gz", ".zip"))
-    if not files:
-        raise data_error("no-file", f"{path} holds no Parquet or CSV file", "check the folder")
-    return files
-
-
-def _is_shown(name: str) -> bool:
-    return not name.startswith((".", "_"))
-
-
-def _raise(error: OSError) -> None:
-    raise error
-
-
-def _described(source: Source, options: ReadOptions) -> Source:
-    """The source with its size, its headings and the place of its account column filled in."""
-    origin, held = source.origin, source.held
-    with reading(origin):
-        if isinstance(held, pl.DataFrame):
-            stamp, is_parquet = (int(held.estimated_size()), 0), True
-        else:
-            stamp = stamp_of(source.path) if held is None else (len(held), 0)
-            with source.open() as file:
-                is_parquet = file.read(4) == b"PAR1"
-        if is_parquet:
-            headings, style = tuple(source.scan().collect_schema()), Style(typed=True)
-        else:
-            with source.open() as file:
-                headings, separator = delimited.header_of(file, options.encoding)
-            style = Style(separator)
-    job = ReadContext("UTC", None, options)
-    found = [
-        (not mapped, place)
-        for place, text in enumerate(headings)
-        for heading, mapped in [mapped_heading(text, place, job)]
-        if heading.role == "account"
-    ]
-    best = [place for unmapped, place in found if unmapped == min(found)[0]]
-    if len(best) > 1:
-        texts = [headings[place] for place in best]
-        message = f"{origin} has more than one account column: {listed(map(quoted, texts))}"
-        repair = f'say which to leave out, as --column "{texts[-1]}=ignore"'
-        raise data_error("ambiguous-columns", message, repair)
-    account = best[0] if best else None
-    return evolve(source, stamp=stamp, headings=headings, style=style, account=account)
 
 
 def digest(_: None, source: Source) -> str:

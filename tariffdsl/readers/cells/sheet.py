@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from uuid import UUID
+
 import numpy as np
 import polars as pl
 from attrs import evolve, frozen
@@ -86,14 +89,30 @@ def trimmed(column: pl.Series) -> pl.Series:
     return column.str.strip_chars().replace("", None)
 
 
+def as_written(column: pl.Series) -> pl.Series:
+    """A column of any type as text, with its own dashes and spaces."""
+    if column.dtype == pl.String:
+        return column
+    if isinstance(column.dtype, pl.BaseExtension):
+        column = column.ext.storage()
+    if column.dtype != pl.Binary:
+        with suppress(pl.exceptions.PolarsError):
+            return column.cast(pl.String)
+    return pl.Series(column.name, list(map(_cell_text, column.to_list())), pl.String)
+
+
+def _cell_text(cell: object) -> str | None:
+    """Parquet and Arrow hold a UUID as its sixteen bytes."""
+    if not isinstance(cell, bytes):
+        return None if cell is None else str(cell)
+    text = cell.decode(errors="replace")
+    is_text = text.isprintable() and "\ufffd" not in text
+    return str(UUID(bytes=cell)) if len(cell) == 16 and not is_text else text
+
+
 def as_text(column: pl.Series) -> pl.Series:
     """A column of any type as plain text. A float takes its shortest decimal form."""
-    if column.dtype != pl.String:
-        try:
-            column = column.cast(pl.String)
-        except pl.exceptions.PolarsError:
-            cells = [None if cell is None else str(cell) for cell in column.to_list()]
-            column = pl.Series(cells, dtype=pl.String)
+    column = as_written(column)
     if column.str.len_bytes().sum() != column.str.len_chars().sum():
         column = column.str.replace_many(LOOK_ALIKES)
     return trimmed(column)

@@ -24,6 +24,7 @@ _PLAIN = {
 }
 LOOK_ALIKES = {chr(code): plain for code, plain in _PLAIN.items()}
 _QUOTES = {0x2018: "'", 0x2019: "'", 0x201C: '"', 0x201D: '"', 0x201E: '"'}
+QUOTES = {chr(code): plain for code, plain in _QUOTES.items()}
 
 
 def read_bytes(path: Path, most: int) -> bytes:

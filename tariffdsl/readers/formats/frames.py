@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tariffdsl.core.errors import data_error, usage_error
+from tariffdsl.core.errors import DataError, data_error, usage_error
 from tariffdsl.readers.cells.sheet import Sheet, Style, check_size
 from tariffdsl.readers.formats.files import File
 
@@ -25,11 +25,15 @@ def frame_sheet(source: object, origin: str) -> Sheet:
     try:
         columns = _columns_of(source)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, *_FRAME_ERRORS) as error:
-        reason = str(error).partition("\n")[0]
-        repair = "give a table whose columns hold times, numbers or text"
-        raise data_error("bad-frame", f"{origin} can't be read: {reason}", repair) from None
+        raise bad_frame(origin, error) from None
     rows = np.arange(1, len(columns[0]) + 1 if columns else 1)
     return Sheet(origin, tuple(column.name for column in columns), tuple(columns), rows, _TYPED)
+
+
+def bad_frame(origin: str, error: BaseException) -> DataError:
+    reason = str(error).partition("\n")[0]
+    repair = "give a table whose columns hold times, numbers or text"
+    return data_error("bad-frame", f"{origin} can't be read: {reason}", repair)
 
 
 def _columns_of(source: object) -> list[pl.Series]:

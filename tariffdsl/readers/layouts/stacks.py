@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
+import re
+
 import numpy as np
 import polars as pl
 
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet
+from tariffdsl.readers.cells.spelling import currencies_in
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading, time_side
 from tariffdsl.readers.layout import looked_up
 from tariffdsl.readers.times.clock_changes import show_wall
 from tariffdsl.readers.times.labels import Labels
+from tariffdsl.readers.zone_names import zone_in_line
 
 _ABOVE = {
     "meter": r"(?im)^meter(?: ?(?:id|number|no\.?|#))?[ :#]+(\S*[0-9]\S*|[A-Z]) *$",
@@ -53,6 +57,14 @@ def with_title_columns(sheet: Sheet, context: ReadContext) -> Sheet:
             if role != "meter" or len(set(names)) > 1:
                 sheet = sheet.with_column(role, pl.Series(names).gather(blocks))
     return sheet
+
+
+def says_how_to_read(line: str) -> bool:
+    """Whether a title gives a zone, a currency, a unit or the like, and not just a name."""
+    says = any(re.search(pattern, line) for pattern in _ABOVE.values())
+    return bool(
+        says or zone_in_line(line, "UTC") or currencies_in(line) or "ending" in line.lower()
+    )
 
 
 def refuse_overlap(sheet: Sheet, labels: Labels) -> None:

@@ -65,6 +65,7 @@ def find_sheets(
     finder = _Finder(grid, header_test, context)
     blocks = list(finder.blocks())
     asides = (*(line for block in blocks for line in block.title), *finder.asides)
+    asides += tuple(" ".join(block.header).strip() for block in blocks[1:] if not block.rows)
     blocks = [block for block in blocks if block.rows] or blocks[-1:]
     for place, block in enumerate(blocks, 1):
         block.number = place
