@@ -21,21 +21,20 @@ import polars as pl
 from attrs import frozen
 
 from tariffdsl.core.clock import Ints
-from tariffdsl.core.errors import data_error
-from tariffdsl.core.words import listed
 from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.reading.blocks import Block
 from tariffdsl.fleet.reading.delimited import ROW
 from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store
-from tariffdsl.readers.cells.sheet import as_text, as_written
-from tariffdsl.readers.cells.text import QUOTES
+from tariffdsl.readers.cells.sheet import as_text, as_written, name_key
 
 _MOST_ACCOUNTS = 10_000
 _CSV_BYTES_PER_ROW = 8
 _PIECES_PER_PARTITION = 2
 _MOST_READ_PAST = 3
 """A piece is copied if its partitions, between them, would read it more than so many times."""
+_MERGED = pl.col("rows").sum(), pl.col("written").last()
+"""Saved state and the ledger are read last, so an account keeps the spelling that they have."""
 
 
 @frozen
@@ -114,13 +113,14 @@ def different_cells(source: Source, place: int, encoding: str | None) -> list[st
                 rows = source.scan().slice(piece.start, piece.length)
             else:
                 rows = _text_rows(piece)[0].lazy()
-            found.update(_names(rows.select(pl.nth(place).unique()).collect().to_series()))
+            cells = rows.select(pl.nth(place).unique()).collect().to_series()
+            found.update(as_text(cells).fill_null(""))
     return sorted(found)
 
 
 def _names(cells: pl.Series) -> pl.Series:
     """A blank is the account "", which fails."""
-    return as_written(cells).str.strip_chars().fill_null("").rename("account")
+    return name_key(cells).fill_null("").rename("account")
 
 
 def survey(store: Store, piece: Piece) -> dict[str, Any]:
@@ -138,9 +138,10 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
             runs.collect(engine="streaming").group_by("value", maintain_order=True).agg(totals)
         )
     require_unchanged([source])
-    accounts = pl.DataFrame([_names(spellings["value"]), spellings["rows"]])
+    written = as_written(spellings["value"]).str.strip_chars().fill_null("").rename("written")
+    accounts = pl.DataFrame([_names(spellings["value"]), spellings["rows"], written])
     if accounts["account"].n_unique() < len(accounts):
-        accounts = accounts.group_by("account", maintain_order=True).sum()
+        accounts = accounts.group_by("account", maintain_order=True).agg(_MERGED)
     tables["accounts"] = accounts
     mixed = len(accounts) < spellings["runs"].sum()
     result = {"lines": lines, "rows": accounts["rows"].sum(), "mixed": mixed}
@@ -163,9 +164,8 @@ def _opened(store: Store, source: Source) -> pl.LazyFrame:
 def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     """Lists all the accounts, and returns how many each partition has."""
     lists = store.scan([piece.surveyed for piece in pieces], "accounts")
-    grouped = lists.group_by("account", maintain_order=True).agg(pl.col("rows").sum())
+    grouped = lists.group_by("account", maintain_order=True).agg(_MERGED)
     accounts = grouped.collect(engine="streaming")
-    _refuse_look_alikes(accounts["account"])
     weights = np.maximum(accounts["rows"].to_numpy(), rows // _MOST_ACCOUNTS)
     # Partitions of equal size, and an even number of them, leave no core idle at the end.
     count = math.ceil(weights.sum() / rows)
@@ -178,19 +178,9 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
         partition=pl.Series(numbers, dtype=pl.Int64),
         place=pl.Series(np.arange(len(numbers)) - (np.cumsum(counts) - counts)[numbers]),
     )
-    store.finish("assign", {"accounts": listing, "sorted": listing.sort("account")}, True)
+    named = listing.with_columns(account=accounts["written"])
+    store.finish("assign", {"accounts": named, "sorted": listing.sort("account")}, True)
     return [int(count) for count in counts]
-
-
-def _refuse_look_alikes(names: pl.Series) -> None:
-    """O'Neil with two kinds of apostrophe would be two accounts, each with half the data."""
-    if names.str.len_bytes().sum() == names.str.len_chars().sum():
-        return
-    folded = as_text(names).str.replace_many(QUOTES)
-    for twin in folded.filter(folded.is_duplicated())[:1]:
-        spellings = listed(map(ascii, names.filter(folded.eq_missing(twin))))
-        message = f"the accounts {spellings} differ only in a kind of dash, space or quotation mark"
-        raise data_error("no-account", message, "spell the name the same way in every file")
 
 
 def _directory(store: Store) -> pl.DataFrame:

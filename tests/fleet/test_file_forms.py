@@ -140,8 +140,9 @@ def test_names_come_out_as_they_went_in(run):
     name = "O\u2019Neil \u2013 Caf\xe9 \u201cSol\u201d"
     text = PLAIN.replace("North plant", name).replace("#12", "007")
     assert totals(run({"fleet.csv": text})) == {name: 36, "007": 48}
-    with pytest.raises(tariffdsl.DataError, match="differ only in a kind of dash"):
-        run({"fleet.csv": text.replace("\u2013", "-", 1)})
+    alike = "O'Neil\xa0- Cafe\u0301 \u201cSol\u201d"
+    found = totals(run({"fleet.csv": text, "accounts.csv": f"account,contract\n{alike},1 kW\n"}))
+    assert found == {alike: 37, "007": 48}
 
 
 @pytest.mark.parametrize("mixed", [False, True])
@@ -161,6 +162,7 @@ def test_uuids(run, tmp_path, mixed):
         'Contracts\naccount,contract (kW)\nNorth plant,"1,250.5"\n#12,4\nTotal,"1,254.5"\n',
         "sep=;\naccount;contract (kW)\nNorth plant;1.250,5\n#12;4\n",
         "account;contract (MW)\nNorth plant;1,2505\n#12;0,004\n",
+        'account,address,contract (kW)\nNorth plant,"1 Mill Rd\nYuma",1250.5\n#12,"",4\n',
         "account,contract\nNorth plant,1.2505 MW\n#12,4 kW\n",
     ],
 )

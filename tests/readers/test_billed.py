@@ -36,3 +36,9 @@ def test_forms(save, content):
 def test_an_amount_in_another_unit_is_refused(save, unit):
     with pytest.raises(DataError, match="wrong-unit"):
         read_billed(save(PLAIN.replace("amount", f"amount ({unit})")), "USD", "A", ReadOptions())
+
+
+def test_an_account_keeps_the_spelling_that_batch_writes(save):
+    text = "account,from,through,amount\nO\u2019Neil,2025-07-01,2025-07-31,1\n"
+    side = read_billed(save(text), "USD", None, ReadOptions())
+    assert side.bills.collect()["account"].to_list() == ["O\u2019Neil"]

@@ -20,6 +20,7 @@ from tariffdsl.readers.cells.text import decode
 from tariffdsl.readers.formats.files import ARCHIVE_ERRORS, bad_archive
 
 _CHUNK = 2**22
+_MOST_LINES = 20
 
 
 class Allowance:
@@ -62,6 +63,21 @@ def with_line_feeds(file: IO[bytes]) -> Iterator[bytes]:
     file.seek(0)
     while chunk := file.read(_CHUNK):
         yield chunk.replace(b"\r", b"\n")
+
+
+def one_line_each(file: IO[bytes]) -> Iterator[bytes]:
+    """Each row on one line. A quotation mark that isn't soon closed is a stray one, and stays."""
+    file.seek(0)
+    row: list[bytes] = []
+    for line in file:
+        row.append(line)
+        if sum(part.count(b'"') for part in row) % 2 == 0:
+            yield b"".join(part.rstrip(b"\r\n") + b" " for part in row[:-1]) + line
+            row = []
+        elif len(row) > _MOST_LINES:
+            yield from row
+            row = []
+    yield from row
 
 
 def bare_table(

@@ -20,6 +20,7 @@ from tariffdsl.fleet.reading import copies
 from tariffdsl.fleet.reading.sources import Source, reading
 from tariffdsl.fleet.reading.surroundings import (
     account_places,
+    has_cells_of_several_lines,
     opening_lines,
     surroundings_of,
     with_habits,
@@ -147,6 +148,9 @@ class _Opener:
             elif b"\r" in opening and b"\n" not in opening and not opening.endswith(b"\r"):
                 source = self.copied(source, copies.with_line_feeds(file))
         options = evolve(self.options, encoding=None) if source.recoded else self.options
+        with source.open() as file:
+            if has_cells_of_several_lines(opening_lines(file, options.encoding)):
+                source = self.copied(source, copies.one_line_each(file))
         with source.open() as file:
             lines = opening_lines(file, options.encoding)
             if nem12.is_nem12([line.partition(",")[0] for line in lines[:20] if line.strip(", ")]):

@@ -83,6 +83,17 @@ def _lines(content: bytes, encoding: str | None) -> list[str]:
     return straight_quotes(plain(text)).removesuffix("\n").split("\n")
 
 
+def has_cells_of_several_lines(lines: list[str]) -> bool:
+    """Whether quotes run over a line's end and then close properly, as round an address."""
+    if not any(line.count('"') % 2 for line in lines):
+        return False
+    separator = likely_separators("\n".join(lines), None)[0]
+    rows = csv.reader((f"{line}\n" for line in lines), delimiter=separator, strict=True)
+    with suppress(csv.Error):
+        return any("\n" in cell for row in rows for cell in row)
+    return False
+
+
 def cells_of(line: str, separator: str) -> Cells:
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tariffdsl.core import limits
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import data_error
-from tariffdsl.readers.cells.text import LOOK_ALIKES
+from tariffdsl.readers.cells.text import LOOK_ALIKES, QUOTES
 
 Bools = NDArray[np.bool_]
 
@@ -116,6 +116,14 @@ def as_text(column: pl.Series) -> pl.Series:
     if column.str.len_bytes().sum() != column.str.len_chars().sum():
         column = column.str.replace_many(LOOK_ALIKES)
     return trimmed(column)
+
+
+def name_key(names: pl.Series) -> pl.Series:
+    """What tells names apart, which a kind of dash, space, quotation mark or accent does not."""
+    texts = as_text(names)
+    if texts.str.len_bytes().sum() == texts.str.len_chars().sum():
+        return texts
+    return texts.str.replace_many(QUOTES).str.normalize("NFC")
 
 
 def distinct(column: pl.Series) -> tuple[list[str], Ints]:

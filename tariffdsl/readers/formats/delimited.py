@@ -24,7 +24,7 @@ def grids_of(file: File, context: ReadContext) -> Iterator[Grid]:
     """The file split by each separator that it may have, the likeliest first."""
     text, encoding = decode(file.content, file.origin, context.options.encoding)
     context.tell(file.origin, "encoding", encoding)
-    if not text.isascii():
+    if not text.isascii() and not file.verbatim:
         text = straight_quotes(plain(text))
     if not text.strip():
         raise data_error("empty-file", f"{file.origin} is empty", "export or download it again")

@@ -56,9 +56,12 @@ _OTHER_FORMATS = {
 
 @frozen
 class File:
+    """Text that is `verbatim` keeps its own dashes and quotation marks, as names need."""
+
     origin: str
     format: Format
     content: bytes
+    verbatim: bool = False
 
 
 def is_open_file(source: object) -> TypeGuard[IO[Any]]:

@@ -19,7 +19,7 @@ from tariffdsl.core.units import CURRENCIES, parse_unit
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.numbers import read_numbers
-from tariffdsl.readers.cells.sheet import Sheet, as_text
+from tariffdsl.readers.cells.sheet import Sheet, as_text, as_written, trimmed
 from tariffdsl.readers.cells.text import decode, read_bytes
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.files import files_of
@@ -76,7 +76,7 @@ def _sheets(origin: str, content: bytes, currency: str, context: ReadContext) ->
         if file.format == "Parquet":
             yield parquet_sheet(file)
         else:
-            yield from table_sheets(file, "the bills", _WANTED, context)
+            yield from table_sheets(evolve(file, verbatim=True), "the bills", _WANTED, context)
 
 
 def _table(sheet: Sheet, currency: str, context: ReadContext) -> pl.DataFrame:
@@ -96,6 +96,8 @@ def _table(sheet: Sheet, currency: str, context: ReadContext) -> pl.DataFrame:
             message = f"{sheet.origin} has more than one column {quoted(keys[place])}"
             raise data_error("ambiguous-columns", message, "keep one")
     texts = {name: as_text(sheet.columns[place]) for name, place in places.items()}
+    if "account" in places:  # As `batch` writes it.
+        texts["account"] = trimmed(as_written(sheet.columns[places["account"]]))
     table = pl.DataFrame({"row": sheet.rows, **texts})
     is_filled = table.select(pl.any_horizontal(pl.exclude("row").is_not_null())).to_series()
     sheet, table = sheet.take(np.flatnonzero(is_filled.to_numpy())), table.filter(is_filled)
