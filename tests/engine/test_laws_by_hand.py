@@ -34,7 +34,7 @@ def text(body):
 
 def readings(*rows):
     """From dates with the kWh used between them: `"2025-06-01", 300, "2025-07-01"`."""
-    days, used = [f"{day} 00:00" for day in rows[::2]], rows[1::2]
+    days, used = [times(day, day)[0].isoformat() for day in rows[::2]], rows[1::2]
     return pl.DataFrame({"start": days[:-1], "end": days[1:], "load (kWh)": list(map(str, used))})
 
 
