@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import sys
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 import typer
 from attrs import evolve
 
 from tariffdsl.cli.options import FORMAT, Library, TariffPaths, tariff_files
+from tariffdsl.compiler.checked import not_checked_within
 from tariffdsl.compiler.compile import compile_file, rates_through
 from tariffdsl.core.errors import Diagnostic, TariffError
 from tariffdsl.core.words import counted
@@ -22,6 +23,14 @@ def check(
     through: Annotated[
         datetime | None,
         typer.Option(formats=["%Y-%m-%d"], metavar="DATE", help="Fail if the rates end sooner."),
+    ] = None,
+    checked_within: Annotated[
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="DAYS",
+            help="Fail if a tariff has no `checked` date, or a file has an older one.",
+        ),
     ] = None,
     format: Annotated[Literal["text", "json", "github"], FORMAT] = "text",
     library: Library = None,
@@ -40,6 +49,8 @@ def check(
             continue
         found += [evolve(each, severity="error") if strict else each for each in program.warnings]
         found += rates_through(program, through.date()) if through else []
+        if checked_within is not None:
+            found += not_checked_within(program, checked_within, date.today())
     # A diagnostic in a shared file is met once for each file that uses it.
     found = list(dict.fromkeys(found))
     errors = sum(each.severity == "error" for each in found)

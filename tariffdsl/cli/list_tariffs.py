@@ -37,8 +37,10 @@ def list_tariffs() -> None:
 
 
 def _dates(program: Program) -> str:
+    # A tariff is as old as the file of it that was checked longest ago.
+    checked = [f"checked {day}" for day, _ in program.checked[:1]]
     if not program.series and program.kind != "tariff":
-        return ""
+        return "".join(checked)
     proposed = [each.proposed for series in program.series for each in series]
     status = "" if not any(proposed) else ", proposed" if all(proposed) else ", part proposed"
-    return phrases.dates(*phrases.in_force(program)) + status
+    return ", ".join([phrases.dates(*phrases.in_force(program)) + status, *checked])

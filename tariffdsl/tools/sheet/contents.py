@@ -95,6 +95,9 @@ def _details(program: Program, day: date) -> dict[str, str]:
     for clause in program.declarations[0].clauses:
         if not isinstance(clause, _ALREADY_SHOWN):
             details[clause.keyword.title()] = program.text(clause.span).partition(" ")[2]
+    details["Checked"] = "; ".join(
+        str(day) if title == program.title else f"{day} ({title})" for day, title in program.checked
+    )
     return {label: text for label, text in details.items() if text}
 
 
