@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from tariffdsl.core.units import CURRENCIES
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Bill
 
 DIGITS = 38

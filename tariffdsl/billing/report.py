@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.units import CURRENCIES
+from tariffdsl.core.units import printed_unit
 from tariffdsl.core.words import counted
 from tariffdsl.render.csv import csv_text
 from tariffdsl.render.json import json_text
@@ -68,8 +69,8 @@ def shown_cells(line: Line, currency: str) -> tuple[str, str, str]:
     if line.quantity is not None:
         number = Fraction(line.quantity)
         places = min(-int(line.quantity.as_tuple().exponent), 3)
-        plural = "s" if line.unit in ("day", "month", "week") and number != 1 else ""
-        quantity = f"{rounded(number, places):,f} {line.unit}{plural}".strip()
+        unit = printed_unit(line.unit or "").named_for(number)
+        quantity = f"{rounded(number, places):,f} {unit}".strip()
         quantity = show_money(line.quantity, currency) if of_money else quantity
         if line.rate is None:
             rate = "varies"

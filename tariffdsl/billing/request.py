@@ -12,13 +12,14 @@ from attrs import evolve
 from tariffdsl.billing.options import BillOptions, Setting, as_day, as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
-from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table
+from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table, Wanted
 from tariffdsl.core.errors import (
     DataError,
     data_error,
     each,
     usage_error,
 )
+from tariffdsl.core.units import KWH
 from tariffdsl.core.words import did_you_mean, listed, quoted
 from tariffdsl.engine import settings as typed
 from tariffdsl.engine.job import Job, Past
@@ -98,15 +99,24 @@ def _history_in(channel: Channel, program: Program) -> dict[date, Cell]:
 
 
 def _read_data(
-    program: Program, sources: list[Any], given: Container[str], options: ReadOptions
+    program: Program,
+    sources: list[Any],
+    given: Container[str],
+    options: ReadOptions,
+    has_dates: bool,
 ) -> Dataset:
+    """A tariff that reads no meter is still given the `load`, if its bills need dates from it."""
     if not sources:
         return Dataset()
-    from tariffdsl.readers.dataset import read_data  # Polars is slow to load.
+    from tariffdsl.readers.dataset import listing_of, read_data  # Polars is slow to load.
 
-    return read_data(
-        sources, zone=program.zone, wanted=typed.wanted_inputs(program, given), options=options
-    )
+    wanted = typed.wanted_inputs(program, given)
+    read = partial(read_data, listing_of(sources, options), zone=program.zone, options=options)
+    dataset = read(wanted=wanted)
+    has_dates = has_dates or any(not channel.dated for channel in dataset.channels.values())
+    if has_dates or "load" in program.definitions or any(one.metered for one in wanted.values()):
+        return dataset
+    return read(wanted={**wanted, "load": Wanted("number", KWH, metered=True, optional=True)})
 
 
 def _account_name(given: str | None, account: Account, dataset: Dataset) -> str | None:
@@ -130,9 +140,10 @@ def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
     options = request.reading.over(account.options)
     sources, read_days = [*account.data, *request.data], request.read_days
     settings = {**account.settings, **request.settings}
+    has_dates = read_days is not None or bool(request.start and request.through)
     reading: list[Callable[[], Any]] = [
         lambda: read_settings(program, settings),
-        lambda: _read_data(program, sources, settings, options),
+        lambda: _read_data(program, sources, settings, options, has_dates),
         lambda: read_events(program, {**account.tables, **request.tables}, options),
         lambda: read_history(program, {**account.history, **request.history}),
     ]
@@ -197,7 +208,7 @@ def assemble(
     pasts = (past,) if past else ()
     return Job(
         bills=tuple(bills),
-        channels=channels,
+        channels={name: one for name, one in channels.items() if name in program.definitions},
         accounts=(account or "meter",),
         pasts=pasts,
         saved=saved,

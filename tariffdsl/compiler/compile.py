@@ -22,8 +22,8 @@ from tariffdsl.compiler.program import Billing, Check, Definition, Program, sour
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
 from tariffdsl.core import limits
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import Diagnostic, TariffError, tariff_error
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import clauses, tree
 
@@ -214,7 +214,7 @@ def _header_errors(scope: Scope) -> Iterable[Diagnostic]:
         repair = "indent its time zone under this line, as in `zone America/Boise`"
         yield Diagnostic("header", "a tariff needs a zone", repair, header.span)
     if currency and currency.text not in CURRENCIES:
-        repair = f"the currencies are {', '.join(sorted(CURRENCIES))}"
+        repair = "give its code in ISO 4217, such as EUR, INR or KWD"
         yield Diagnostic(
             "header", f"`{currency.text}` is not a known currency", repair, currency.span
         )

@@ -21,8 +21,9 @@ from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
 from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import TariffError, tariff_error
-from tariffdsl.core.units import CURRENCIES, DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
+from tariffdsl.core.units import DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
 from tariffdsl.syntax import clauses, tree
 
 _MEASURED = ops.Aggregate | ops.Total | ops.Line
@@ -75,6 +76,10 @@ class _Lowering:
         if factors[-1].type.any_unit:
             per = factors[0].type.unit if item.price else NUMBER
             factors[-1] = factors[-1].typed(unit=money / per, any_unit=False)
+        if item.price:
+            for period in (NUMBER, DAYS, MONTHS):
+                rate = money / factors[0].type.unit / period
+                factors[1] = operators.converted(factors[1], rate, self._here)
         self._period = _period(factors, money, item)
         self._quantity = ambiguity.with_fixed_sums(factors[0])
         self._price = _as_price(factors[1]) if item.price else None

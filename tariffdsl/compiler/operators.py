@@ -80,6 +80,23 @@ def agreed(nodes: Sequence[Node], span: Span, verb: str) -> Type:
     return Type(first.type.kind, first.type.unit, first.type.choices)
 
 
+def converted(node: Node, unit: Unit, here: FormulaContext) -> Node:
+    """Therms as kWh, gallons as m3 and their like. Any other value is left as it is."""
+    factor = node.type.unit.factor_to(unit)
+    if factor is None or node.type.unit.agrees(unit):
+        return node
+    if node.number is not None:
+        return ir.constant(node.number * factor, node.span, unit)
+    scale = ir.constant(factor, node.span, unit / node.type.unit)
+    return multiply("*", node, scale, here, node.span).typed(unit=unit)
+
+
+def alike(nodes: Sequence[Node], here: FormulaContext) -> list[Node]:
+    """The values, with those that convert to the first one's unit converted."""
+    units = [node.type.unit for node in nodes if node.type.unit.dimension]
+    return [converted(node, units[0], here) for node in nodes] if units else list(nodes)
+
+
 def lacks_percent_sign(node: Node) -> bool:
     return node.type.what == Type().what and not -2 <= (node.number or 0) <= 2
 
@@ -93,6 +110,8 @@ def _unit_repair(one: Unit, other: Unit) -> str:
         if energy.agrees(power * MONTHS) or energy.agrees(power * DAYS):
             spans = "months" if energy.agrees(power * MONTHS) else "days"
             return f"multiply the one in {power} by `{spans} in bill`"
+    if other.factor_to(one):
+        return f"convert one, with `... in {one}`"
     if one.is_metered and other.is_metered:
         return f"give a factor the unit that converts them, as in `0.5 {one}/{other}`"
     return "check the units on both sides"
@@ -158,7 +177,7 @@ def add(operator: str, left: Node, right: Node, here: FormulaContext, span: Span
             months = right if operator == "+" else unary("negative", right, here, span)
             return apply("months later", [left, months], Type("date"), here, span)
         return apply(operator, [left, expect_unit(right, step)], Type(left.type.kind), here, span)
-    nodes = [expect(left, "number"), expect(right, "number")]
+    left, right = nodes = alike([expect(left, "number"), expect(right, "number")], here)
     kind = agreed(nodes, span, "be added" if operator == "+" else "be subtracted")
     if PERCENT in (left.type.unit, right.type.unit):
         nodes = [perhaps_percent(node) for node in nodes]
@@ -218,6 +237,7 @@ def compare(operator: str, left: Node, right: Node, here: FormulaContext, span: 
         raise tariff_error("type-mismatch", "none can't be compared", "write `x is none`", span)
     if operator not in ("=", "!="):
         expect(left, "number", "date", "time")
+    left, right = alike([left, right], here)
     agreed([left, right], span, "be compared")
     if PERCENT in (left.type.unit, right.type.unit):
         left, right = map(perhaps_percent, (left, right))
@@ -291,7 +311,9 @@ def choice(kind: Type, word: str, span: Span) -> Node:
 
 def convert(node: Node, unit: Unit, here: FormulaContext, span: Span) -> Node:
     """`x in kW`: another unit of the same kind, or between energy and its average power."""
-    own = expect(node, "number").type.unit
+    for like in (unit, unit * HOURS, unit / HOURS):
+        node = converted(expect(node, "number"), like, here)
+    own = node.type.unit
     if own.agrees(unit) or node.type.any_unit:
         return evolve(node.typed(unit=unit, any_unit=False), span=span)
     to_power = own.agrees(unit * HOURS)

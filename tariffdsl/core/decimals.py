@@ -27,7 +27,7 @@ def rounded(number: Fraction, places: int, keep: int | None = None) -> Decimal:
 
 def show_quantity(number: Fraction, unit: Unit, places: int = 6) -> str:
     """A number in base units, as `1,250.5 kWh`, `-$3.20` or `3.1%`."""
-    name = str(unit)
+    name = unit.named_for(number / unit.size) if unit.things else str(unit)
     shown = rounded(number / unit.size, places, min(2 * unit.is_money, places))
     if name == "$":
         return f"{'-' if shown < 0 else ''}${shown.copy_abs():,f}"

@@ -12,9 +12,9 @@ from tariffdsl.compiler.ir import Mark
 from tariffdsl.compiler.program import Charge
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import IntArray, Mask, widened
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import empty_cells, membership, without_cells
 from tariffdsl.engine.axes import show_stretch

@@ -12,11 +12,11 @@ import numpy as np
 from attrs import frozen
 
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic
 from tariffdsl.core.int_arrays import Array, IntArray, Mask, row
 from tariffdsl.core.notes import NoteText, as_note
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.notes import Note
 from tariffdsl.engine.pricing import PricedLine

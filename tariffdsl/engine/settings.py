@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Container, Sequence
 from datetime import datetime
+from fractions import Fraction
 
 import numpy as np
 from attrs import evolve
@@ -76,7 +77,9 @@ def setting_unit(kind: Type) -> Unit:
 def sample_setting(kind: Type) -> str:
     samples = {"yes/no": "yes", "date": "2025-06-01", "time": "2025-06-01 15:00"}
     unit = str(setting_unit(kind))
-    number = {"$": "$125.50", "%": "3.1%", "": "0.5"}.get(unit, f"30 {unit}")
+    number = {"$": "$125.50", "%": "3.1%", "": "0.5"}.get(
+        unit, f"30 {setting_unit(kind).named_for(Fraction(30))}"
+    )
     return kind.choices[0] if kind.choices else samples.get(kind.kind, number)
 
 
@@ -85,7 +88,7 @@ def read_setting(name: str, text: str, kind: Type, zone: str) -> Cell:
         repair = f"give it a value such as {sample_setting(kind)}, or leave the setting out"
         raise data_error("bad-value", f"the setting `{name}` is blank", repair)
     try:
-        literal = parse_literal(text)
+        literal = parse_literal(text, kind.unit.things)
     except TariffError as error:
         first = error.diagnostics[0]
         repair = f"write it like {sample_setting(kind)}" if first.code == "syntax" else first.help
@@ -114,7 +117,7 @@ def as_cell(name: str, literal: tree.Literal, kind: Type, zone: str) -> Cell:
             nil = not literal.number and (plain or literal.unit.agrees(kind.unit))
             if plain and kind.unit == PERCENT and not nil:
                 repair = "add the % sign: 0.5 could be 0.5% or 50%"
-            elif nil or literal.unit.agrees(setting_unit(kind)):
+            elif nil or (plain and kind.unit.is_count) or literal.unit.agrees(setting_unit(kind)):
                 return literal.number * literal.unit.size
             elif kind.metered:
                 repair = f"one value for a metered input is a steady power: {repair}"

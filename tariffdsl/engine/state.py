@@ -21,7 +21,7 @@ from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.int_arrays import row
 from tariffdsl.core.notes import Assumption, as_note
-from tariffdsl.core.units import parse_unit
+from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
 from tariffdsl.engine.job import Noted, Past
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
@@ -120,7 +120,7 @@ def _restored(stored: Any, kind: Type) -> Cell:
     if not isinstance(value, str) or (stored["unit"] is None) == (kind.kind == "number"):
         raise ValueError(f"it is not {kind.what}")
     if kind.kind == "number":
-        unit = parse_unit(stored["unit"])
+        unit = printed_unit(stored["unit"])
         if not unit.agrees(kind.unit) or "e" in value.lower():
             raise ValueError(f"{value} {unit} is not {kind.what}")
         return Fraction(value) * unit.size

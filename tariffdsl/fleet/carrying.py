@@ -10,7 +10,7 @@ from typing import Any
 
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import data_error
-from tariffdsl.core.units import parse_unit
+from tariffdsl.core.units import printed_unit
 from tariffdsl.core.words import listed
 from tariffdsl.engine.periods import ONE_DAY, regular
 from tariffdsl.engine.state import State
@@ -69,7 +69,7 @@ def _fits(name: str, stored: Stored, program: Program) -> bool:
     kind = program.definitions[name].type
     if stored["unit"] is None:
         return stored["value"] is None or kind.kind != "number"
-    return kind.kind == "number" and parse_unit(stored["unit"]).agrees(kind.unit)
+    return kind.kind == "number" and printed_unit(stored["unit"]).agrees(kind.unit)
 
 
 def _is_something(stored: Stored) -> bool:

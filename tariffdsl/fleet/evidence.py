@@ -23,7 +23,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import READING_SCALE, Cell, Channel, DataNote, Row, Table
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.units import Unit, parse_unit
+from tariffdsl.core.units import Unit, printed_unit
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import ONE_DAY
 from tariffdsl.engine.settings import given_type, setting_unit
@@ -113,7 +113,7 @@ def _read(written: Any, kind: Type) -> Cell:
         return None
     match kind.kind:
         case "number":
-            return Fraction(written["value"]) * parse_unit(written["unit"]).size
+            return Fraction(written["value"]) * printed_unit(written["unit"]).size
         case "time":
             return int(datetime.fromisoformat(written).timestamp())
         case "date":

@@ -11,8 +11,8 @@ from attrs import asdict
 
 from tariffdsl.billing.options import as_text
 from tariffdsl.billing.tariff_hash import tariff_hash, text_hash
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import scaled
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.fleet.hashes import sha256_of
 from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.output import draft_of

@@ -9,11 +9,13 @@ from collections.abc import Iterable
 from lsprotocol.types import CompletionItem, CompletionItemKind, MarkupContent, MarkupKind
 
 from tariffdsl.compiler.builtins import FUNCTIONS
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.resources import SUFFIX, shipped_ids
-from tariffdsl.core.units import CURRENCIES, unit_words
+from tariffdsl.core.units import unit_words
 from tariffdsl.lsp.document import Document
 from tariffdsl.lsp.hover import described, summary
 from tariffdsl.syntax.grammar import parser
+from tariffdsl.syntax.things import things_in
 
 GRAINS = (
     "reading", "5 min", "15 min", "30 min", "hour", "event hour", "event", "day", "week", "month",
@@ -22,7 +24,7 @@ GRAINS = (
 DECLARATIONS = (
     "tariff", "shared", "workpaper", "use", "amends", "replace", "withdraw", "input", "parameter",
     "table", "extend", "season", "holidays", "periods", "from", "bands", "steps", "curve",
-    "charge", "credit", "require", "note", "incomplete", "example",
+    "charge", "credit", "require", "note", "incomplete", "example", "unit",
 )  # fmt: skip
 _TYPES = ("number", "yes/no", "date", "time", "one of")
 # The grammar matches these by a pattern, so they aren't among its plain words.
@@ -45,7 +47,7 @@ def completions(document: Document, line: int, column: int) -> tuple[int, list[C
 
 def _after(lead: str, document: Document) -> list[CompletionItem]:
     """What may follow `lead`, the line before the word being typed."""
-    units = _items(unit_words(), CompletionItemKind.Unit)
+    units = _items([*unit_words(), *sorted(things_in(document.text))], CompletionItemKind.Unit)
     if not lead:
         return _items(DECLARATIONS, CompletionItemKind.Keyword)
     if lead.endswith("{"):

@@ -131,7 +131,8 @@ def _unit_in_name(name: str) -> tuple[str, Unit | None, str]:
     for place in (len(tokens) - 1, 0):
         unit = find_unit(tokens[place])
         rest = tokens[:place] + tokens[place + 1 :]
-        if unit is None or "per" in map(str.lower, rest):
+        # A lone L is more often a phase than litres.
+        if unit is None or "per" in map(str.lower, rest) or tokens[place] in ("L", "l"):
             continue
         if metered_amount(unit) or unit.has_money or tokens[place] == "%":
             return re.sub(r"(?i) in$", "", " ".join(rest)), unit, tokens[place]

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from tariffdsl.core.units import CURRENCIES
+from tariffdsl.core.currencies import CURRENCIES
 
 
 def show_money(amount: Decimal, currency: str) -> str:

@@ -15,7 +15,7 @@ from tariffdsl.core.errors import (
     Span,
     tariff_error,
 )
-from tariffdsl.core.units import NUMBER, Unit, UnknownUnitError, parse_unit
+from tariffdsl.core.units import NUMBER, Things, Unit, UnknownUnitError, parse_unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.tree import Node
 
@@ -39,7 +39,8 @@ def weekday_number(token: Token) -> int:
 class FormulaBuilder:
     """`first_line` is where in `lines` the parsed text began."""
 
-    def __init__(self, file: str, lines: list[str], first_line: int) -> None:
+    def __init__(self, file: str, lines: list[str], first_line: int, things: Things) -> None:
+        self._things = things
         self._file, self._lines, self._offset = file, lines, first_line - 1
 
     def span(self, place: Token | Meta) -> Span:
@@ -73,9 +74,11 @@ class FormulaBuilder:
 
     def unit(self, span: Span, text: str) -> Unit:
         try:
-            return parse_unit(text)
+            return parse_unit(text, self._things)
         except UnknownUnitError as error:
             repair = error.help
+            if error.is_plain_word:
+                repair += "; a thing to count is declared in each file, as in `unit lamp`"
             if re.search("[/-]", text):
                 repair += "; to divide or subtract, put spaces round the sign"
             raise tariff_error("unknown-unit", str(error), repair, span) from None

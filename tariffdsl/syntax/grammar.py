@@ -40,6 +40,7 @@ _DECLARATIONS = {
     "tariff": 'tariff "Residential Service"',
     "input": 'input load: kWh "Energy delivered"',
     "parameter": "parameter cap: %",
+    "unit": "unit lamp",
     "season": "season summer = Jun 1 to Sep 30",
     "holidays": "holidays holiday in US",
     "from": "from 2025-06-01 through 2026-05-31 proposed",

@@ -8,11 +8,13 @@ from typing import Any
 from attrs import evolve
 
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
+from tariffdsl.core.units import Things
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.grammar import parse_line
 from tariffdsl.syntax.outline import Entry, outline
 from tariffdsl.syntax.source import plain
 from tariffdsl.syntax.statements import StatementBuilder
+from tariffdsl.syntax.things import things_in
 
 _DEFINITION = re.compile(r"\s*(replace\s+)?[a-z][\w.]*(\s*=|\s+(per|by)\s)")
 _CITE = re.compile(r'\s*((source|assumed)\s+"|"[^|]*$)')
@@ -34,10 +36,10 @@ def parse(text: str, file: str) -> tuple[tree.File, list[Diagnostic]]:
     return tree.File(file, reader.text, tuple(declarations)), reader.errors
 
 
-def parse_literal(text: str) -> tree.Literal:
+def parse_literal(text: str, things: Things = frozenset()) -> tree.Literal:
     """A value as `--set` takes it. Raises TariffError."""
     cleaned = " ".join(plain(text).split())
-    builder = StatementBuilder("the value", [cleaned], 1)
+    builder = StatementBuilder("the value", [cleaned], 1, things)
     literal: tree.Literal = parse_line(cleaned, "literal", builder)
     return literal
 
@@ -45,6 +47,7 @@ def parse_literal(text: str) -> tree.Literal:
 class OutlineReader:
     def __init__(self, text: str, file: str) -> None:
         self.text, self._file, self._lines = text, file, text.split("\n")
+        self._things = things_in(text)
         self.errors: list[Diagnostic] = []
 
     def declaration(self, entry: Entry) -> tree.Declaration:
@@ -72,7 +75,7 @@ class OutlineReader:
     def block(self, entry: Entry, start: str, depth: int = 0) -> Any:
         """A line with all that is indented under it, or None after a syntax error."""
         try:
-            builder = StatementBuilder(self._file, self._lines, entry.line)
+            builder = StatementBuilder(self._file, self._lines, entry.line, self._things)
             node = parse_line(entry.text, start, builder)
         except TariffError as error:
             self.errors += error.diagnostics

@@ -16,6 +16,7 @@ from tariffdsl.syntax.formulas import (
     unquoted,
     weekday_number,
 )
+from tariffdsl.syntax.things import why_not_a_thing
 from tariffdsl.syntax.tree import Clause, Declaration, GrainName, Node
 
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
@@ -74,6 +75,12 @@ class StatementBuilder(FormulaBuilder):
             message = "choices must differ from each other and from yes, no and none"
             raise tariff_error("syntax", message, "rename the choice", span)
         return tuple(map(str, words))
+
+    def counted(self, span: Span, word: Token) -> Node:
+        if reason := why_not_a_thing(word):
+            repair = "name the thing in one word of your own, as in `unit lamp`"
+            raise tariff_error("syntax", f"`{word}` {reason}", repair, self.span(word))
+        return tree.Counted(span, str(word))
 
     def table(self, span: Span, extend: Token | None, name: Token) -> Node:
         return tree.Table(span, self.named(name), bool(extend))

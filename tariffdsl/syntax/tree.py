@@ -178,6 +178,13 @@ class Broken(Declaration):
 
 
 @frozen
+class Counted(Declaration):
+    """`unit lamp`: a thing that the file counts. Its word is a unit, and not a name."""
+
+    word: str
+
+
+@frozen
 class Header(Declaration):
     kind: str
     title: str

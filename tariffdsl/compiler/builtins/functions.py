@@ -9,7 +9,7 @@ from tariffdsl.compiler import functions, operators, ops
 from tariffdsl.compiler.builtins.record import Builtin, Use, of_one
 from tariffdsl.compiler.grain_fitting import settle
 from tariffdsl.compiler.ir import Kind, Node, Type
-from tariffdsl.compiler.operators import agreed, expect, expect_unit
+from tariffdsl.compiler.operators import agreed, alike, expect, expect_unit
 from tariffdsl.core.units import NUMBER
 
 
@@ -21,11 +21,13 @@ def _combining(name: ops.Combining, meaning: str, example: str, result: str) -> 
 
 def _side_by_side(use: Use) -> Node:
     expect(use.args[0], "number", "date", "time")
+    use = use._replace(args=alike(use.args, use.here))
     return use.cell_by_cell(agreed(use.args, use.span, "be compared"))
 
 
 def _rounding(use: Use) -> Node:
     expect(use.args[0], "number")
+    use = use._replace(args=alike(use.args[::-1], use.here)[::-1])
     return use.cell_by_cell(agreed(use.args[::-1], use.span, "be rounded to each other"))
 
 

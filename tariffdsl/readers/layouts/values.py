@@ -178,6 +178,10 @@ def _unstated_unit(
     name: str, wanted: Wanted, heading: Heading, cells: pl.Series, place: str, context: ReadContext
 ) -> Unit:
     unknown = "" if flow_of(words_of(heading.remark)) else heading.remark
+    if own := find_unit(unknown, wanted.unit):
+        return own
+    if wanted.unit.is_count and not unknown:
+        return wanted.unit
     if wanted.metered and context.options.unit and not unknown:
         return find_unit(context.options.unit) or NUMBER
     if not wanted.unit.dimension and not re.search(r"(?i)%|cent|basis|bps", unknown):

@@ -13,9 +13,10 @@ import polars as pl
 from attrs import evolve
 
 from tariffdsl.core import clock, limits
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.data import Wanted
 from tariffdsl.core.errors import DataError, data_error
-from tariffdsl.core.units import CURRENCIES, parse_unit
+from tariffdsl.core.units import parse_unit
 from tariffdsl.core.words import counted, listed, quoted
 from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.numbers import read_numbers

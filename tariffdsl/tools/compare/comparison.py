@@ -13,8 +13,8 @@ from itertools import pairwise
 import polars as pl
 from attrs import evolve, frozen
 
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import counted
 from tariffdsl.tools.compare.sides import BILL, Side
 

@@ -14,8 +14,8 @@ from attrs import asdict, evolve, field, frozen
 from tariffdsl.billing.options import BillOptions, Day
 from tariffdsl.billing.run import assumptions_of, bill_request
 from tariffdsl.compiler.program import Program
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import Diagnostic, Error, usage_error
-from tariffdsl.core.units import CURRENCIES
 from tariffdsl.core.words import counted
 from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.pools import pool_for

@@ -45,8 +45,7 @@ def words_for(number: Fraction, unit: Unit) -> str:
         return show_quantity(number, unit, 4 if unit.is_money else 6)
     if _is_quantity(unit) and abs(figure) >= 1:
         figure = rounded(number / unit.size, ROUGH_PLACES, 0)
-    plural = name in ("day", "week", "month") and number != unit.size
-    return f"{figure:,f} {name}s" if plural else f"{figure:,f} {name}"
+    return f"{figure:,f} {unit.named_for(number / unit.size)}"
 
 
 class Series:

@@ -13,10 +13,11 @@ from tariffdsl.compiler.grains import BILL, DAY, EVENT
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Definition
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import Span
 from tariffdsl.core.int_arrays import row
-from tariffdsl.core.units import CURRENCIES, MONTHS
+from tariffdsl.core.units import MONTHS
 from tariffdsl.engine.pricing import PricedLine
 from tariffdsl.engine.values import Value
 from tariffdsl.syntax import clauses, tree

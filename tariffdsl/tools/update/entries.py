@@ -36,7 +36,7 @@ def read_figure(text: str, old: Figure) -> Figure:
     space = "" if suffix in ("", "%") or sign else " "
     written = f"{minus}{sign}{digits}{space}{suffix}"
     try:
-        quantity = parse_literal(written)
+        quantity = parse_literal(written, old.unit.things)
     except TariffError as error:
         first = error.diagnostics[0]
         raise _bad_figure(f"{quoted(text)} can't be read: {first.message}", first.help) from None
