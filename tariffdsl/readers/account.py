@@ -44,7 +44,6 @@ def read_account(path: str | PathLike[str]) -> Account:
     # A name goes on the bills, so it is not taken from a code page that is plainly another.
     if not encoding.startswith("utf") and re.search(_NOT_WESTERN, text):
         raise data_error("not-text", f"{file} is in an unknown code page", "save it as UTF-8")
-    text = re.sub(r"(?m)^```\w*$", "", text)
     reader = _Reader(str(file), "bad-account", "an account file")
     account = reader.account(reader.parse(text))
     reader.raise_collected()

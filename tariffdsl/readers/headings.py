@@ -127,6 +127,7 @@ def parse_heading(text: str) -> Heading:
 
 def _unit_in_name(name: str) -> tuple[str, Unit | None, str]:
     """Find the unit in `USAGE_KWH`, `kWh delivered`, `usageKwh` or `Price $/MWh`."""
+    name = re.sub(r"\b([kKMG]) (?=[Ww][Hh]?\b)", r"\1", name)  # Else `k Wh` would be Wh.
     tokens = re.split(r"[\s_,:]+|-(?=[kKMG]?[Ww][Hh]?$)|(?<=[a-z]{3})(?=[KM][Ww][Hh]?$)", name)
     for place in (len(tokens) - 1, 0):
         unit = find_unit(tokens[place])

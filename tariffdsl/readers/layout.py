@@ -6,6 +6,7 @@ docs/layouts.md describes the keys. The shipped layouts are in the folder `layou
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from functools import lru_cache
@@ -67,22 +68,32 @@ class Layout:
 
     def targets(self, headings: Sequence[str]) -> list[str | None]:
         """What it says that each column holds. `Usage #2` is the second column headed Usage."""
-        found = []
+        found, seen = [], Counter[str]()
+        numbered = {name: target for name, target in self.columns.items() if "*" not in name}
         for place, text in enumerate(headings):
-            count = list(map(_squeezed, headings[: place + 1])).count(_squeezed(text))
+            seen[_squeezed(text)] += 1
             bare = " ".join(parse_heading(text).words)
-            names = [f"{text} #{count}", f"column {place + 1}"]
-            numbered = {name: target for name, target in self.columns.items() if "*" not in name}
-            found.append(looked_up(numbered, names) or looked_up(self.columns, [text, bare]))
+            names = [f"{text} #{seen[_squeezed(text)]}", f"column {place + 1}"]
+            target = looked_up(numbered, names) or looked_up(self.columns, [text])
+            if (
+                not target
+                and (target := looked_up(self.columns, [bare]))
+                and parse_heading(text).unit
+            ):
+                target = target.partition("(")[0]  # The layout's unit is for a heading with none.
+            found.append(target)
         return found
 
 
+@lru_cache(maxsize=4096)
 def _squeezed(text: str) -> str:
     return re.sub(r"[\s_-]+", "", text[:300].casefold())
 
 
 def is_like(text: str, pattern: str) -> bool:
     """Whether they are the same but for letter case and spacing. A `*` stands for anything."""
+    if "*" not in pattern:
+        return _squeezed(text) == _squeezed(pattern)
     return fnmatchcase(_squeezed(text), re.sub(r"[\[?]", r"[\g<0>]", _squeezed(pattern)))
 
 

@@ -27,6 +27,7 @@ class TomlReader:
     diagnostics: list[Diagnostic] = field(factory=list)
 
     def parse(self, text: str) -> dict[str, Any]:
+        text = re.sub(r"(?m)^```\w*$", "", text)
         # Curly quotes are straightened only if need be, as a name may hold them rightly.
         for attempt in (text, plain(text), straight_quotes(plain(text))):
             try:

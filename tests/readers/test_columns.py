@@ -20,6 +20,7 @@ from tariffdsl.core.units import KW, KWH, parse_unit
                 "Delivered (kWh)",
                 "kWh Delivered",
                 "Load (K Wh)",
+                "Load k Wh",
                 "kWh (delivered)",
                 "USAGE_KWH",
                 "usageKwh",

@@ -3,6 +3,7 @@
 import bz2
 import io
 import lzma
+import re
 
 import polars as pl
 import pytest
@@ -112,9 +113,19 @@ def test_stacked_tables_by_number(read, load, refused):
 def test_columns_are_added(load):
     text = hourly("Day (kWh),Night (Wh)", "1,500", "2,", ",", "3,x", "-1,2000")
     channel = load(text, columns={"Day": "load", "Night": "load"})
-    assert values(channel) == exact(1.5, 2, None, None, None)
+    assert values(channel) == exact(1.5, None, None, None, None)
     assert "`x`" in flaws(channel)[1]
     assert "negative" in flaws(channel)[2]
+    by_turns = hourly("Day (kWh),Night (Wh)", ",500", "2,", ",")
+    assert values(load(by_turns, columns={"Day": "load", "Night": "load"})) == exact(0.5, 2, None)
+
+
+def test_a_download_that_a_spreadsheet_saved_again(load, refused):
+    spanish = sample("spanish-distributors")
+    assert values(load(spanish + "Total;;6;1,73;\n")) == exact(0.21, 1.34, 0.18)
+    assert "holds no times" in refused(re.sub(r"2025;(.)", r"2025;\1E+00", spanish))
+    assert "--date-order" in refused(sample("enphase").replace("07/01/2025", "01.07.2025"))
+    assert values(load("sep=,\nOur site\n" + sample("nem12")))[:2] == exact(1.75, 2.5)
 
 
 def test_a_net_column_is_split(read):

@@ -15,7 +15,7 @@ import polars as pl
 from attrs import evolve, frozen
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers.cells.numbers import NUMBER, decimal_mark
+from tariffdsl.readers.cells.numbers import decimal_mark
 from tariffdsl.readers.cells.sheet import Style
 from tariffdsl.readers.cells.text import decode, marked_encoding, plain, straight_quotes
 from tariffdsl.readers.context import ReadContext
@@ -23,6 +23,7 @@ from tariffdsl.readers.formats.delimited import likely_separators
 from tariffdsl.readers.headings import parse_heading, time_side
 from tariffdsl.readers.layout import layout_for
 from tariffdsl.readers.layouts.columns import mapped_heading
+from tariffdsl.readers.layouts.search import possible_headers
 from tariffdsl.readers.layouts.tables import (
     DECORATION,
     TITLE_ROWS,
@@ -31,7 +32,6 @@ from tariffdsl.readers.layouts.tables import (
     is_units_row,
     with_unit,
 )
-from tariffdsl.readers.layouts.wide import slots_of
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.stamps import DATE, STAMP, read_stamps
 
@@ -124,7 +124,7 @@ def surroundings_of(file: IO[bytes], options: ReadOptions, is_timed: bool) -> Su
     headers = [
         (_rank(cells, options, is_timed), -at, -order, cells, separator)
         for order, separator in enumerate(likely_separators("\n".join(lines), None))
-        for at, cells in _possible_headers(lines, separator)
+        for at, cells in possible_headers(cells_of(line, separator) for line in lines)
     ]
     if not headers:
         return Surroundings()
@@ -144,20 +144,6 @@ def surroundings_of(file: IO[bytes], options: ReadOptions, is_timed: bool) -> Su
     closing = _closing_lines(file, options.encoding)
     is_whole = file.tell() <= _END_BYTES
     return _with_footer(found, closing[above:] if is_whole else closing, is_timed)
-
-
-def _possible_headers(lines: list[str], separator: str) -> list[tuple[int, Cells]]:
-    """The rows near the top that hold no date and no number, up to where the data runs on."""
-    found, run = [], 0
-    for place, line in enumerate(lines[:TITLE_ROWS]):
-        cells = cells_of(line, separator)
-        is_data = any(re.match(DATE, cell) or re.match(NUMBER, cell) for cell in cells)
-        if any(cells) and (not is_data or slots_of(cells)):
-            found.append((place, cells))
-        run = run + 1 if is_data else 0
-        if run > 30:
-            break
-    return found
 
 
 def _rank(cells: Cells, options: ReadOptions, is_timed: bool) -> tuple[bool, bool, int]:

@@ -17,7 +17,10 @@ from tariffdsl.readers.readings import FlawKind, Readings
 
 
 def add_columns(columns: list[tuple[str, Readings]], context: ReadContext) -> list[Readings]:
-    """`columns` has each one's heading and readings. A register that is blank was not in use."""
+    """`columns` has each one's heading and readings.
+
+    A blank is a register that was not in use, unless some row shows that all are filled in.
+    """
     if len(columns) == 1:
         return [columns[0][1]]
     used = {heading: part for heading, part in columns if (_kinds(part) != FlawKind.BLANK).any()}
@@ -34,7 +37,7 @@ def add_columns(columns: list[tuple[str, Readings]], context: ReadContext) -> li
     kinds = np.stack([_kinds(part) for part in parts])
     blank = kinds == FlawKind.BLANK
     text = f"{first.name} is the sum of the columns {listed(map(quoted, used))}"
-    if first.metered and (blank.any(axis=0) != blank.all(axis=0)).any():
+    if first.metered and len(parts) > 1 and blank.any(axis=0).all():
         kinds = np.where(blank & ~blank.all(axis=0), FlawKind.NONE, kinds)
         text += ", in which a blank beside a reading counts as nothing"
     if len(parts) > 1:

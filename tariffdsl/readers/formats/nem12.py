@@ -38,7 +38,7 @@ class _Day:
 
 def is_nem12(first_cells: Sequence[str]) -> bool:
     """Whether rows that begin with these are NEM12, whose 100 record may be missing."""
-    kinds = list(first_cells[:3])
+    kinds = [cell for cell in first_cells if cell.isdigit()][:3]
     return kinds == ["100", "200", "300"] or kinds[:2] == ["200", "300"]
 
 
@@ -96,7 +96,7 @@ def _days(grid: Grid) -> list[_Day]:
             if not 1 <= low <= high <= len(flags) or not re.fullmatch("[AEFNS]", flag):
                 raise _malformed(where, "it is not a range of the day's intervals and a quality")
             flags[low - 1 : high] = [flag] * (high - low + 1)
-        elif cells[0] not in ("100", "500", "900") and any(cells):
+        elif cells[0] not in ("100", "500", "900") and any(cells) and step:
             raise _malformed(where, f"{quoted(cells[0])} is not a kind of NEM12 record")
     for day in days:
         if "V" in day.flags:

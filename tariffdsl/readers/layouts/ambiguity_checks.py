@@ -13,6 +13,7 @@ from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
+from tariffdsl.readers.headings import parse_heading, time_side
 from tariffdsl.readers.layouts.columns import Columns
 from tariffdsl.readers.layouts.groups import Group
 from tariffdsl.readers.times.intervals import Timeline
@@ -54,7 +55,9 @@ def refuse_if_told_apart(
                     choice(columns={heading: "direction"}),
                     choice("if they are copies", columns={heading: "ignore"}),
                     *(choice(where={heading: value}) for value in distinct(cells)[0]),
-                ],
+                ]
+                if not time_side(parse_heading(heading))
+                else [],
             )
 
 

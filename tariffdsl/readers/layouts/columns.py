@@ -10,7 +10,7 @@ import polars as pl
 from attrs import define, evolve, field, frozen
 
 from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Wanted
-from tariffdsl.core.errors import DataError
+from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.units import KWH
 from tariffdsl.core.units import NUMBER as NO_UNIT
 from tariffdsl.core.words import listed, nearest, quoted
@@ -23,6 +23,7 @@ from tariffdsl.readers.headings import Heading, parse_heading, side_in, time_sid
 from tariffdsl.readers.layouts.time_parts import TIME_PARTS, with_parts
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.times.labels import TimeColumn, time_columns
+from tariffdsl.readers.times.stamps import how_to_write
 
 # What a customer's panels make is not what they export, but portals use these words for both.
 _SOLAR = frozenset(["generation", "generated", "production", "produced", "solar", "pv"])
@@ -129,7 +130,11 @@ def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
         elif side:
             is_made = heading.text not in context.inferred.headings  # From a row for each day.
             if mapped or is_made or not times_are_named:
-                columns.times += time_columns(heading, side, cells)
+                times = time_columns(heading, side, cells)
+                if mapped and not times and cells.null_count() < len(cells):
+                    message = f"the column {quoted(heading.text)} in {sheet.origin} holds no times"
+                    raise data_error("bad-time", message, how_to_write(cells.drop_nulls()[0]))
+                columns.times += times
         elif role == "quality":
             columns.qualities.append((heading, cells))
         elif role and (mapped or role not in columns.roles) and (mapped or role != "site"):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
-from itertools import tee
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice, tee
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,9 @@ from tariffdsl.readers.times.stamps import DATE
 
 Search = Callable[[Grid, ReadContext], list[Sheet]]
 """One way to find the tables in a grid."""
+
+_LONGEST_TITLE = 30
+"""More rows of dates or numbers than this, one after another, are a table and not its title."""
 
 
 def opened(source: object, name: str, context: ReadContext) -> Iterator[File | Sheet]:
@@ -111,15 +114,25 @@ def _by_layout(grid: Grid, context: ReadContext) -> list[Sheet]:
 
 def _recognised(grid: Grid, context: ReadContext) -> Layout | None:
     """The layout whose header is among the first rows."""
-    for row in grid.cells.head(TITLE_ROWS).iter_rows():
-        cells = tuple(cell or "" for cell in row)
+    rows = grid.cells.head(TITLE_ROWS).iter_rows()
+    for _, cells in possible_headers(tuple(cell or "" for cell in row) for row in rows):
         if is_plain(cells):
             break
-        if any(cells) and not any(re.match(DATE, cell) for cell in cells):
-            layout = layout_for(cells, context.options)
-            if layout and layout.headings:
-                return layout
+        if (layout := layout_for(cells, context.options)) and layout.headings:
+            return layout
     return None
+
+
+def possible_headers(rows: Iterable[Cells]) -> Iterator[tuple[int, Cells]]:
+    """The rows that hold no date and no number, with their places, up to where the data runs on."""
+    run = 0
+    for place, cells in enumerate(islice(rows, TITLE_ROWS)):
+        is_data = any(re.match(DATE, cell) or re.match(NUMBER, cell) for cell in cells)
+        if any(cells) and (not is_data or wide.slots_of(cells)):
+            yield place, cells
+        run = run + 1 if is_data else 0
+        if run > _LONGEST_TITLE:
+            return
 
 
 def _by_time_heading(grid: Grid, context: ReadContext) -> list[Sheet]:

@@ -133,6 +133,12 @@ class _Finder:
             timed: Bools = np.zeros(self.grid.cells.height, bool)
             for key in keys:
                 timed |= matches(self.grid.cells.to_series(key), STAMP)
+            if len(keys) > 1:  # A total row may sum the column of hours too.
+                is_dated = [matches(self.grid.cells.to_series(key), DATE) for key in keys]
+                says_total = matches(
+                    self.grid.cells.to_series(0), "(?i)^(grand |sub-?)?totals?[ :]*$"
+                )
+                timed &= ~says_total | np.logical_or.reduce(is_dated)
             self.odd[tuple(keys)] = np.flatnonzero(~timed[self.filled])
         return self.odd[tuple(keys)]
 

@@ -205,6 +205,8 @@ def _parse_dates(texts: list[str], context: ReadContext, origin: str) -> list[in
             f"{quoted(only_month[0])}",
             "write them all one way; a spreadsheet may have turned some of them round",
         )
+    if usual == "month-first" and any("." in text for text in texts):
+        usual = None  # No one writes those with points, so a spreadsheet has saved the file again.
     if only_day or only_month or usual:
         is_month_first = bool(only_month) or (not only_day and usual == "month-first")
         context.inferred.options["date_order"] = "month-first" if is_month_first else "day-first"
