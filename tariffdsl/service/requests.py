@@ -59,6 +59,14 @@ class Body(BaseModel):
 
     model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, given: object) -> object:
+        """Many clients write null for a field that they leave out."""
+        if not isinstance(given, dict):
+            return given
+        return {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
+
 
 @with_config(ConfigDict(extra="forbid"))
 class Reading(TypedDict):
@@ -98,7 +106,9 @@ class File(Body):
         try:
             if self.base64 is not None:
                 return Upload(self.name, b64decode("".join(self.base64.split()), validate=True))
-            return Upload(self.name, (self._as_csv() if self.text is None else self.text).encode())
+            text = (self._as_csv() if self.text is None else self.text).removeprefix("\ufeff")
+            # It is already decoded, and the mark overrules a layout's or an option's encoding.
+            return Upload(self.name, text.encode("utf-8" if text.startswith("<") else "utf-8-sig"))
         except ValueError as error:
             message = f"{self.name} can't be decoded: {error}"
             raise data_error("bad-request", message, "encode it again") from None

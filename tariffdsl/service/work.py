@@ -84,6 +84,9 @@ def check(text: str) -> replies.Check:
         program = _compile_alone(text)
     except TariffError as error:
         found = list(map(replies.Diagnostic.of, error.diagnostics))
+        for each in found:
+            if each.code in ("not-found", "import-outside"):
+                each.help = "a text that is sent here may use only the shipped tariffs"
         return replies.Check(ok=False, tariff_sha256=None, diagnostics=found)
     found = list(map(replies.Diagnostic.of, program.warnings))
     return replies.Check(ok=True, tariff_sha256=tariff_hash(program), diagnostics=found)

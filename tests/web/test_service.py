@@ -96,6 +96,12 @@ def test_an_unclear_file_is_settled_by_a_choice_or_by_a_layout(client):
     assert total(bill(client, data=data, reading={"layout": layout})) == "3.60"
 
 
+def test_null_is_a_field_left_out_and_text_is_not_decoded_twice(client):
+    data = [{"text": CSV.replace("load", "Zużycie"), "base64": None}]
+    reading = {"encoding": "cp1250", "columns": {"Zużycie (kWh)": "load"}}
+    assert total(bill(client, data=data, reading=reading, settings=None, tables=None)) == "3.60"
+
+
 def test_state_goes_out_and_comes_back(client):
     def month(days, load, state=None):
         settings = {"load": load, "service_start": "2025-07-01"}
