@@ -53,7 +53,9 @@ nav:
       - functions.md
       - cookbook.md
       - urdb.md
+      - rows.md
       - workpapers.md
+      - studies/writing.md
       - editing.md
       - reviewing.md
   - Bill:
@@ -72,6 +74,10 @@ nav:
       - tariffs/acs-22-load.md
       - tariffs/acs-22-generation.md
       - tariffs/examples.md
+  - Shipped studies:
+      - studies/ecr.md
+      - studies/reserves.md
+      - studies/derbs.md
   - Reference:
       - commands.md
       - api.md

@@ -12,7 +12,7 @@ import polars as pl
 from attrs import frozen
 
 import tariffdsl
-from benchmarks import filed, meters, sam, service
+from benchmarks import filed, meters, reserves, sam, service
 from benchmarks.commands import Cost, cost_of, usual
 from tariffdsl.billing.options import as_day
 from tariffdsl.compiler.compile import compile_file
@@ -234,6 +234,17 @@ def over_http(bench: Bench) -> Iterator[Row]:
     )
 
 
+def reserves_study(bench: Bench) -> Iterator[Row]:
+    found = reserves.measure(bench.folder, reserves.MONTHS, bench.repeats)
+    is_quick = found.cost.seconds <= 10 * found.numpy_seconds
+    yield Row(
+        f"The reserves study on {found.rows:,} one-minute rows of Parquet",
+        reserves.told(found),
+        "10 times NumPy, and 4 GB",
+        is_quick and found.cost.peak_bytes < 4 * _GB and found.worst < 1e-6,
+    )
+
+
 ROWS = {
     "sam": sam_alone,
     "memory": in_memory,
@@ -243,5 +254,6 @@ ROWS = {
     "inputs": other_inputs,
     "schedules": schedules,
     "commands": commands,
+    "reserves": reserves_study,
     "service": over_http,
 }

@@ -9,6 +9,7 @@ from typing import Any
 
 from attrs import evolve
 
+from tariffdsl.billing import rows
 from tariffdsl.billing.options import BillOptions, Setting, as_day, as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
@@ -32,9 +33,10 @@ from tariffdsl.readers.options import ReadOptions
 
 def read_settings(program: Program, given: Mapping[str, Setting]) -> dict[str, Cell]:
     def read(name: str) -> Cell:
-        typed.check_input_name(program, name)
+        meant = rows.input_meant(program, name)
+        typed.check_input_name(program, meant)
         return typed.read_setting(
-            name, as_text(name, given[name]), typed.given_type(program, name), program.zone
+            name, as_text(name, given[name]), typed.given_type(program, meant), program.zone
         )
 
     return dict(zip(given, each(partial(read, name) for name in given), strict=True))
@@ -55,7 +57,8 @@ def read_events(
     names = [program.events.name] if program.events else []
     for name in tables:
         if name not in names:
-            repair = did_you_mean(name, names, f"it takes {listed(names) or 'no table'}")
+            known = [*names, *(table.name for table in program.rows.open_tables)]
+            repair = did_you_mean(name, known, f"it takes {listed(known) or 'no table'}")
             raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
     if not tables:
         return None, ()
@@ -133,25 +136,39 @@ def _account_name(given: str | None, account: Account, dataset: Dataset) -> str 
     return given.strip()
 
 
-def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
-    """The job, and the account's name if it has one."""
-    require_tariff(program)
-    account = read_account(request.account) if request.account else Account()
+def read_given(
+    program: Program, request: BillOptions, account: Account
+) -> tuple[rows.Given, Table | None]:
+    """The program for this account's rows, with its data and settings; and its events."""
     options = request.reading.over(account.options)
-    sources, read_days = [*account.data, *request.data], request.read_days
+    sources, tables = [*account.data, *request.data], {**account.tables, **request.tables}
     settings = {**account.settings, **request.settings}
-    has_dates = read_days is not None or bool(request.start and request.through)
+    has_dates = request.reads is not None or bool(
+        program.study or (request.start and request.through)
+    )
     reading: list[Callable[[], Any]] = [
         lambda: read_settings(program, settings),
         lambda: _read_data(program, sources, settings, options, has_dates),
-        lambda: read_events(program, {**account.tables, **request.tables}, options),
-        lambda: read_history(program, {**account.history, **request.history}),
+        lambda: read_events(program, rows.other_tables(program, tables), options),
+        lambda: rows.read_row_tables(program, tables, options),
     ]
-    cells, dataset, (events, event_notes), past = each(reading)
+    cells, dataset, (events, event_notes), (listings, row_notes) = each(reading)
+    dataset = evolve(dataset, notes=(*dataset.notes, *event_notes, *row_notes))
+    return rows.row_by_row(rows.Given(program, dataset, cells), listings), events
+
+
+def prepare(program: Program, request: BillOptions) -> tuple[Program, Job, str | None]:
+    """The program for this account's rows, the job, and the account's name if it has one."""
+    require_tariff(program)
+    account = read_account(request.account) if request.account else Account()
+    read_days = request.read_days
+    given, events = read_given(program, request, account)
+    program, dataset, cells = given.program, given.dataset, given.cells
+    past = read_history(program, {**account.history, **request.history})
     state, name = request.state, _account_name(request.account_name, account, dataset)
     job = assemble(
         program,
-        evolve(dataset, notes=(*dataset.notes, *event_notes)),
+        dataset,
         cells,
         lambda channels: plan_bills(
             program, channels.values(), request.start, request.through, read_days
@@ -161,13 +178,9 @@ def prepare(program: Program, request: BillOptions) -> tuple[Job, str | None]:
         name,
     )
     channels = {**job.channels, **setting_channels(program, cells)}
-    return evolve(
-        job,
-        channels=channels,
-        events=events,
-        follows_reads=read_days is not None,
-        as_of=request.as_of,
-    ), name
+    follows_reads = read_days is not None
+    job = evolve(job, channels=channels, events=events, follows_reads=follows_reads)
+    return program, evolve(job, as_of=request.as_of), name
 
 
 def assemble(

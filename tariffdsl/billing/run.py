@@ -38,7 +38,7 @@ class Bills(list[Bill]):
 
 
 def bill_request(program: Program, request: BillOptions) -> tuple[Bills, Results]:
-    job, account = prepare(program, request)
+    program, job, account = prepare(program, request)
     results = run(program, job)
     bills = [evolve(bill, tariff_sha256=tariff_hash(program)) for bill in results.bills()]
     days = bills[0].start, bills[-1].through

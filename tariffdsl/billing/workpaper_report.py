@@ -8,11 +8,11 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from tariffdsl.billing.workpaper import Figures
-from tariffdsl.compiler.program import Definition
-from tariffdsl.core.data import Cell
+from tariffdsl.billing.workpaper import Figures, Result, own_results
+from tariffdsl.billing.workpaper_tables import Table, shown, tables_of
+from tariffdsl.core import clock
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.units import NUMBER
+from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.values import show_cell
 from tariffdsl.render.csv import csv_text
 from tariffdsl.render.json import json_text
@@ -21,47 +21,67 @@ from tariffdsl.render.text import aligned, bullets, full_widths, wrapped
 _PLACES = 10
 
 
-def _table_of(item: Definition) -> str | None:
-    return item.type.grain.name if item.type.grain.span == "row" else None
+def span_words(figures: Figures) -> str:
+    """What was studied, or nothing if the workpaper reads no data."""
+    span, zone = figures.evaluator.job.studied, figures.program.zone
+    return f"Data studied: {show_stretch(zone, *span)}, {zone}" if span else ""
 
 
-def _role(item: Definition) -> str:
-    return {"input": "input", "parameter": "input", "column": "column"}.get(item.role, "result")
+def series_words(result: Result) -> str:
+    """A series' unit and grain, as in `MW, per hour`."""
+    kinds = [copy.type for copy in result.copies]
+    grains = " or ".join(dict.fromkeys(f"per {kind.grain}" for kind in kinds))
+    return f"{kinds[0].what}, {grains}"
 
 
 # ---- JSON and CSV
 
 
 def _entries(figures: Figures) -> Iterator[dict[str, Any]]:
-    for item in figures.items:
-        table, unit = _table_of(item), item.type.unit
-        for row, cell in enumerate(figures.cells[item.name], 1):
+    for result in figures.results:
+        for row, entry in enumerate(result.entries, 1):
+            cell, unit = entry.cell, entry.type.unit
             value: Decimal | str
             if isinstance(cell, Fraction):
                 number = rounded(cell / unit.size, _PLACES, 0)
                 value, exact = number, Fraction(number) * unit.size == cell
             else:
-                value, exact = show_cell(cell, item.type, figures.program.zone), True
+                value, exact = show_cell(cell, entry.type, figures.program.zone), True
+            is_numbered = entry.type.grain.span == "row" and len(entry.labels) == 1
             yield {
-                "name": item.name,
-                "role": _role(item),
-                "table": table,
-                "row": row if table else None,
+                "name": result.name,
+                "role": result.role,
+                "table": result.table,
+                "row": row if result.headings else None,
                 "value": None if cell is None else value,
                 "unit": str(unit) or None,
                 "exact": exact,
-                "set": item.name in figures.changed,
-                "description": item.description,
-                "sources": list(figures.sources(item)),
-                "assumptions": list(item.assumptions),
+                "set": result.is_set,
+                "description": result.item.description,
+                "sources": list(result.sources),
+                "assumptions": list(result.item.assumptions),
+                "for": [] if is_numbered else list(entry.labels),
             }
 
 
+def assumptions(figures: Figures) -> list[str]:
+    return list(
+        dict.fromkeys(text for each in own_results(figures) for text in each.item.assumptions)
+    )
+
+
 def as_json(figures: Figures) -> str:
+    program, span = figures.program, figures.evaluator.job.studied
+    start, end = (
+        (clock.local(program.zone, edge).isoformat() for edge in span) if span else (None, None)
+    )
     document = {
-        "workpaper": figures.program.id,
-        "title": figures.program.title,
+        "workpaper": program.id,
+        "title": program.title,
+        "start": start,
+        "end": end,
         "values": list(_entries(figures)),
+        "assumptions": assumptions(figures),
         "notes": list(figures.notes),
     }
     return json_text(document)
@@ -69,7 +89,7 @@ def as_json(figures: Figures) -> str:
 
 def as_csv(figures: Figures) -> str:
     """The entries of the JSON, one to a row."""
-    words = ["description", "sources", "assumptions"]
+    words = ["description", "sources", "assumptions", "for"]
     columns = ["name", "role", "table", "row", "value", "unit", "exact", "set", *words]
     rows = (
         ["; ".join(cell) if isinstance(cell, list) else cell for cell in map(entry.get, columns)]
@@ -83,68 +103,61 @@ def as_csv(figures: Figures) -> str:
 _wrapped = partial(wrapped, split_words=False)
 
 
-def _remarks(figures: Figures, item: Definition) -> list[str]:
+def remarks(result: Result) -> list[str]:
     # A column has its table's description, which is shown once, above the table.
+    item = result.item
     return [
-        *([item.description] if item.description and item.role != "column" else []),
-        *(f"Source: {text}" for text in figures.sources(item)),
+        *([item.description] if item.description and result.role != "column" else []),
+        *(f"Source: {text}" for text in result.sources),
         *(f"Assumed: {text}" for text in item.assumptions),
     ]
 
 
-def _shown(figures: Figures, item: Definition, cell: Cell) -> str:
-    text = show_cell(cell, item.type, figures.program.zone)
-    # Years are plain numbers, and would be misread with a comma.
-    return text.replace(",", "") if item.type.unit == NUMBER else text
-
-
-def _single_values(figures: Figures, items: Sequence[Definition]) -> Iterator[str]:
-    for item in items:
-        shown = ", ".join(_shown(figures, item, cell) for cell in figures.cells[item.name])
-        mark = "  (set for this run)" if item.name in figures.changed else ""
-        yield f"  {item.name} = {shown}{mark}"
-        for remark in _remarks(figures, item):
-            yield from _wrapped(remark, lead=" " * 6)
-
-
-def _column(figures: Figures, item: Definition) -> list[str]:
-    """The heading, the unit and the cells, with the decimal points in line."""
-    cells, unit = figures.cells[item.name], item.type.unit
-    numbers = [cell / unit.size for cell in cells if isinstance(cell, Fraction)]
-    places = max((len(f"{rounded(n, 6, 0):f}".partition(".")[2]) for n in numbers), default=0)
-    form = "f" if unit == NUMBER else ",f"
-    return [item.name, f"({unit})" if str(unit) else ""] + [
-        format(rounded(cell / unit.size, places), form)
-        if isinstance(cell, Fraction)
-        else _shown(figures, item, cell)
-        for cell in cells
+def table_remarks(table: Table) -> list[str]:
+    """Each remark once, with the values that it is about unless that is all of them."""
+    about: dict[str, list[str]] = {}
+    for result in table.results:
+        for remark in remarks(result):
+            about.setdefault(remark, []).append(result.name)
+    return [
+        remark if len(names) == len(table.results) else f"{remark} ({', '.join(names)})"
+        for remark, names in about.items()
     ]
 
 
-def _table(figures: Figures, items: Sequence[Definition]) -> Iterator[str]:
-    rows = list(zip(*(_column(figures, item) for item in items), strict=True))
-    numeric, widths = [item.type.kind == "number" for item in items], full_widths(rows)
+def _single_values(figures: Figures, results: Sequence[Result]) -> Iterator[str]:
+    for result in results:
+        mark = "  (set for this run)" if result.is_set else ""
+        if result.is_series:
+            yield f"  {result.name}: {series_words(result)}{mark}"
+        else:
+            yield f"  {result.name} = {shown(figures, result.entries[0])}{mark}"
+        for remark in remarks(result):
+            yield from _wrapped(remark, lead=" " * 6)
+
+
+def _table(table: Table) -> Iterator[str]:
+    yield from (table.title, *_wrapped(table.description, lead="  "))
+    columns = ((c.name, f"({c.unit})" if c.unit else "", *c.cells) for c in table.columns)
+    rows = list(zip(*columns, strict=True))
+    numeric, widths = [column.is_numeric for column in table.columns], full_widths(rows)
     yield from (f"  {aligned(row, numeric, widths)}" for row in rows if any(row))
-    about: dict[str, list[str]] = {}
-    for item in items:
-        for remark in _remarks(figures, item):
-            about.setdefault(remark, []).append(item.name)
-    for remark, names in about.items():
-        which = "" if len(names) == len(items) else f" ({', '.join(names)})"
-        yield from _wrapped(remark + which, lead=" " * 6)
+    for remark in table_remarks(table):
+        yield from _wrapped(remark, lead=" " * 6)
 
 
 def as_text(figures: Figures) -> str:
-    program = figures.program
-    sections = [[*_wrapped(program.full_title), *_wrapped(program.description)]]
-    single = [item for item in figures.items if not _table_of(item)]
-    if inputs := [item for item in single if _role(item) == "input"]:
+    program, results = figures.program, own_results(figures)
+    heading = (program.full_title, program.description, span_words(figures))
+    sections = [[line for text in heading for line in _wrapped(text)]]
+    single = [result for result in results if not result.headings]
+    if inputs := [result for result in single if result.role == "input"]:
         sections.append(["Inputs", *_single_values(figures, inputs)])
-    for name in program.tables:
-        columns = [item for item in figures.items if _table_of(item) == name]
-        about = _wrapped(program.definitions[name].description, lead="  ")
-        sections.append([f"Table {name}", *about, *_table(figures, columns)])
-    if results := [item for item in single if _role(item) != "input"]:
-        sections.append(["Results", *_single_values(figures, results)])
+    worked = [result for result in single if result.role != "input"]
+    if series := [result for result in worked if result.is_series]:
+        sections.append(["Series", *_single_values(figures, series)])
+    sections += [list(_table(table)) for table in tables_of(figures, results)]
+    if last := [result for result in worked if not result.is_series]:
+        sections.append(["Results", *_single_values(figures, last)])
     sections.append(bullets(figures.notes))
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"

@@ -5,13 +5,15 @@ from __future__ import annotations
 import os
 import zoneinfo
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, inputs, ir, operators, ops, versions
+from tariffdsl.compiler import formulas, inputs, ir, operators, ops, studies, versions
+from tariffdsl.compiler.bins import with_bins
 from tariffdsl.compiler.definitions import define
 from tariffdsl.compiler.grain_fitting import meet, settle
 from tariffdsl.compiler.ir import Node
@@ -19,11 +21,13 @@ from tariffdsl.compiler.lines import currency_of
 from tariffdsl.compiler.loader import Module, load_module, load_stored, locate
 from tariffdsl.compiler.look_back import reach
 from tariffdsl.compiler.program import Billing, Check, Definition, Program, source_text
+from tariffdsl.compiler.rows import Rows, expanded
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
 from tariffdsl.core import limits
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import Diagnostic, TariffError, tariff_error
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import clauses, tree
 
@@ -45,13 +49,36 @@ def compile_stored(
 
 
 def _compiled(module: Module) -> Program:
+    if not studies.may_be_study(module.header):
+        return _program(module, {})
+    # A workpaper that needs no calendar reads no data, even if it has a zone.
+    with suppress(TariffError):
+        return _program(module, {})
+    return _program(studies.narrowed(module), {})
+
+
+def with_rows(
+    program: Program, given: Mapping[str, Sequence[str]], *examples: tree.Example
+) -> Program:
+    """The program with these rows in its open tables, and only the examples that have them."""
+    module = program.rows.module
+    kept = [item for item in module.declarations if not isinstance(item, tree.Example)]
+    return _program(evolve(module, declarations=[*kept, *examples]), given)
+
+
+def _program(written: Module, given: Mapping[str, Sequence[str]]) -> Program:
+    module, rows = expanded(written, given)
+    module = with_bins(module)
     scope = Scope(module, define)
     for symbol in scope.symbols.values():
         with scope.collecting():
             scope.lookup(symbol.name)
     checks = _checks(scope)
     series, tables = versions.all_series(scope), inputs.tables(scope)
-    scope.errors += [*_header_errors(scope), *_example_errors(scope), *_depth_errors(scope)]
+    scope.errors += [*_header_errors(scope), *_example_errors(scope, rows), *_depth_errors(scope)]
+    scope.errors = studies.heading_errors(module) + studies.unless_misused(
+        module, scope.bodies.values(), scope.errors
+    )
     if errors := module.errors + scope.errors:
         raise TariffError(*_in_order(errors, module))
 
@@ -80,6 +107,8 @@ def _compiled(module: Module) -> Program:
         declarations=(header, *module.declarations),
         files=module.files,
         checked=_checked(module),
+        rows=rows,
+        study=studies.study_of(module) if module.is_study else None,
         imports=module.imports,
         description="".join(header.texts(clauses.Description)),
         utility="".join(header.texts(clauses.Utility)),
@@ -233,14 +262,15 @@ def _header_errors(scope: Scope) -> Iterable[Diagnostic]:
         yield Diagnostic("header", "this tariff has no charge or credit", repair, header.span)
 
 
-def _example_errors(scope: Scope) -> Iterable[Diagnostic]:
+def _example_errors(scope: Scope, rows: Rows) -> Iterable[Diagnostic]:
     if scope.module.errors:
         return
+    known = {*scope.symbols, *map(plain_name, scope.symbols), *rows.tables}
     for item in scope.module.declarations:
         if not isinstance(item, tree.Example):
             continue
         for name in (part.name for part in item.parts):
-            if name.text not in scope.symbols and name.text != "total":
+            if not {name.text, plain_name(name.text)} & known and name.text != "total":
                 repair = did_you_mean(name.text, scope.symbols, "use a name that the file defines")
                 yield Diagnostic("unknown-name", f"`{name.text}` is not defined", repair, name.span)
         texts = item.texts(clauses.ExpectedRefusal) + item.texts(clauses.ExpectedNote)

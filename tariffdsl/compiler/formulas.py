@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable
 from datetime import datetime
 from functools import partial
 
 from attrs import evolve
 
-from tariffdsl.compiler import ambiguity, functions, ir, operators, ops, selections
+from tariffdsl.compiler import across_rows, ambiguity, functions, ir, operators, ops, selections
 from tariffdsl.compiler.builtins import FUNCTIONS, OPERATORS, Use
 from tariffdsl.compiler.days import refuse_impossible
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, uncut
@@ -19,10 +18,9 @@ from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.core.errors import Span, each, tariff_error
+from tariffdsl.core.row_names import PLACEHOLDER
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
-
-_PLACEHOLDER = re.compile(r"\{([a-z][\w.]*)\}")
 
 
 def check_all(formulas: Iterable[tree.Node], scope: Scope, here: FormulaContext) -> list[Node]:
@@ -58,6 +56,9 @@ def check(node: tree.Node, scope: Scope, here: FormulaContext) -> Node:
             return functions.grain_fact(node.fact, scope.grain(node.grain), here, span)
         case tree.Call():
             return ambiguity.as_written(node, _call(node, scope, here))
+        case tree.Combined():
+            rows = check_all(node.operands, scope, here)
+            return across_rows.combine(node.function, rows, here, span)
         case tree.Selection():
             return _selection(node, scope, here)
     assert isinstance(node, tree.Operation)
@@ -137,5 +138,5 @@ def message(
     code: str, text: str, cited: str, scope: Scope, span: Span
 ) -> tuple[Message, list[Node]]:
     """A message of the file's own, and the values that it shows as `{name}`."""
-    shown = [scope.lookup(tree.Name(span, name)) for name in _PLACEHOLDER.findall(text)]
-    return Message(code, _PLACEHOLDER.sub("{}", text), cited and f"see {cited}"), shown
+    shown = [scope.lookup(tree.Name(span, name)) for name in PLACEHOLDER.findall(text)]
+    return Message(code, PLACEHOLDER.sub("{}", text), cited and f"see {cited}"), shown

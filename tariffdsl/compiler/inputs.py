@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, ir, operators, ops
+from tariffdsl.compiler import formulas, ir, operators, ops, studies
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, settle
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT, Grain
 from tariffdsl.compiler.ir import Kind, Node, Type
@@ -12,7 +12,7 @@ from tariffdsl.compiler.program import TableDefinition
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import HOURS, NUMBER, Unit
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 _KINDS: dict[str, Kind] = {"yes/no": "yes/no", "date": "date", "time": "time"}
 
@@ -63,9 +63,13 @@ def define(item: tree.Input, scope: Scope) -> Node:
     kind, name = _declared_type(item), item.name.text
     grain = EVENT if item.role == "column" else scope.grain(item.grain) if item.grain else None
     here = scope.context(item, grain)
+    gaps = item.clause(clauses.AcceptGaps)
+    if gaps and (kind.unit.is_metered or not (grain and grain.is_time)):
+        repair = "use it on a price or a power with a grain, as in `forecast: MW per hour`"
+        raise tariff_error("grain-mismatch", "this input can't have gaps", repair, gaps.span)
     if item.binding:
         return at_stated_grain(_given(item.binding, kind, item, scope, here), here)
-    if scope.module.header.kind == "workpaper" or grain == CONSTANT:
+    if studies.is_figure(scope.module, item) or grain == CONSTANT:
         grain = CONSTANT
     elif kind.unit.is_metered and (not grain or grain.span in ("minutes", "reading")):
         readings = Grain("reading", inputs=frozenset([name]))
@@ -79,11 +83,15 @@ def define(item: tree.Input, scope: Scope) -> Node:
     defaults: tuple[Node, ...] = ()
     if item.default:
         default = _given(item.default, kind, item, scope, here)
+        default = studies.overall(default) if scope.module.is_study else default
         defaults = (fit(default, kind.grain, here),)
         kind = evolve(kind, absence="optional" if default.type.absence else "")
     if item.role == "column":
         return Node(ops.Column(None, name), kind, item.span, defaults)
-    return Node(ops.Input(name), kind, item.span, defaults)
+    node = Node(ops.Input(name), kind, item.span, defaults)
+    if gaps:
+        return Node(ops.WithGaps(), evolve(kind, absence="optional"), item.span, (node,))
+    return node
 
 
 def _metered(item: tree.Input, kind: Type, scope: Scope) -> Node:

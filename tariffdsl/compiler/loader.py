@@ -46,6 +46,7 @@ class Module:
     used_again: dict[Span, tree.Use] = Factory(dict)
     amended: list[str] = Factory(list)
     partial: bool = False
+    is_study: bool = False
 
     @property
     def event_tables(self) -> list[tree.Table]:
@@ -234,9 +235,10 @@ class _Loader:
                 header, rule = self.headers[file], module.header.clause(kind)
                 if rule and header.clause(kind) is None:
                     self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
+        for_workpaper = next(iter(self.headers.values())).kind == "workpaper"
         merging.check_same_setting(module.header, other.header, use)
         module.declarations += merging.imported(
-            merging.with_built_ins(other.declarations, BUILT_IN), other.header, use
+            merging.with_built_ins(other.declarations, BUILT_IN), other.header, use, for_workpaper
         )
 
 

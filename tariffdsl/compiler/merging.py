@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from typing import Any
 
 from attrs import evolve, fields
 
 from tariffdsl.core.errors import tariff_error
+from tariffdsl.core.row_names import PLACEHOLDER, plain_name
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 
@@ -82,9 +82,12 @@ def check_same_setting(own: tree.Header, other: tree.Header, use: tree.Use) -> N
 
 
 def imported(
-    items: list[tree.Declaration], header: tree.Header, use: tree.Use
+    items: list[tree.Declaration], header: tree.Header, use: tree.Use, for_workpaper: bool
 ) -> list[tree.Declaration]:
-    """A file's declarations as its user sees them: renamed by the alias, with parameters bound."""
+    """A file's declarations as its user sees them: renamed by the alias, with parameters bound.
+
+    `for_workpaper` leaves open those of a workpaper's inputs that are not given here.
+    """
     if use.amends:
         return items
     given = {binding.name.text: binding for binding in use.bindings}
@@ -107,7 +110,16 @@ def imported(
             raise tariff_error(
                 "duplicate-name", f"`{name}` is given twice, or with a grain", repair, binding.span
             )
-    missing = [name for name, item in parameters.items() if name not in given and not item.default]
+    left_open = {
+        name
+        for name, item in parameters.items()
+        if for_workpaper and item.role == "input" and name not in given
+    }
+    missing = [
+        name
+        for name, item in parameters.items()
+        if name not in given and name not in left_open and not item.default
+    ]
     if missing:
         repair = f"indent `{missing[0]} = ...` under this line"
         raise tariff_error(
@@ -117,7 +129,9 @@ def imported(
     merged = []
     # An account has one `load`, under whatever name the file that asks for it is used.
     asked = {i.name.text for i in items if isinstance(i, tree.Input) and i.binding is None}
-    own = _defined(items) - (asked - parameters.keys())
+    data = {name for name in left_open if parameters[name].grain or not parameters[name].default}
+    own = _defined(items) - (asked - parameters.keys()) - data
+    parameters = {name: item for name, item in parameters.items() if name not in left_open}
     for item in items:
         renamed: Any = _renamed(item, f"{use.alias}.", own) if use.alias else item
         if isinstance(item, tree.Input) and parameters.get(item.name.text) is item:
@@ -139,12 +153,13 @@ def with_built_ins(items: list[tree.Declaration], prefix: str) -> list[tree.Decl
 def _defined(items: list[tree.Declaration]) -> set[str]:
     parts = (node for item in items for node, _ in tree.walk(item))
     naming = tree.Named | tree.Heading | tree.PeriodRow | tree.BandRow
-    return {node.name.text for node in parts if isinstance(node, naming)}
+    keys = {item.key.text for item in items if isinstance(item, tree.Table) and item.key}
+    return keys | {node.name.text for node in parts if isinstance(node, naming)}
 
 
 def _renamed(item: Any, prefix: str, names: set[str]) -> Any:
     if isinstance(item, tree.Name):
-        return evolve(item, text=f"{prefix}{item.text}") if item.text in names else item
+        return evolve(item, text=f"{prefix}{item.text}") if plain_name(item.text) in names else item
     if isinstance(item, tree.GrainName) and item.suffix != "row" and item.name.text in _GRAIN_WORDS:
         return item
     if isinstance(item, tuple):
@@ -156,9 +171,8 @@ def _renamed(item: Any, prefix: str, names: set[str]) -> Any:
     }
     if isinstance(item, tree.Check | tree.Text):
         text = "message" if isinstance(item, tree.Check) else "text"
-        parts[text] = re.sub(
-            r"\{([a-z][\w.]*)\}",
-            lambda found: f"{{{prefix}{found[1]}}}" if found[1] in names else found[0],
+        parts[text] = PLACEHOLDER.sub(
+            lambda found: f"{{{prefix}{found[1]}}}" if plain_name(found[1]) in names else found[0],
             parts[text],
         )
     return type(item)(**parts)

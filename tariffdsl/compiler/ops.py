@@ -14,7 +14,10 @@ from attrs import frozen
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.syntax import clauses, tree
 
-Combining = Literal["sum", "average", "highest", "lowest", "count", "any", "all"]
+Combining = Literal[
+    "sum", "average", "highest", "lowest", "count", "any", "all", "percentile", "variance",
+    "covariance",
+]  # fmt: skip
 
 
 @frozen
@@ -128,7 +131,17 @@ class Total:
 
 @frozen
 class Aggregate:
+    """Value; and a percentile's share, or a covariance's second value."""
+
     function: Combining
+
+
+class Overall:
+    """A study's value for all its data, as one figure."""
+
+
+class WithGaps:
+    """An input, which is none where its data has a gap."""
 
 
 class Occurring:
@@ -273,7 +286,7 @@ Op = (
     Constant | Name | Line | Input | Column | Apply | Cases | Fail | Otherwise | IsNone | Need
     | Known | Regrain | Total | Aggregate | Occurring | SoFar | Shift | Carried | Recent
     | RecentDays | Top | At | On | Run | Unfinished | Days | InSeason | Hours | During | InForce
-    | Period | Start | Length | Months | DayShare | Once | Reread | Rolling
+    | Period | Start | Length | Months | DayShare | Once | Reread | Rolling | Overall | WithGaps
 )  # fmt: skip
 
 LOOKING = (Shift, Carried, Recent, RecentDays, At, On, Run, Unfinished)

@@ -10,6 +10,8 @@ from attrs import frozen
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.ops import Message
+from tariffdsl.compiler.rows import Rows
+from tariffdsl.compiler.studies import Study
 from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment
@@ -186,6 +188,8 @@ class Program:
     examples: tuple[tree.Example, ...]
     declarations: tuple[tree.Declaration, ...]
     files: Mapping[str, str]
+    rows: Rows
+    study: Study | None
     imports: Mapping[tuple[str, str], str]
     checked: tuple[tuple[date, str], ...] = ()
     warnings: tuple[Diagnostic, ...] = ()

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
-from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler import ir, ops, studies
 from tariffdsl.compiler.days import months_in
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT_HOUR, HOUR, Grain, Split
@@ -197,6 +197,8 @@ class Scope:
         outer, self._own_value = self._own_value, {}
         try:
             self.bodies[name.text] = self._define(self.symbols[name.text], self)
+            if self.module.is_study:
+                self.bodies[name.text] = studies.overall(self.bodies[name.text])
         except (TariffError, RecursionError) as error:
             too_deep = too_long_a_chain(self.symbols[name.text].name.span)
             self.errors += error.diagnostics if isinstance(error, TariffError) else [too_deep]
@@ -211,11 +213,10 @@ class Scope:
         return symbol.declaration.clause(clauses.Opens) if symbol else None
 
     def timed(self, grain: Grain, span: Span) -> Grain:
-        if grain.is_time and self.module.header.kind == "workpaper":
-            repair = "put its figures in a table, or make the file a `tariff`"
-            raise tariff_error(
-                "grain-mismatch", "a workpaper has no calendar or meter data", repair, span
-            )
+        if grain.is_time and self.module.header.kind == "workpaper" and not self.module.is_study:
+            repair = "indent one under its heading, as in `zone America/Boise`"
+            message = "a workpaper needs a zone to have a calendar or meter data"
+            raise tariff_error("grain-mismatch", message, repair, span)
         return grain
 
     def grain(self, written: tree.GrainName, by: tree.Name | None = None) -> Grain:
@@ -266,10 +267,9 @@ class Scope:
             message = "a season is no whole number of months"
             raise tariff_error("proration", message, "use `prorated by days`", rule.span)
         accept = declaration.clause(clauses.Accept)
-        untimed = self.module.header.kind == "workpaper"
         return FormulaContext(
             grain,
-            grain or (CONSTANT if untimed else FormulaContext().target),
+            grain or studies.usual_target(self.module, declaration),
             accept.text if accept else None,
             rule,
             self._full_length(declaration),

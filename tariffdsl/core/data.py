@@ -24,6 +24,9 @@ READING_SCALE = Fraction(1, 10**6)
 NEVER_NEGATIVE = ("load", "export")
 """Energy delivered to the customer and received from them: both are positive by definition."""
 
+BLANK_CODE = "blank-reading"
+"""The code of a flaw that is only an empty cell."""
+
 Kind = Literal["number", "yes/no", "choice", "date", "time"]
 
 Cell = Fraction | bool | str | date | int | None
@@ -34,7 +37,9 @@ Cell = Fraction | bool | str | date | int | None
 class Wanted:
     """An input or table column that a tariff takes, which tells a reader what to look for.
 
-    `currency` is the tariff's, which tells one country's dollars from another's.
+    `currency` is the tariff's, which tells one country's dollars from another's. `each` heads
+    a column that says whose each reading is, such as `plant`: then they are kept apart, in channels
+    named as `generation[north]`. A choice with no `choices` is any text.
     """
 
     kind: Kind
@@ -43,6 +48,7 @@ class Wanted:
     metered: bool = False
     optional: bool = False
     currency: str = ""
+    each: str = ""
 
 
 @frozen

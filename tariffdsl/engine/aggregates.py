@@ -14,7 +14,7 @@ from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import Array, IntArray, Mask, widened
-from tariffdsl.engine import faults
+from tariffdsl.engine import faults, statistics
 from tariffdsl.engine.axes import Axis, union
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Trail
@@ -193,7 +193,10 @@ def aggregate(context: Context, node: Node, function: ops.Combining) -> Value:
     source = node.args[0]
     value = taking_part(context, source, node.grain)
     members = membership(context, source.grain, node.grain)
-    result = combined(context, function, _countable(function, value, source), members.groups)
+    if function in statistics.FUNCTIONS:
+        result = statistics.statistic(context, node, function, value, members.groups)
+    else:
+        result = combined(context, function, _countable(function, value, source), members.groups)
     partial = None if source.grain.width else incomplete_spans(context, node, node.grain)
     return result.with_faults(members.other_trail(context, value), partial)
 

@@ -14,6 +14,7 @@ from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import IntArray, Mask
 from tariffdsl.core.moments import SECOND
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import listed
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch, union
@@ -27,7 +28,6 @@ from tariffdsl.engine.settings import given_type, sample_setting
 from tariffdsl.engine.values import EVERYWHERE, Value, of_cells
 
 _MOST_FLAWS_TOLD = 20
-_NEVER_NEGATIVE = tuple(map(ops.Input, NEVER_NEGATIVE))
 
 
 def _laid(channel: Channel, axis: Axis, node: Node, context: Context) -> Value:
@@ -54,7 +54,7 @@ def _laid(channel: Channel, axis: Axis, node: Node, context: Context) -> Value:
     trail = faults.merged(
         trail, _already_billed(channel, axis, trail, context), _estimates(channel, axis, context)
     )
-    if bits < 0 and node.grain.span == "reading" and node.op in _NEVER_NEGATIVE:
+    if bits < 0 and node.grain.span == "reading" and _is_never_negative(node):
         negative = (values < 0) & ~faults.flagged(trail)
         trail = faults.merged(trail, faults.fault(negative, len(axis), _negative(channel, axis)))
     return Value(Exact.of_mask(values != 0) if node.type.kind == "yes/no" else data, None, trail)
@@ -75,6 +75,10 @@ def data_ends(channel: Channel) -> tuple[Ints, Ints]:
     if (first == first[0]).all() and (last == last[0]).all():
         return first[:1], last[:1]
     return first, last
+
+
+def _is_never_negative(node: Node) -> bool:
+    return isinstance(node.op, ops.Input) and plain_name(node.op.name) in NEVER_NEGATIVE
 
 
 def _gaps(channel: Channel, axis: Axis, missing: Mask) -> Trail | None:

@@ -41,4 +41,5 @@ class Job:
     saved: tuple[Period, ...] = ()
     follows_reads: bool = False
     as_of: date | None = None
+    studied: tuple[int, int] | None = None
     notes: tuple[DataNote, ...] = ()

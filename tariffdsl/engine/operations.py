@@ -10,6 +10,7 @@ from tariffdsl.engine import (
     aggregates,
     calendar,
     cellwise,
+    gaps,
     history,
     inputs,
     readings,
@@ -67,6 +68,10 @@ def _worked(context: Context, node: Node) -> Value:
             return aggregates.total(context, node, note)
         case ops.Aggregate(function):
             return aggregates.aggregate(context, node, function)
+        case ops.Overall():
+            return context.value(node.args[0])
+        case ops.WithGaps():
+            return gaps.with_gaps(context, node)
         case ops.Occurring():
             return aggregates.occurring(context, node)
         case ops.SoFar(function, within):

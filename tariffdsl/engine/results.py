@@ -17,6 +17,7 @@ from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic
 from tariffdsl.core.int_arrays import Array, IntArray, Mask, row
 from tariffdsl.core.notes import NoteText, as_note
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.notes import Note
 from tariffdsl.engine.pricing import PricedLine
@@ -151,7 +152,9 @@ class Results:
                 quantity = scaled(quantities[place], QUANTITY_PLACES, decimals)
             rate = scaled(rates[place], RATE_PLACES, places) if has_rate[place] else None
             amount = scaled(amounts[place], places)
-            line = Line(rows.ids[place], rows.labels[place], quantity, unit, rate, amount)
+            line = Line(
+                plain_name(rows.ids[place]), rows.labels[place], quantity, unit, rate, amount
+            )
             lines[bills[place]].append(line)
         return lines
 

@@ -49,7 +49,7 @@ def evaluate(program: Program, job: Job, also: Sequence[str] = ()) -> Evaluator:
     while True:
         evaluator = Evaluator(program, job, extra)
         before, after = (
-            min(max(days * 4, 32), WIDEST) if _falls_off(evaluator, flag, also) else days
+            min(max(days * 4, 32), WIDEST) if falls_off(evaluator, flag, also) else days
             for days, flag in zip(extra, (faults.EARLY, faults.LATE), strict=True)
         )
         if (before, after) == extra:
@@ -60,7 +60,7 @@ def evaluate(program: Program, job: Job, also: Sequence[str] = ()) -> Evaluator:
             raise data_error("too-long", message, "bill fewer accounts together")
 
 
-def _falls_off(evaluator: Evaluator, flag: int, also: Sequence[str]) -> bool:
+def falls_off(evaluator: Evaluator, flag: int, also: Sequence[str]) -> bool:
     """Whether a longer timeline could give a value to a cell that the bills or the state need."""
     program = evaluator.program
     if not (program.reach.looks_outside or program.reach.grains):
@@ -124,13 +124,13 @@ def failures(evaluator: Evaluator) -> dict[int, tuple[Diagnostic, ...]]:
     if program.events and evaluator.job.events is None:
         for account in accounts:
             found[account] = [
-                _no_table(program),
+                no_table(program),
                 *(f for f in found[account] if f.code == "missing-input"),
             ]
     return {account: _tidied(evaluator, found[account]) for account in sorted(found)}
 
 
-def _no_table(program: Program) -> Diagnostic:
+def no_table(program: Program) -> Diagnostic:
     assert program.events
     name, columns = program.events.name, ",".join(program.events.columns)
     repair = (

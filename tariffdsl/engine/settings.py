@@ -18,6 +18,7 @@ from tariffdsl.core.errors import (
     data_error,
 )
 from tariffdsl.core.exact import Exact
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.units import HOURS, PERCENT, Unit
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.calendar import instant_of
@@ -37,13 +38,14 @@ def has_default(item: Definition) -> bool:
 
 def wanted_inputs(program: Program, already_set: Container[str] = ()) -> dict[str, Wanted]:
     """The inputs, and the values of earlier bills that may be given as history."""
-    return {
-        name: wanted(
-            given_type(program, name), name in already_set or has_default(item), program.currency
-        )
-        for name, item in program.definitions.items()
-        if item.role == "input" or name in program.reach.remembered
-    }
+    found = {}
+    for name, item in program.definitions.items():
+        if item.role == "input" or name in program.reach.remembered:
+            plain = plain_name(name)
+            optional = plain in already_set or has_default(item)
+            asked = wanted(given_type(program, name), optional, program.currency)
+            found[plain] = evolve(asked, each=program.rows.heading_for(plain))
+    return found
 
 
 def wanted_columns(program: Program) -> dict[str, Wanted]:

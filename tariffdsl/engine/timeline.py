@@ -42,6 +42,7 @@ class Timeline:
         self._midnights = clock.midnights(self.zone, np.append(self.days, self.days[-1] + 1))
         self.start, self.end = int(self._midnights[0]), int(self._midnights[-1])
         self.events, self._event_axis = _events(job.events or Table(()), self.zone)
+        self._studied = job.studied
         self.static: dict[Node, Value] = {}
         self._axes: dict[Grain, Axis] = {}
         self._kept: dict[Hashable, Any] = {}
@@ -117,6 +118,8 @@ class Timeline:
                 return Axis(np.arange(count), np.arange(count) + 1, self.zone, rows)
             case "minutes":
                 return Axis.between(self._clock_edges(grain.minutes * 60), self.zone)
+            case "data" if self._studied:
+                return Axis.between(np.array(self._studied), self.zone)
             case "day":
                 return Axis.between(self._midnights, self.zone)
             case "event":
@@ -172,7 +175,7 @@ def _events(table: Table, zone: str) -> tuple[list[Row], Axis]:
 def timeline_for(program: Program, job: Job, extra: tuple[int, int]) -> Timeline:
     extent, rows = extent_of(program, job, extra), job.events.rows if job.events else ()
     table = job.events and (job.events.origin, *((row.number, *row.cells.items()) for row in rows))
-    key = (program, extent, job.bills, job.as_of, table)
+    key = (program, extent, job.bills, job.as_of, job.studied, table)
     timeline = _timelines.get(key)
     if timeline is None:
         if len(_timelines) >= _KEPT_TIMELINES:

@@ -66,6 +66,11 @@ def _after(lead: str, document: Document) -> list[CompletionItem]:
         known = document.program.definitions.get(tested[1]) if document.program else None
         choices = (name.rpartition(".")[2] for name in (known.type.choices if known else ()))
         return _items([*choices, "none", "not"], CompletionItemKind.EnumMember)
+    if re.search(r"\bover\s+$", lead) and "(" in lead:
+        return _names(document, "table")
+    if re.search(r"\w\[[^]]*$", lead) and document.program:
+        rows = (row for table in document.program.rows.tables.values() for row in table.rows)
+        return _items(filter(None, rows), CompletionItemKind.EnumMember)
     keywords = _items(_keywords(), CompletionItemKind.Keyword)
     if re.search(r"(?<![\w.])[0-9][0-9_.]*\s*$", lead) and not re.search(r"last \d+ $", lead):
         return units + keywords
@@ -84,7 +89,7 @@ def _names(document: Document, *roles: str) -> list[CompletionItem]:
     """The names in the text now, and those of the last good compile, which an error may hide."""
     program = document.program
     known = program.definitions if program else {}
-    role_of = {name: item.role for name, item in known.items()}
+    role_of = {name: item.role for name, item in known.items() if "[" not in name}
     role_of |= {name: symbols[0].role for name, symbols in document.symbols.items()}
     items = []
     for name, role in role_of.items():

@@ -13,6 +13,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.compiler.scope import Symbol, declared
 from tariffdsl.core.errors import Diagnostic, Span, TariffError
 from tariffdsl.core.resources import LIBRARY, SUFFIX
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import outline, without_comment
 from tariffdsl.syntax.parser import parse
@@ -124,6 +125,7 @@ class Document:
         return None
 
     def definitions(self, name: str) -> list[Span]:
+        name = plain_name(name)
         if name in self.symbols:
             return [symbol.name.span for symbol in self.symbols[name]]
         for item in self._module.declarations:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from tariffdsl.compiler.builtins import FUNCTIONS
 from tariffdsl.compiler.program import Definition, Program
+from tariffdsl.core.row_names import copies_among
+from tariffdsl.core.words import listed
 from tariffdsl.lsp.document import Document
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.tools import phrases
@@ -15,8 +17,17 @@ def hover_text(document: Document, node: tree.Name | tree.Call) -> str | None:
     if isinstance(node, tree.Call):
         function = FUNCTIONS.get(node.function.text)
         return f"{_code([function.form])}\n\n{function.meaning}" if function else None
-    if document.program and node.text in document.program.definitions:
-        return described(document.program, document.program.definitions[node.text])
+    if program := document.program:
+        if node.text in program.definitions:
+            return described(program, program.definitions[node.text])
+        if copies := copies_among(program.definitions, node.text):
+            others = (
+                f"\n\nIt stands for {listed(f'`{copy}`' for copy in copies)}." if copies[1:] else ""
+            )
+            return described(program, program.definitions[copies[0]]) + others
+        for table in program.rows.tables.values():
+            if node.text in (table.name, table.key):
+                return _code(_written(program, table.declaration))
     if symbols := document.symbols.get(node.text):
         written = _code([symbols[0].name.span.source_line.strip()])
         return f"{written}\n\nIts unit and grain will show once the file has no errors."

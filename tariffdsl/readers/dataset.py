@@ -6,8 +6,11 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
+from attrs import evolve
+
 from tariffdsl.core.data import NEVER_NEGATIVE, Channel, DataNote, Dataset, Wanted
 from tariffdsl.core.errors import Choice, data_error
+from tariffdsl.core.row_names import copy_name
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.sheet import Sheet
@@ -89,7 +92,9 @@ def dataset_of(by_name: Mapping[str, list[Readings]], context: ReadContext) -> D
     channels = {}
     for name, parts in by_name.items():
         with context.collecting():
-            channels[name] = _channel(parts, context)
+            for owner in dict.fromkeys(part.owner for part in parts):
+                own = [part for part in parts if part.owner == owner]
+                channels[copy_name(name, [owner])] = _owned_channel(own, context)
     context.raise_collected()
     return Dataset(channels, tuple(dict.fromkeys(context.notes)), frozenset(context.accounts))
 
@@ -157,6 +162,17 @@ def reading_choices(name: str, context: ReadContext) -> list[Choice]:
         choice(columns={heading: "net" if is_signed and name == "load" else name})
         for heading, is_signed in context.unused_numbers.items()
     ]
+
+
+def _owned_channel(parts: list[Readings], context: ReadContext) -> Channel:
+    """The channel and its notes, under a name that says whose readings they are."""
+    name, before = copy_name(parts[0].name, [parts[0].owner]), len(context.notes)
+    channel = _channel(parts, context)
+    context.notes[before:] = [
+        evolve(note, channel=name) if note.channel == channel.name else note
+        for note in context.notes[before:]
+    ]
+    return evolve(channel, name=name)
 
 
 def _channel(parts: list[Readings], context: ReadContext) -> Channel:

@@ -11,7 +11,7 @@ import numpy as np
 
 from tariffdsl.core import clock
 from tariffdsl.core.clock import HOUR, Ints
-from tariffdsl.core.data import Channel
+from tariffdsl.core.data import BLANK_CODE, Channel
 from tariffdsl.core.errors import (
     DataError,
     Diagnostic,
@@ -20,7 +20,6 @@ from tariffdsl.core.errors import (
 )
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.words import listed
-from tariffdsl.readers.channels.reading_errors import BLANK_CODE
 from tariffdsl.readers.channels.summary import decimal_text
 from tariffdsl.readers.inspection import Inspection
 

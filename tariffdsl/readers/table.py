@@ -301,8 +301,11 @@ class RowReader:
 
     def values(self, name: str, column: Found, mark: str) -> list[Cell]:
         wanted = self.wanted[name]
-        numbers = read_cells(name, wanted, *column, self.sheet, mark, self.context)
         texts = as_text(column[1])
+        if wanted.kind == "choice" and not wanted.choices:
+            self.refuse(name, {}, [place for place, text in enumerate(texts) if not text])
+            return [text or None for text in texts]
+        numbers = read_cells(name, wanted, *column, self.sheet, mark, self.context)
         bad = [] if numbers.bad is None else np.flatnonzero(numbers.bad).tolist()
         blank = [] if numbers.blank is None else np.flatnonzero(numbers.blank).tolist()
         what = expected(wanted)

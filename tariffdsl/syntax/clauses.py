@@ -74,6 +74,32 @@ class Accept(Text):
     keyword, under = "accept", (tree.Value, tree.Line)
 
 
+class AcceptGaps(Clause):
+    keyword, under = "accept gaps", (tree.Input,)
+
+
+@frozen
+class EachHas(Clause):
+    keyword, under = "each has", (tree.Table,)
+    names: tuple[tree.Name, ...]
+
+
+class Charted(Text):
+    keyword, under = "chart", (tree.Value, tree.RateTable)
+
+
+@frozen
+class LeadIn(Clause):
+    keyword, under = "lead-in", (tree.Header,)
+    seconds: int
+
+
+@frozen
+class RatesAsOf(Clause):
+    keyword, under = "rates as of", (tree.Header,)
+    day: date
+
+
 @frozen
 class Require(Text):
     keyword, under, repeats = "require", (tree.Value, tree.Input), True

@@ -15,6 +15,7 @@ from tariffdsl.core.errors import (
     Span,
     tariff_error,
 )
+from tariffdsl.core.row_names import copy_name, split_name
 from tariffdsl.core.units import NUMBER, Things, Unit, UnknownUnitError, parse_unit
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.tree import Node
@@ -61,7 +62,7 @@ class FormulaBuilder:
         return getattr(self, str(parsed.data))(span, *parts)
 
     def named(self, token: Token) -> tree.Name:
-        return tree.Name(self.span(token), str(token))
+        return tree.Name(self.span(token), copy_name(*split_name(str(token))))
 
     def integer(self, token: Token, least: int = 1, most: int = 10**6) -> int:
         number = self._number(self.span(token), token)
@@ -229,6 +230,10 @@ class FormulaBuilder:
 
     def call(self, span: Span, function: Token, *arguments: Node) -> tree.Call:
         return tree.Call(span, self.word(self.span(function), function), arguments)
+
+    def over_rows(self, span: Span, function: Token, operand: Node, table: Token) -> Node:
+        word = self.word(self.span(function), function)
+        return tree.OverRows(span, word, operand, self.named(table))
 
     def so_far(self, span: Span, call: tree.Call, grain: Token) -> Node:
         within = self.grain(self.span(grain), grain, None)

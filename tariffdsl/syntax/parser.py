@@ -16,8 +16,9 @@ from tariffdsl.syntax.source import plain
 from tariffdsl.syntax.statements import StatementBuilder
 from tariffdsl.syntax.things import things_in
 
-_DEFINITION = re.compile(r"\s*(replace\s+)?[a-z][\w.]*(\s*=|\s+(per|by)\s)")
+_DEFINITION = re.compile(r"\s*(replace\s+)?[a-z][\w.]*(\[[^]]*\])?(\s*=|\s+(per|by)\s)")
 _CITE = re.compile(r'\s*((source|assumed)\s+"|"[^|]*$)')
+_AMONG_ROWS = re.compile(r'\s*(each\s+has\s|chart\s+")')
 _COLUMN = re.compile(r"\s*\w+\s*:")
 _ROWS: dict[type, str] = {
     tree.Periods: "period_row",
@@ -99,6 +100,8 @@ class OutlineReader:
         has_text_rows = isinstance(parent, tree.Holidays) or has_headings
         if _CITE.match(entry.text) and not (quoted and has_text_rows):
             return "clause"
+        if _AMONG_ROWS.match(entry.text) and isinstance(parent, tree.Table | tree.RateTable):
+            return "clause"
         defines = _DEFINITION.match(entry.text) and not entry.text.lstrip().startswith("prorated")
         if isinstance(parent, tree.Table):
             if _COLUMN.match(entry.text) and not entry.text.lstrip()[0].isdigit():
@@ -177,7 +180,10 @@ class OutlineReader:
         columns = tuple(member for member in members if isinstance(member, tree.Input))
         headings = next((member for member in members if isinstance(member, tuple)), ())
         rows = tuple(member for member in members if isinstance(member, tree.DataRow))
-        if bool(columns) == bool(headings or rows):
+        if (has := node.clause(clauses.EachHas)) and not node.key:
+            repair = f"say what names them, as in `table {node.name.text} by meter`"
+            self._refuse(has.span, "`each has` needs rows with names", repair)
+        elif not node.key and bool(columns) == bool(headings or rows):
             repair = "list its columns, as in `start: time`, or give headings and rows split by |"
             self._refuse(node.span, "a table has either typed columns or written rows", repair)
         for row in rows:

@@ -7,10 +7,12 @@ from itertools import pairwise
 
 from lark import Token, Tree
 
+from tariffdsl.core.row_names import copy_name, split_name
 from tariffdsl.syntax.grammar import parser
 
 INDENT = 2
 _WRAP = 4
+_CALLS = ("call", "over_rows")
 _SIGNED = ("unary", "signed", "literal")
 
 
@@ -36,7 +38,7 @@ def _tight(parsed: Tree[Token]) -> set[int | None]:
     return {
         first.start_pos
         for rule, first in firsts
-        if isinstance(first, Token) and (rule == "call" or (rule in _SIGNED and first == "-"))
+        if isinstance(first, Token) and (rule in _CALLS or (rule in _SIGNED and first == "-"))
     }
 
 
@@ -66,6 +68,8 @@ def _pieces(text: str, tokens: list[Token], tight: set[int | None], indent: int)
 
 
 def _spelt(token: Token, margin: int) -> str:
+    if token.type == "NAME":
+        return copy_name(*split_name(token))
     if token.type == "TIME":
         return re.sub(r"(?<=[0-9])(?=[ap]m)", " ", token)
     return re.sub(r" *\n\s*", "\n" + " " * margin, token)

@@ -82,8 +82,8 @@ class StatementBuilder(FormulaBuilder):
             raise tariff_error("syntax", f"`{word}` {reason}", repair, self.span(word))
         return tree.Counted(span, str(word))
 
-    def table(self, span: Span, extend: Token | None, name: Token) -> Node:
-        return tree.Table(span, self.named(name), bool(extend))
+    def table(self, span: Span, extend: Token | None, name: Token, key: Token | None) -> Node:
+        return tree.Table(span, self.named(name), bool(extend), key=self._maybe(key))
 
     def season(self, span: Span, name: Token, dates: tree.Dates, by_bill: Token | None) -> Node:
         return tree.Season(span, self.named(name), dates, str(by_bill) if by_bill else None)
@@ -170,6 +170,24 @@ class StatementBuilder(FormulaBuilder):
 
     def accept_coarse(self, span: Span, note: Token) -> Clause:
         return clauses.Accept(span, unquoted(note))
+
+    def accept_gaps(self, span: Span) -> Clause:
+        return clauses.AcceptGaps(span)
+
+    def each_has(self, span: Span, *names: Token) -> Clause:
+        return clauses.EachHas(span, tuple(map(self.named, names)))
+
+    def chart(self, span: Span, title: Token) -> Clause:
+        return clauses.Charted(span, unquoted(title))
+
+    def lead_in(self, span: Span, count: Token, unit: Token) -> Clause:
+        if unit not in ("min", "h"):
+            repair = "write it as `lead-in 2 h` or `lead-in 90 min`"
+            raise tariff_error("syntax", f"a lead-in can't be in {unit}", repair, span)
+        return clauses.LeadIn(span, self.integer(count) * (3600 if unit == "h" else 60))
+
+    def rates_as_of(self, span: Span, day: Token) -> Clause:
+        return clauses.RatesAsOf(span, self.day(day))
 
     def prorated_by_days(self, span: Span) -> Clause:
         return clauses.Prorated(span, "by days")

@@ -108,6 +108,23 @@ class Call(Node):
 
 
 @frozen
+class OverRows(Node):
+    """`sum(x over meters)`."""
+
+    function: Word
+    operand: Node
+    table: Name
+
+
+@frozen
+class Combined(Node):
+    """What `OverRows` becomes once the rows are known: an operand for each."""
+
+    function: str
+    operands: tuple[Node, ...]
+
+
+@frozen
 class Conversion(Node):
     operand: Node
     unit: Unit
@@ -236,12 +253,16 @@ class DataRow(Node):
 
 @frozen
 class Table(Named):
-    """Either `columns`, for rows given with the data, or `headings` over rows written here."""
+    """Either `columns`, for rows given with the data, or `headings` over rows written here.
+
+    With a `key`, the rows have names, and formulas are worked for each: see compiler/rows.py.
+    """
 
     extends: bool = False
     columns: tuple[Input, ...] = ()
     headings: tuple[Heading, ...] = ()
     rows: tuple[DataRow, ...] = ()
+    key: Name | None = None
 
 
 @frozen

@@ -30,6 +30,7 @@ def template_files(program: Program) -> dict[str, str]:
         'name = ""',
         *_data(program, series),
         *_events(program),
+        *_rows(program),
         *_settings(program, settings),
         *_history(program),
     ]
@@ -84,7 +85,7 @@ def _about(program: Program, item: Definition, takes: str) -> str:
 
 
 def _key(name: str) -> str:
-    return f'"{name}"' if "." in name else name
+    return f'"{name}"' if set(name) & set(".[") else name
 
 
 def _data(program: Program, series: list[Definition]) -> Iterator[str]:
@@ -112,6 +113,16 @@ def _events(program: Program) -> Iterator[str]:
         about = _about(program, item, phrases.kind(item.type))
         yield from _comment(f"{item.name}: {about}")
     yield f'{_key(program.events.name)} = "{program.events.name}.csv"'
+
+
+def _rows(program: Program) -> Iterator[str]:
+    for table in program.rows.open_tables:
+        yield ""
+        yield from _comment(
+            f"For more than one {table.heading}, add a column `{table.heading}` to the data, or "
+            f'list them in a file with that column: {_key(table.name)} = "{table.name}.csv" under '
+            f"[tables]. Each has its own {listed(table.inputs, most=99) or 'lines'}."
+        )
 
 
 def _settings(program: Program, settings: list[Definition]) -> Iterator[str]:

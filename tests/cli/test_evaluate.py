@@ -98,6 +98,7 @@ def test_json_has_decimal_strings_and_says_which_are_rounded(run, paper):
         "description": "",
         "sources": ["Exhibit 3"],
         "assumptions": [],
+        "for": [],
     }
     south = values["unit_cost", 2]
     assert (south["table"], south["value"], south["exact"]) == ("costs", "-12.525", True)

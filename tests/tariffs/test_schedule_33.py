@@ -21,7 +21,9 @@ from tariffs.calendars import (
     without,
 )
 
+import tariffdsl
 from tariffdsl import DataError
+from tariffs import calendars
 
 TARIFF, QUARTER, BLOCK = "idaho-power/schedule-33", HOUR / 4, 20_000
 # Cents per kWh: the energy charge, and the embedded fixed cost.
@@ -275,3 +277,62 @@ def test_only_whole_months_under_the_schedule_are_billed(bill):
         bill(TARIFF, "2023-05-01", "2023-05-31", **STEADY | {"service_start": "2023-05-01"})
     with pytest.raises(DataError, match="month"):
         bill(TARIFF, "2024-01-15", "2024-01-31", **STEADY)
+
+
+PROJECTS = """project,nameplate (MW),commercial_operation,nov_credit ($),dec_credit ($)
+Pleasant Valley,200,2023-05-15,416057,416057
+Butte,50,2025-11-20,90000,100000
+"""
+
+
+def two_projects(files, tmp_path, table=PROJECTS):
+    """Butte's readings begin on the day that it does."""
+    hours = calendars.times("2025-11-01", "2025-12-31")
+    later = calendars.times("2025-11-20", "2025-12-31")
+    data = {
+        heading: {
+            "Pleasant Valley": dict.fromkeys(hours, one),
+            "Butte": dict.fromkeys(later, other),
+        }
+        for heading, one, other in [
+            ("generation (MW)", "19.6", "6"),
+            ("irradiance (kW/m2)", "0.1", "0.12"),
+        ]
+    }
+    (tmp_path / "projects.csv").write_text(table)
+    settings = dict.fromkeys(["forecast_price", "market_price", "supplemental_price"], "30 $/MWh")
+    settings |= dict.fromkeys(["ppa_payment", "rider_rate", "franchise_rate", "pca_rate"], 0)
+    settings |= {"load": "50 MW", "contract_demand": "30 MW", "power_factor": 1}
+    settings |= {"idaho_share": "100%", "service_start": "2025-11-01"}
+    return tariffdsl.load("idaho-power/schedule-33").bill(
+        files(data, "project"),
+        tables={"projects": tmp_path / "projects.csv"},
+        settings=settings,
+        start="2025-11-01",
+        through="2025-12-31",
+    )
+
+
+def test_several_projects_net_together_and_earn_a_row_each(files, tmp_path):
+    november, december = two_projects(files, tmp_path)
+    credits = [
+        [
+            (line.label.partition(", ")[2], str(line.amount))
+            for line in bill.lines
+            if line.id == "capacity_credit"
+        ]
+        for bill in (november, december)
+    ]
+    valley = ("Pleasant Valley", "-408567.97")
+    assert credits == [[valley], [valley, ("Butte", "-100000.00")]]
+    # 30 MW uncovered for 457 hours, and 24.4 MW for the 264 from November 20, at $30.
+    assert calendars.amounts(november)["supplemental_energy_cost"] == 411_300 + 193_248
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [(",100000", ",", r"no credit for this month \(Butte"), ("Butte,50", "Butte,", "no nameplate")],
+)
+def test_a_listed_project_never_takes_another_ones_figures(files, tmp_path, old, new, words):
+    with pytest.raises(tariffdsl.DataError, match=words):
+        two_projects(files, tmp_path, PROJECTS.replace(old, new))

@@ -1,6 +1,7 @@
 import re
 import textwrap
 from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import pytest
@@ -9,14 +10,16 @@ import tariffdsl
 from tariffdsl.billing.example_runner import run_example
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.core.resources import LIBRARY, shipped_ids
-from tariffdsl.engine.workpaper import evaluate_workpaper
 
 WORKPAPERS = [name for name in shipped_ids() if name.startswith("workpapers/")]
 PAGE = (Path(__file__).parents[2] / "docs/workpapers.md").read_text()
 ECR = (LIBRARY / "workpapers/ecr.tariff").read_text()
 
 
-@pytest.mark.parametrize("name", WORKPAPERS)
+STUDIES = ["ecr-from-hours", "bpa-balancing-reserves", "bpa-derbs-forecast"]
+
+
+@pytest.mark.parametrize("name", [n for n in WORKPAPERS if n.partition("/")[2] not in STUDIES])
 def test_every_input_is_cited_and_every_result_is_checked(name):
     program = compile_file(name)
     given = [item for item in program.definitions.values() if item.role in ("input", "column")]
@@ -63,11 +66,11 @@ BROKEN_UPDATES = [
 
 
 @pytest.mark.parametrize(("rows", "words"), BROKEN_UPDATES)
-def test_a_missing_or_doubled_row_is_refused(tmp_path, rows, words):
+def test_a_missing_or_doubled_row_is_refused(worked, tmp_path, rows, words):
     path = tmp_path / "ecr-2026.tariff"
     path.write_text(next_year(**rows))
     with pytest.raises(tariffdsl.DataError, match=words):
-        evaluate_workpaper(compile_file(path), {})
+        worked(path)
 
 
 def credit_for_a_day(tmp_path, use, **settings):
@@ -96,3 +99,43 @@ def test_the_tariff_may_change_an_input_but_an_account_may_not(tmp_path):
 def test_a_workpapers_requirements_hold_in_a_tariff(tmp_path):
     with pytest.raises(tariffdsl.DataError, match="each month"):
         credit_for_a_day(tmp_path, "use workpapers/ecr as paper\n  data_year = 2023")
+
+
+def test_a_changed_cost_flows_through_to_every_rate(worked):
+    found = worked("workpapers/acs-22-rates", capital_costs="1_566_348_000 $/year")
+    # $1,786,700,000 over 14,249 MW is 10.45 $/kW/month, which is 4.58 more.
+    spinning = round(Fraction("12.65") * 236_720 * 12, -3)
+    assert found["spinning_rate"] == [spinning / Fraction("236.72") / 8760]
+    regulating, others = Fraction("4.58") / Fraction("7.84"), Fraction("4.58") / Fraction("5.04")
+    costs = 24_201_000 + 14_395_000 * regulating + 9_687_000 * others
+    assert found["regulation_rate"] == [costs / 6066 / 8760]
+    filed = worked("workpapers/acs-22-rates")
+    unmoved = [name for name in filed if name.endswith("_rate") and found[name] == filed[name]]
+    assert unmoved == ["derbs_dec_rate", "eim_derbs_dec_rate"]
+
+
+@pytest.mark.parametrize(
+    ("paper", "setting", "value", "rate"),
+    [
+        ("acs-22-rates", "regulation_reserves", "400 MW", "verbs_wind_rate"),
+        ("acs-22-rates", "non_regulation_reserves", "400 MW", "verbs_solar_rate"),
+        ("acs-22-rates", "spill_costs", "9_000_000 $/year", "derbs_dec_rate"),
+        ("acs-22-rates", "self_supply", "0 MW", "spinning_costs"),
+        ("ecr", "preferred_with_reserves", "$9,680,000,000", "non_summer_rate"),
+    ],
+)
+def test_an_earlier_papers_input_raises_a_later_papers_figure(worked, paper, setting, value, rate):
+    assert (
+        worked(f"workpapers/{paper}", **{setting: value})[rate]
+        > worked(f"workpapers/{paper}")[rate]
+    )
+
+
+def test_changed_losses_flow_through_to_the_export_rates(worked, tmp_path):
+    losses = (LIBRARY / "workpapers/ecr-losses.tariff").read_text()
+    (tmp_path / "workpapers").mkdir()
+    (tmp_path / "workpapers/ecr-losses.tariff").write_text(losses.replace("212_900", "425_800"))
+    (tmp_path / "ecr.tariff").write_text(ECR)
+    # 1.02649 x 1.00292 x 1.02832 is 1.059.
+    rate = (Fraction(1_368_582, 86_539) * Fraction("1.059") - Fraction("6.97")) / 10
+    assert worked(tmp_path / "ecr.tariff")["non_summer_rate"] == [rate]

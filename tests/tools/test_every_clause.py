@@ -40,7 +40,30 @@ SAMPLES = {
     clauses.Opens: ("bank", "opens on first_day with 55 kWh", "55 kWh"),
     clauses.When: ("line", "when bank > 66 kWh", "66 kWh"),
 }
-KINDS = [kind for kind in clauses.KINDS if kind.under != (tree.Example,)]
+STUDY = """workpaper "Sample"
+  zone UTC
+  lead-in 2 h
+  rates as of 2025-07-01
+
+table plants by plant
+  each has price
+
+input price: $/MWh per hour
+  accept gaps
+
+usual = average(price) / lowest(price)
+  chart "Usual prices"
+"""
+STUDY_SAMPLES = {
+    clauses.LeadIn: ("lead-in 2 h", "2 h"),
+    clauses.RatesAsOf: ("rates as of 2025-07-01", "Rates As Of"),
+    clauses.EachHas: ("each has price", "for each plant"),
+    clauses.AcceptGaps: ("accept gaps", "accept gaps"),
+    clauses.Charted: ('chart "Usual prices"', "Usual prices"),
+}
+KINDS = [
+    kind for kind in clauses.KINDS if kind.under != (tree.Example,) and kind not in STUDY_SAMPLES
+]
 
 
 def text_with(**added):
@@ -64,3 +87,12 @@ def test_diff_notices_it_and_sheet_shows_it_and_fmt_keeps_it(kind):
     assert shown in sheet_of(after)
     assert shown not in sheet_of(before)
     assert f"\n  {written}\n" in format_text(text.replace(written, f"  {written}  "), "t.tariff")
+
+
+@pytest.mark.parametrize(("written", "shown"), STUDY_SAMPLES.values())
+def test_the_same_for_a_studys_clauses(written, shown):
+    texts = STUDY.replace(f"  {written}\n", ""), STUDY
+    before, after = (compile_file("t.tariff", text=each) for each in texts)
+    assert changes(before, after, None)
+    assert (shown in sheet_of(before), shown in sheet_of(after)) == (False, True)
+    assert format_text(STUDY.replace(written, f"{written}  "), "t.tariff") == STUDY

@@ -370,5 +370,6 @@ def test_every_line_of_every_shipped_example_is_explained(name, monkeypatch):
         for line in program.lines:
             found = Explanation(results, bills, line, bills[0].start)
             billed = sum(row.amount for row in bills[0].lines if row.id == line)
-            assert Decimal(steps(found)[line]["value"]) == billed
+            rows = json.loads(found.to_json())["explanations"]
+            assert sum(Decimal(row["working"]["value"]) for row in rows) == billed
             assert max(map(len, str(found).splitlines())) <= 80

@@ -4,30 +4,34 @@ from __future__ import annotations
 
 from tariffdsl.billing.example_runner.expected import Outcome, compare
 from tariffdsl.billing.example_runner.given import channels_of, job_of, slip
+from tariffdsl.billing.example_runner.rows import with_example_rows
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import Error
 from tariffdsl.engine.run import run
-from tariffdsl.engine.workpaper import evaluate_workpaper
+from tariffdsl.engine.workpaper import evaluate_workpaper, own_notes
 from tariffdsl.syntax import clauses, tree
 
 
 def run_example(program: Program, example: tree.Example) -> list[Outcome]:
     refusals = [clause for clause in example.clauses if isinstance(clause, clauses.ExpectedRefusal)]
-    expectations = [part for part in example.parts if isinstance(part, tree.Expectation)]
     try:
         # A slip in the example itself is never the refusal that it expects.
         _require_fallible(example)
+        program, example = with_example_rows(program, example)
         channels, past = channels_of(program, example)
-        job = None if program.kind == "workpaper" else job_of(program, example, channels, past)
+        job = job_of(program, example, channels, past)
     except Error as error:
         return [
             Outcome("the example", "values that the file takes", str(error), False, example.span)
         ]
+    expectations = [part for part in example.parts if isinstance(part, tree.Expectation)]
     try:
         names = [each.name.text for each in expectations if each.name.text in program.definitions]
-        results = run(program, job, names) if job else None
-        notes = [note for bill in results.bills() for note in bill.notes] if results else []
-        evaluator = results.evaluator if results else evaluate_workpaper(program, channels)
+        results = None if program.kind == "workpaper" else run(program, job, names)
+        evaluator = results.evaluator if results else evaluate_workpaper(program, job)
+        notes = (
+            [n for bill in results.bills() for n in bill.notes] if results else own_notes(evaluator)
+        )
         outcomes = [compare(each, evaluator, results) for each in expectations]
     except Error as error:
         said = " ".join(each.message for each in error.diagnostics)

@@ -20,6 +20,7 @@ from tariffdsl.engine import settings
 from tariffdsl.engine.calendar import instant_of
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import plan_bills
+from tariffdsl.engine.workpaper import workpaper_job
 from tariffdsl.syntax import clauses, tree
 
 
@@ -34,15 +35,18 @@ def job_of(
     past: dict[str, dict[date, Cell]],
 ) -> Job:
     days, reads = example.clause(clauses.BilledDays), example.clause(clauses.Reads)
+    tables = [_table(program, part) for part in example.parts if isinstance(part, tree.Table)]
+    for extra in [part for part in example.parts if isinstance(part, tree.Table)][1:]:
+        raise slip(extra.span, "this table is given twice", "put all its rows in one block")
+    if program.kind == "workpaper":
+        span = (days.first, days.last) if days else None
+        return workpaper_job(program, channels, tables[0] if tables else None, span)
     if not (days or reads):
         raise slip(
             example.span, "this example has no dates", "add `bill 2025-07-01 through 2025-07-31`"
         )
     start, through = (days.first, days.last) if days else (None, None)
     bills, _ = plan_bills(program, (), start, through, reads.days if reads else None)
-    tables = [_table(program, part) for part in example.parts if isinstance(part, tree.Table)]
-    for extra in [part for part in example.parts if isinstance(part, tree.Table)][1:]:
-        raise slip(extra.span, "this table is given twice", "put all its rows in one block")
     as_of = example.clause(clauses.AsOf)
     return Job(
         tuple(bills),

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-from tariffdsl.compiler import functions, operators, ops
-from tariffdsl.compiler.builtins.record import Builtin, Use, of_one
+from tariffdsl.compiler import functions, operators, ops, statistics
+from tariffdsl.compiler.builtins.record import Builtin, Use, of_one, of_two
 from tariffdsl.compiler.grain_fitting import settle
 from tariffdsl.compiler.ir import Kind, Node, Type
 from tariffdsl.compiler.operators import agreed, alike, expect, expect_unit
@@ -54,6 +54,17 @@ FUNCTIONS = {each.name: each for each in (
                "count(daily > 15 kWh)", "2"),
     _combining("any", "Whether a condition holds in some span.", "any(daily > 25 kWh)", "yes"),
     _combining("all", "Whether a condition holds in every span.", "all(daily > 25 kWh)", "no"),
+    Builtin("percentile", "percentile(x, 95%)", "The value that this share of the spans lie below. "
+            "It runs straight between ranks, as a spreadsheet's PERCENTILE does.",
+            "percentile(daily, 75%)", "25 kWh",
+            of_two(statistics.percentile), arity=range(2, 3), combines=True),
+    Builtin("variance", "variance(x)", "The mean square of the spans' distances from their mean, "
+            "as a spreadsheet's VAR.P gives.", "variance(daily / 10 kWh) * 3", "2",
+            of_one(statistics.variance), combines=True),
+    Builtin("covariance", "covariance(x, y)", "The mean product of two values' distances from "
+            "their means, in the spans that have both, as a spreadsheet's COVARIANCE.P gives.",
+            "covariance(daily, -daily) / variance(daily)", "-1",
+            of_two(statistics.covariance), arity=range(2, 3), combines=True),
     Builtin("min", "min(a, b)", "The least of two or more values, span by span.",
             "min(daily, 15 kWh)", "10 kWh, 15 kWh, 15 kWh",
             _side_by_side, lambda x: x.extreme(highest=False), range(2, 100), twin="lowest"),
@@ -77,6 +88,9 @@ FUNCTIONS = {each.name: each for each in (
     Builtin("previous", "previous(x)", "The value in the span before. It is none before the data "
             "begins.", "previous(daily)", "none, 10 kWh, 30 kWh",
             of_one(partial(functions.shift, -1))),
+    Builtin("earlier", "earlier(x, 2 h)", "What `x` was this long before the span starts.",
+            "count(earlier(hours and 1 am to 2 am, 1 h) and 2 am to 3 am)", "3",
+            of_two(statistics.earlier), arity=range(2, 3)),
     Builtin("next", "next(x)", "The value in the span after. It is none after the data ends.",
             "next(daily)", "30 kWh, 20 kWh, none", of_one(partial(functions.shift, 1))),
     Builtin("known", "known(x)", "Says no if `x` would need a time before the data, the history or "

@@ -10,11 +10,10 @@ from attrs import evolve
 
 from tariffdsl.core import clock, limits
 from tariffdsl.core.clock import DAY, HOUR
-from tariffdsl.core.data import Channel, DataNote
+from tariffdsl.core.data import BLANK_CODE, Channel, DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted
 from tariffdsl.readers.cells.numbers import integers
-from tariffdsl.readers.channels.reading_errors import BLANK_CODE
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import Length, parse_length
 

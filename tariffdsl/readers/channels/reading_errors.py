@@ -8,12 +8,11 @@ import numpy as np
 from attrs import Factory, evolve, field, frozen
 
 from tariffdsl.core.clock import HOUR, Ints, show_time
-from tariffdsl.core.data import FOREVER, Flaw
+from tariffdsl.core.data import BLANK_CODE, FOREVER, Flaw
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.readings import FlawKind, Readings
 
-BLANK_CODE = "blank-reading"
 _SHOWN = 4
 
 

@@ -8,11 +8,10 @@ import numpy as np
 from attrs import frozen
 
 from tariffdsl.core.clock import HOUR, Ints, show_time
-from tariffdsl.core.data import FOREVER, Channel, Dataset
+from tariffdsl.core.data import BLANK_CODE, FOREVER, Channel, Dataset
 from tariffdsl.core.units import HOURS, Unit
 from tariffdsl.core.words import counted
 from tariffdsl.readers.cells.spelling import metered_amount
-from tariffdsl.readers.channels.reading_errors import BLANK_CODE
 
 
 @frozen(eq=False)

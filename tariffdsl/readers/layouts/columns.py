@@ -57,6 +57,7 @@ class Columns:
     qualities: list[tuple[Heading, pl.Series]] = field(factory=list)
     values: list[ValueColumn] = field(factory=list)
     others: dict[int, tuple[Heading, pl.Series]] = field(factory=dict)
+    owner_key: str = ""
 
 
 def input_named(heading: Heading, context: ReadContext) -> str | None:
@@ -118,7 +119,9 @@ def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
             context.inferred.columns[place] = target_of(heading)
         if cells is None or (mapped and heading.key == "ignore"):
             continue
-        if name := input_named(heading, context):
+        if key := _owner_key(heading, context):
+            _take_owners(columns, key, heading, cells, sheet, context)
+        elif name := input_named(heading, context):
             claim = Claim.OPTION if mapped else Claim.NAME
             columns.values.append(ValueColumn(heading, cells, name, claim, place))
         elif mapped and heading.key == "net":
@@ -155,6 +158,31 @@ def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
         _find_unnamed_times(columns, only_clocks=contents == {"date"})
     _claim_others(columns, context)
     return columns
+
+
+def _owner_key(heading: Heading, context: ReadContext) -> str | None:
+    """The `each` of some input, if this is its column."""
+    keys = (wanted.each for wanted in (context.wanted or {}).values() if wanted.each)
+    return next((key for key in keys if heading.names(key) or heading.role == key), None)
+
+
+def _take_owners(
+    columns: Columns,
+    key: str,
+    heading: Heading,
+    cells: pl.Series,
+    sheet: Sheet,
+    context: ReadContext,
+) -> None:
+    if columns.owner_key:
+        texts = quoted(columns.role_headings["owner"]), quoted(heading.text)
+        message = f"{sheet.origin} says whose readings they are twice, in {listed(texts)}"
+        raise data_error("ambiguous-columns", message, "keep one such column in each file")
+    columns.owner_key = key
+    # Inputs that are not kept apart are still added up over meters.
+    for role in ("owner", "meter") if heading.role == "meter" else ("owner",):
+        columns.roles[role], columns.role_headings[role] = cells, heading.text
+    context.tell_column(sheet.origin, heading.text, key)
 
 
 def target_of(heading: Heading, name: str = "") -> str:

@@ -39,6 +39,7 @@ class Group:
     meter: str
     places: Ints | None
     values: list[ValueColumn]
+    owner: str = ""
 
 
 def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[Group]:
@@ -47,7 +48,7 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
         values = _directed(values, target, context)
     keys = {
         role: distinct(as_text(columns.roles[role]))
-        for role in ("meter", "direction", "type", "unit")
+        for role in ("owner", "meter", "direction", "type", "unit")
         if role in columns.roles
     }
     if "type" in keys:
@@ -74,6 +75,9 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
         where = f"{sheet.origin}, row {sheet.rows[rows[0]]}"
         if said.get("meter") == "" and len(keys["meter"][0]) > 1:
             raise data_error("no-meter", f"{where} names no meter", "name the meter on every row")
+        if said.get("owner") == "" and len(keys["owner"][0]) > 1:
+            key = columns.owner_key
+            raise data_error("no-meter", f"{where} names no {key}", f"name the {key} on every row")
         candidates = values
         if "direction" in said:
             candidates = _directed(
@@ -82,7 +86,7 @@ def groups_in(sheet: Sheet, columns: Columns, context: ReadContext) -> Iterator[
         if "unit" in said:
             candidates = [_in_unit(column, said["unit"], where, context) for column in candidates]
         chosen = best_columns(candidates, sheet.origin, context)
-        found.append(Group(said.get("meter", ""), np.array(rows), chosen))
+        found.append(Group(said.get("meter", ""), np.array(rows), chosen, said.get("owner", "")))
     if "unit" in keys:
         found = _best_units(found, sheet, context)
     yield from _merged(found, columns.roles.get("unit"))
@@ -148,14 +152,14 @@ def _best_units(groups: list[Group], sheet: Sheet, context: ReadContext) -> list
         fits = agrees(unit, wanted or Wanted("number", find_unit("kWh") or unit, metered=True))
         return (0 if unit.is_amount else 1) if fits else 2
 
-    best: dict[tuple[str, str], int] = {}
+    best: dict[tuple[str, str, str], int] = {}
     for group in groups:
         for column in group.values:
-            key = (group.meter, column.name)
+            key = (group.owner, group.meter, column.name)
             best[key] = min(best.get(key, 2), rank(column))
     kept = []
     for group in groups:
-        values = [c for c in group.values if rank(c) == best[group.meter, c.name]]
+        values = [c for c in group.values if rank(c) == best[group.owner, group.meter, c.name]]
         kept.append(evolve(group, values=values))
         for column in group.values:
             if column not in values and group.places is not None:
@@ -173,7 +177,7 @@ def _merged(groups: list[Group], units: pl.Series | None) -> Iterator[Group]:
             uses = tuple(
                 (c.name, c.place, c.heading.unit and c.heading.unit.dimension) for c in group.values
             )
-            alike.setdefault((group.meter, uses), []).append(group)
+            alike.setdefault((group.owner, group.meter, uses), []).append(group)
     for same in alike.values():
         places = [group.places for group in same if group.places is not None]
         values = []
@@ -186,4 +190,4 @@ def _merged(groups: list[Group], units: pl.Series | None) -> Iterator[Group]:
                 column = evolve(column, cells=as_text(column.cells) + " " + as_text(units))
             values.append(column)
         else:
-            yield Group(same[0].meter, np.sort(np.concatenate(places)), values)
+            yield evolve(same[0], places=np.sort(np.concatenate(places)), values=values)

@@ -224,6 +224,7 @@ class _Part:
             flaw_kinds=self._flaw_kinds(heading.text, numbers),
             estimated=self.estimated if is_metered else None,
             meter=self.group.meter,
+            owner=self.group.owner if wanted.each == self.columns.owner_key else "",
             dated=timeline.dated,
             metered=wanted.metered,
             expected=expected(wanted),

@@ -71,6 +71,8 @@ def meaning(node: object) -> Hashable:
             return node.count
         case tree.GrainName(name=tree.Name(text="hour"), suffix=""):
             return 60
+        case clauses.EachHas():
+            return frozenset(name.text for name in node.names)
         case tree.Conversion():
             return "in", meaning(node.operand), node.unit.dimension
         case tree.Node():
@@ -129,6 +131,11 @@ class _Lister:
         for item in self._program.declarations:
             if not isinstance(item, tree.Version | tree.Example):
                 yield from self._declaration(item, Topic.FORMULAS)
+        for table in self._program.rows.tables.values():
+            words = ", ".join(table.rows) if table.is_written else "from the data"
+            rows = table.key, table.rows
+            yield Fact(Topic.TABLES, table.name, "rows", rows, f"by {table.key}: {words}")
+            yield from self._clauses(table.declaration, table.name, Topic.INPUTS)
         imported = {
             file: item
             for file, text in list(self._program.files.items())[1:]
@@ -208,6 +215,8 @@ class _Lister:
         for clause in item.clauses:
             if isinstance(clause, clauses.WORDING):
                 yield Fact(Topic.CITES, name, _CITES[type(clause)], clause.text, clause.text)
+            elif isinstance(clause, clauses.Charted):
+                yield Fact(Topic.CITES, name, clause.keyword, clause.text, clause.text)
             elif isinstance(clause, clauses.Require):
                 part, test = f'require "{clause.text}"', clause.condition
                 yield Fact(Topic.CHECKS, name, part, meaning(test), self._text(test))

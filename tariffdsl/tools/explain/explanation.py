@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import product
 
 import numpy as np
 
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
+from tariffdsl.core.row_names import copies_among, plain_name
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.results import Bill, Results
 from tariffdsl.tools.explain import report
@@ -19,9 +21,10 @@ from tariffdsl.tools.explain.working import Working
 
 
 def require_line(program: Program, line: str) -> None:
-    if line not in program.lines:
-        lines = f"its lines are {listed(program.lines, most=99)}"
-        repair = did_you_mean(line, program.lines, lines)
+    ids = dict.fromkeys(map(plain_name, program.lines))
+    if plain_name(line) not in ids:
+        lines = f"its lines are {listed(ids, most=99)}"
+        repair = did_you_mean(line, ids, lines)
         if line in program.definitions:
             repair = f"write that value out with --series {line}; {lines}"
         raise usage_error(f"this tariff has no line `{line}`", repair, code="unknown-name")
@@ -51,8 +54,12 @@ class Explanation:
         evaluator = results.evaluator
         self._tracer, self._line = Tracer(evaluator), line
         self._workings: list[tuple[Bill, Step]] = []
-        priced = evaluator.priced(line)
-        for place, bill in enumerate(bills):
+        if not (copies := copies_among(evaluator.program.lines, line)):
+            repair = (
+                f"its rows are {listed(copies_among(evaluator.program.lines, plain_name(line)))}"
+            )
+            raise usage_error(f"this bill has no line `{line}`", repair, code="unknown-name")
+        for (place, bill), priced in product(enumerate(bills), map(evaluator.priced, copies)):
             if day is None or bill.start <= day <= bill.through:
                 items = np.flatnonzero(
                     priced.items.bills.owner == place + evaluator.timeline.earlier

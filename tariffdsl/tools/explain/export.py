@@ -17,6 +17,7 @@ from tariffdsl.core.errors import (
     DataError,
     usage_error,
 )
+from tariffdsl.core.row_names import copies_among
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import billed_cells, empty_cells
@@ -59,6 +60,12 @@ def series_csv(tracer: Tracer, names: Sequence[str]) -> str:
     """A row for each cell within the bills, and for each outside them that has a value."""
     if not names:
         raise usage_error("no value is named", "give one of the tariff's names")
+    known = tracer.program.definitions
+    names = [
+        copy
+        for name in names
+        for copy in ([name] if name in known else copies_among(known, name) or [name])
+    ]
     context, columns = tracer.context, {name: _named(tracer, name) for name in names}
     first = columns[names[0]]
     for name, series in columns.items():

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from tariffdsl.billing.report import bill_heading, json_heading, shown_cells
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.notes import remarks
+from tariffdsl.core.row_names import split_name
 from tariffdsl.render.json import json_text
 from tariffdsl.render.text import bullets, table_lines, wrapped
 from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure, InForce, Step, StepTable
@@ -103,7 +104,9 @@ def _tree(step: Step, lead: str, indent: str, width: int, event: str = "") -> It
 
 
 def _rows(bill: Bill, step: Step) -> list[Line]:
-    return [line for line in bill.lines if line.id == step.name]
+    name, rows = split_name(step.name)
+    own = f", {', '.join(rows)}, " if rows else ""
+    return [line for line in bill.lines if line.id == name and own in f"{line.label}, "]
 
 
 def _one(bill: Bill, step: Step, title: str, width: int) -> Iterator[str]:
@@ -126,6 +129,21 @@ def as_text(workings: Sequence[tuple[Bill, Step]], title: str, width: int = 80) 
     width = max(width, _LEAST_ROOM + 16)
     parts = (_one(bill, step, title, width) for bill, step in workings)
     return "\n\n".join("".join(f"{line.rstrip()}\n" for line in part) for part in parts)
+
+
+def values_as_text(steps: Sequence[Step], heading: Sequence[str], width: int = 80) -> str:
+    """The workings of a workpaper's values."""
+    width = max(width, _LEAST_ROOM + 16)
+    parts = [
+        [line for text in heading for line in wrapped(text, width, hang=2)],
+        *(_tree(step, "", "", width) for step in steps),
+    ]
+    return "\n".join("".join(f"{line.rstrip()}\n" for line in part) for part in parts)
+
+
+def values_as_json(steps: Sequence[Step], workpaper: str, notes: Sequence[str]) -> str:
+    workings = list(map(_entry, steps))
+    return json_text({"workpaper": workpaper, "workings": workings, "notes": list(notes)})
 
 
 def _plain(figure: Figure | None) -> str | None:

@@ -19,6 +19,7 @@ from tariffdsl.tools.explain.trace import Read, Tracer
 
 _OPEN = (
     ops.Once,
+    ops.Overall,
     ops.Apply,
     ops.Cases,
     ops.Otherwise,
@@ -36,6 +37,7 @@ _SILENT = (
     ops.InForce,
     ops.Period,
     ops.Input,
+    ops.WithGaps,
     ops.Column,
 )
 _LENGTH_AS_WRITTEN = re.compile(r"(days|hours|months) in [\w. ]+")
@@ -73,7 +75,7 @@ def is_written(node: Node, program: Program) -> bool:
 
 def bare(node: Node) -> Node:
     """Without the changes of grain and the checks that the compiler put round it."""
-    while isinstance(node.op, ops.Regrain | ops.Need | ops.Once):
+    while isinstance(node.op, ops.Regrain | ops.Need | ops.Once | ops.Overall):
         node = node.args[0]
     return node
 
@@ -117,7 +119,8 @@ def terms_of(
     found: dict[str, Term] = {}
     leaves = [leaf for root in roots for leaf in _leaves(tracer, root, frozenset(unbroken))]
     for node, places, cells in sorted(leaves, key=lambda leaf: position(leaf.node.span)):
-        text = source_text(tracer.program, node.span)
+        # Over the rows of a table, one written name stands for each row's copy in turn.
+        text = node.name if "[" in node.name else source_text(tracer.program, node.span)
         term = found.get(text) or Term(text, node, tracer.series(node), (), np.full(count, -1))
         if term.node.grain == node.grain:
             term.cells[places] = cells
@@ -131,7 +134,10 @@ def position(span: Span) -> tuple[int, int]:
 
 def with_values(program: Program, formula: Span, terms: Sequence[Term]) -> str:
     """The formula with each term's value in its place. Each term must have only one."""
-    values = {span: term.series.shown(term.read[0]) for term in terms for span in term.spans}
+    values: dict[Span, list[str]] = {}
+    for term in terms:
+        for span in dict.fromkeys(term.spans):
+            values.setdefault(span, []).append(term.series.shown(term.read[0]))
     lines = program.files[formula.file].split("\n")
     starts = np.cumsum([0, *(len(line) + 1 for line in lines)]).tolist()
     source = "\n".join(lines)
@@ -144,7 +150,8 @@ def with_values(program: Program, formula: Span, terms: Sequence[Term]) -> str:
     for span in sorted(values, key=position):
         start, stop = offsets(span)
         if span.file == formula.file and done <= start and stop <= end:
-            text, value = text + source[done:start], values[span]
+            text, value = text + source[done:start], "; ".join(values[span])
+            value = f"[{value}]" if len(values[span]) > 1 else value
             doubles_a_sign = value.startswith("-") and text.rstrip().endswith(tuple("+-*/"))
             needs_brackets = doubles_a_sign or source[stop:end].lstrip().startswith("^")
             text, done = text + (f"({value})" if needs_brackets else value), stop

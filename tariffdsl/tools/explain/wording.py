@@ -33,6 +33,9 @@ def describe(
             return _versions(program, item, found, read, step)
         case tree.Input(binding=None) | tree.Table():
             step.facts += filter(None, [item.description, *_given(tracer, found, item)])
+            if program.kind == "workpaper" and item.name in tracer.context.job.channels:
+                # A what-if doesn't come from the filing, so it isn't credited to it.
+                step.sources = step.sources if item.type.grain.is_time else []
         case tree.Periods():
             cells, series = found[tracer.name(item.name)], tracer.series(tracer.name(item.name))
             names = {item.name}
@@ -53,6 +56,8 @@ def describe(
         case tree.Bands():
             step.formula = _band(program, declaration, item.name)
         case _:
+            if program.kind == "workpaper" and item.description:
+                step.facts.append(item.description)
             return _formula(program, declaration, read, step)
     return []
 

@@ -1,4 +1,4 @@
-"""Builds the working of one line of one bill. Each name stands in it once, as high as it can."""
+"""Builds the working of a value or a line. Each name stands in it once, as high as it can."""
 
 from __future__ import annotations
 
@@ -39,25 +39,18 @@ from tariffdsl.tools.explain.trace import Read, Tracer, is_guard
 _CALENDAR_ROLES = ("periods", "period", "season", "holidays")
 
 
-class Working:
-    """`bill` is a place among the job's bills, and `items` are the line's rows to explain."""
+class Derivation:
+    """The steps under some cells. `bill` is the place of the bill that they are for, if any."""
 
-    def __init__(self, tracer: Tracer, priced: PricedLine, bill: int, items: Ints) -> None:
-        self._tracer, self._program, self._priced = tracer, tracer.program, priced
-        self._bill, self._items = bill + tracer.context.timeline.earlier, items
-        line = priced.line
-        self._cells = cells = np.flatnonzero(np.isin(priced.items.groups.owner, items))
-        self._roots = [Read(line.quantity, np.arange(len(cells)), cells)]
-        places = np.flatnonzero(tracer.series(line.quantity).present[cells])
-        if line.price:
-            self._roots.append(Read(line.price, places, cells[places]))
-        periods = []
-        if line.grain.by and not line.quantity.grain.by:
-            periods.append(tracer.periods(line.grain.by, line.quantity.grain, cells))
-        self._found = tracer.follow([*self._roots, *periods])
+    def __init__(self, tracer: Tracer, roots: Sequence[Read], bill: int | None = None) -> None:
+        self._tracer, self._program, self._bill = tracer, tracer.program, bill
+        self._found = tracer.follow(roots)
         self._tables = Tables(tracer)
         self._said: set[str] = set()
-        self._below = self._placed([read.node for read in (*self._roots, *periods)])
+        self._below = self._placed([read.node for read in roots])
+
+    def steps(self) -> list[Step]:
+        return [self._step(name) for name in self._below[""]]
 
     # ---- The shape of the tree
 
@@ -110,78 +103,6 @@ class Working:
         self._said.update(step.assumptions, step.sources)
         step.steps = [self._step(name) for name in self._below[key]]
         return step
-
-    # ---- The line
-
-    def root(self) -> Step:
-        program, priced, line = self._program, self._priced, self._priced.line
-        item = program.definitions[line.id]
-        assert isinstance(item.declaration, tree.Line)
-        written, places = item.declaration, CURRENCIES[program.currency][1]
-        cents = sum(row(priced.amounts.array, 0, priced.items.groups.size)[self._items].tolist())
-        step = Step(line.id, "line", unit=str(item.type.unit), value=scaled(cents, places))
-        step.shown = words_for(Fraction(cents, 10**places), item.type.unit)
-        spans = [part.span for part in (written.quantity, written.price) if part]
-        step.formula = " priced at ".join(source_text(program, span) for span in spans)
-        if when := written.clause(clauses.When):
-            step.formula += f", when {source_text(program, when.condition.span)}"
-        step.sources, step.assumptions = list(item.sources), list(item.assumptions)
-
-        terms = terms_of(self._tracer, self._roots, len(self._cells))
-        # An amount's one value over many cells is not what the line priced.
-        single = [
-            term
-            for term in terms
-            if term.is_uniform and (term.series.type.steady or (term.read == term.read[0]).all())
-        ]
-        if all(term in single for term in terms if _is_put_in(term)):
-            self._put_in(step, spans, single, "")
-        self._decide(step, [root.node for root in self._roots], item.body)
-        self._tell_pricing(step)
-        return self._finished(step, "")
-
-    def _tell_pricing(self, step: Step) -> None:
-        tracer, line, cells = self._tracer, self._priced.line, self._cells
-        quantity = tracer.series(line.quantity)
-        kept = cells[quantity.present[cells]]
-        if not len(cells):
-            step.facts.append(f"there is no {quantity.noun} to price in this bill")
-        elif not len(kept):
-            step.facts.append("it does not apply in this bill")
-        elif len(kept) < len(cells):
-            step.facts.append(f"it applies in {len(kept):,} of {quantity.count(len(cells))}")
-        for node in ir.walk(line.quantity):
-            if isinstance(node.op, ops.Months) and node in self._found:
-                months = tracer.series(node).total(self._found[node])
-                if months != 1:
-                    step.facts.append(f"these days count as {words_for(months, MONTHS)}")
-        is_shared = any(isinstance(node.op, ops.DayShare) for node in ir.walk(line.quantity))
-        if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
-            step.facts.append("prorated: each day bears an equal share of the quantity")
-        if line.grain == EVENT and len(kept) > 1 and quantity.grain == EVENT and step.worked:
-            step.worked += f", for each of {quantity.count(len(kept))}"
-        elif line.grain.by and len(self._items) > 1 and step.worked and not is_shared:
-            step.worked += f", in each of {len(self._items):,} rows"
-        if line.credit and len(kept):
-            step.facts.append("a credit, so its sign is reversed")
-        if line.price is None or len(kept) <= len(self._items):
-            return
-        price, owner = tracer.series(line.price), self._priced.items.groups.owner[kept]
-        varies = not all(price.is_uniform(kept[owner == item]) for item in self._items)
-        is_sparse = (
-            len(kept) < len(cells) and np.count_nonzero(quantity.truth[kept]) <= quantity.most_rows
-        )
-        if varies or (is_sparse and quantity.grain.base != DAY):
-            money = self._program.definitions[line.id].type.unit
-            product = Value(quantity.value.data * price.value.data, quantity.value.none)
-            amounts = Series(tracer.context, product, evolve(quantity.type, unit=money))
-            terms = [
-                Term("quantity", line.quantity, quantity, (), kept),
-                Term("price", line.price, price, (), kept),
-            ]
-            if varies:
-                step.facts.append(f"price: {price.summary(kept)}")
-            step.grids += self._tables.grid("amount", amounts, kept, terms)
 
     # ---- The values that it rests on
 
@@ -244,6 +165,7 @@ class Working:
         if item.role not in _CALENDAR_ROLES:
             roots = tracer.reads(node, cells)
             terms = terms_of(tracer, roots, len(cells), _limits(item.declaration))
+            terms = [term for term in terms if term.node.span != item.declaration.span]
         self._put_in(step, spans, [term for term in terms if term.is_uniform], item.name)
         varying = [term for term in terms if not term.is_uniform and term.node is not body]
         if item.role == "rate" or isinstance(item.declaration, tree.RateTable):
@@ -314,6 +236,93 @@ class Working:
         for node in self._nodes(roots):
             decisions.tell(node, self._found[node])
         return decisions.listed_root
+
+
+class Working(Derivation):
+    """`bill` is a place among the job's bills, and `items` are the line's rows to explain."""
+
+    def __init__(self, tracer: Tracer, priced: PricedLine, bill: int, items: Ints) -> None:
+        self._priced, self._items = priced, items
+        line = priced.line
+        self._cells = cells = np.flatnonzero(np.isin(priced.items.groups.owner, items))
+        self._roots = [Read(line.quantity, np.arange(len(cells)), cells)]
+        places = np.flatnonzero(tracer.series(line.quantity).present[cells])
+        if line.price:
+            self._roots.append(Read(line.price, places, cells[places]))
+        periods = []
+        if line.grain.by and not line.quantity.grain.by:
+            periods.append(tracer.periods(line.grain.by, line.quantity.grain, cells))
+        super().__init__(tracer, [*self._roots, *periods], bill + tracer.context.timeline.earlier)
+
+    def root(self) -> Step:
+        program, priced, line = self._program, self._priced, self._priced.line
+        item = program.definitions[line.id]
+        assert isinstance(item.declaration, tree.Line)
+        written, places = item.declaration, CURRENCIES[program.currency][1]
+        cents = sum(row(priced.amounts.array, 0, priced.items.groups.size)[self._items].tolist())
+        step = Step(line.id, "line", unit=str(item.type.unit), value=scaled(cents, places))
+        step.shown = words_for(Fraction(cents, 10**places), item.type.unit)
+        spans = [part.span for part in (written.quantity, written.price) if part]
+        step.formula = " priced at ".join(source_text(program, span) for span in spans)
+        if when := written.clause(clauses.When):
+            step.formula += f", when {source_text(program, when.condition.span)}"
+        step.sources, step.assumptions = list(item.sources), list(item.assumptions)
+
+        terms = terms_of(self._tracer, self._roots, len(self._cells))
+        # An amount's one value over many cells is not what the line priced.
+        single = [
+            term
+            for term in terms
+            if term.is_uniform and (term.series.type.steady or (term.read == term.read[0]).all())
+        ]
+        if all(term in single for term in terms if _is_put_in(term)):
+            self._put_in(step, spans, single, "")
+        self._decide(step, [root.node for root in self._roots], item.body)
+        self._tell_pricing(step)
+        return self._finished(step, "")
+
+    def _tell_pricing(self, step: Step) -> None:
+        tracer, line, cells = self._tracer, self._priced.line, self._cells
+        quantity = tracer.series(line.quantity)
+        kept = cells[quantity.present[cells]]
+        if not len(cells):
+            step.facts.append(f"there is no {quantity.noun} to price in this bill")
+        elif not len(kept):
+            step.facts.append("it does not apply in this bill")
+        elif len(kept) < len(cells):
+            step.facts.append(f"it applies in {len(kept):,} of {quantity.count(len(cells))}")
+        for node in ir.walk(line.quantity):
+            if isinstance(node.op, ops.Months) and node in self._found:
+                months = tracer.series(node).total(self._found[node])
+                if months != 1:
+                    step.facts.append(f"these days count as {words_for(months, MONTHS)}")
+        is_shared = any(isinstance(node.op, ops.DayShare) for node in ir.walk(line.quantity))
+        if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
+            step.facts.append("prorated: each day bears an equal share of the quantity")
+        if line.grain == EVENT and len(kept) > 1 and quantity.grain == EVENT and step.worked:
+            step.worked += f", for each of {quantity.count(len(kept))}"
+        elif line.grain.by and len(self._items) > 1 and step.worked and not is_shared:
+            step.worked += f", in each of {len(self._items):,} rows"
+        if line.credit and len(kept):
+            step.facts.append("a credit, so its sign is reversed")
+        if line.price is None or len(kept) <= len(self._items):
+            return
+        price, owner = tracer.series(line.price), self._priced.items.groups.owner[kept]
+        varies = not all(price.is_uniform(kept[owner == item]) for item in self._items)
+        is_sparse = (
+            len(kept) < len(cells) and np.count_nonzero(quantity.truth[kept]) <= quantity.most_rows
+        )
+        if varies or (is_sparse and quantity.grain.base != DAY):
+            money = self._program.definitions[line.id].type.unit
+            product = Value(quantity.value.data * price.value.data, quantity.value.none)
+            amounts = Series(tracer.context, product, evolve(quantity.type, unit=money))
+            terms = [
+                Term("quantity", line.quantity, quantity, (), kept),
+                Term("price", line.price, price, (), kept),
+            ]
+            if varies:
+                step.facts.append(f"price: {price.summary(kept)}")
+            step.grids += self._tables.grid("amount", amounts, kept, terms)
 
 
 def _is_put_in(term: Term) -> bool:

@@ -15,6 +15,7 @@ from tariffdsl.core.errors import (
     TariffError,
     usage_error,
 )
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import listed
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
@@ -63,6 +64,7 @@ def rate_sheet(program: Program, day: date | None, today: date) -> RateSheet:
         "Rates": _rates(program, versions, day),
         "Charges and credits": _lines(program),
         "Definitions": _definitions(program),
+        "Tables": _named_rows(program),
         "Periods": _periods(program, day.year),
         f"Holidays of {day.year}": _holidays(program, day.year),
         "Inputs": _inputs(program),
@@ -94,7 +96,9 @@ def _details(program: Program, day: date) -> dict[str, str]:
         details |= {"Billed": f"{', '.join(billed)}, in {program.currency}", "Zone": program.zone}
     for clause in program.declarations[0].clauses:
         if not isinstance(clause, _ALREADY_SHOWN):
-            details[clause.keyword.title()] = program.text(clause.span).partition(" ")[2]
+            details[clause.keyword.title()] = (
+                program.text(clause.span).removeprefix(clause.keyword).strip()
+            )
     details["Checked"] = "; ".join(
         str(day) if title == program.title else f"{day} ({title})" for day, title in program.checked
     )
@@ -131,6 +135,31 @@ def _rules(program: Program, item: tree.Declaration) -> str:
     return "".join(f", {program.text(rule.span)}" for rule in rules)
 
 
+def _for_each(program: Program, name: str) -> str:
+    """Says so if there is one of these for each row that the data names."""
+    tables = (program.rows.tables[table] for table in program.rows.varies.get(name, ()))
+    return "".join(f", for each {table.heading}" for table in tables)
+
+
+def _one_name(program: Program, item: Definition) -> str:
+    """The plain name, if one formula serves all the rows of its tables."""
+    name = plain_name(item.name)
+    copies = (program.definitions[copy].declaration for copy in program.rows.copies(name))
+    formulas = {copy.formula.span for copy in copies if isinstance(copy, tree.Value)}
+    return name if len(formulas) == 1 else item.name
+
+
+def _named_rows(program: Program) -> Iterator[SheetTable]:
+    for table in program.rows.tables.values():
+        item = table.declaration
+        headings = tuple(program.text(heading.span) for heading in item.headings)
+        rows = tuple(
+            tuple(program.text(cell.span) if cell else "" for cell in row.cells)
+            for row in item.rows
+        )
+        yield SheetTable(headings, rows, f"Table {table.name}")
+
+
 def _lines(program: Program) -> Iterator[SheetTable]:
     rows = []
     for definition in _with_role(program, "line"):
@@ -139,7 +168,7 @@ def _lines(program: Program) -> Iterator[SheetTable]:
         words = program.text(item.quantity.span)
         words += f" priced at {program.text(item.price.span)}" if item.price else ""
         words += f", by {item.by.text}" if item.by else ""
-        words += _rules(program, item)
+        words += _rules(program, item) + _for_each(program, definition.name)
         in_formulas = any(definition.name in other.uses for other in program.definitions.values())
         label = f"{item.label} ({definition.name})" if in_formulas else item.label
         rows.append((label, "credit" if item.credit else "charge", words))
@@ -148,17 +177,19 @@ def _lines(program: Program) -> Iterator[SheetTable]:
 
 def _definitions(program: Program) -> Iterator[SheetTable]:
     """The formulas behind the lines, but for the rates and windows that have their own tables."""
-    rows = []
+    rows, lines = [], set(map(plain_name, program.lines))
     for definition in _with_role(program, "value"):
         item = definition.declaration
+        if definition.name in lines:
+            continue  # The sum of a line's rows, which nobody wrote.
         if isinstance(item, tree.Value) and not (
             is_rate(definition) or phrases.is_window(definition, item.formula)
         ):
             grain = f", per {definition.type.grain}" if item.grain else ""
-            rows.append(
-                (definition.name + grain, program.text(item.formula.span) + _rules(program, item))
-            )
-    yield SheetTable(("Name", "Formula"), tuple(rows))
+            name = _one_name(program, definition)
+            grain += _for_each(program, name)
+            rows.append((name + grain, program.text(item.formula.span) + _rules(program, item)))
+    yield SheetTable(("Name", "Formula"), tuple(dict.fromkeys(rows)))
 
 
 def _periods(program: Program, year: int) -> Iterator[SheetTable]:
@@ -201,7 +232,11 @@ def _inputs(program: Program) -> Iterator[SheetTable]:
     def row(item: Definition, form: str) -> tuple[str, ...]:
         default = getattr(item.declaration, "default", None)
         form += f"; default {program.text(default.span)}" if default else ""
-        return item.name, form + _rules(program, item.declaration), item.description
+        return (
+            item.name,
+            form + _for_each(program, item.name) + _rules(program, item.declaration),
+            item.description,
+        )
 
     headings = ("Input", "Takes", "Meaning")
     yield SheetTable(
@@ -236,7 +271,7 @@ def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, 
     for version in versions:
         for rate in version.declaration.rates:
             yield from ((rate.name.text, cited) for cited in (version.declaration, rate))
-    for item in program.declarations:
+    for item in (*program.declarations, *(t.declaration for t in program.rows.tables.values())):
         if isinstance(item, tree.Named):
             yield item.name.text, item
             yield from ((column.name.text, column) for column in getattr(item, "columns", ()))

@@ -9,6 +9,7 @@ from functools import cached_property
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import CONSTANT, DAY
 from tariffdsl.compiler.program import Definition, Program, Version
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.values import show_cell
@@ -87,6 +88,8 @@ def is_rate(item: Definition) -> bool:
     declaration = item.declaration
     if item.role not in ("value", "parameter"):
         return False
+    if item.role == "parameter" and plain_name(item.name) != item.name:
+        return False  # A cell of a table with named rows, which is shown whole.
     if isinstance(declaration, tree.RateTable | tree.Steps):
         return True
     formula = getattr(declaration, "binding", None) or getattr(declaration, "formula", None)
