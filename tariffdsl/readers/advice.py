@@ -19,7 +19,7 @@ Result = TypeVar("Result")
 Outcome = Callable[[ReadOptions], str | None]
 """Reads with these options and sums up the result. None if it is mostly bad readings."""
 
-_MOST_CHOICES = 8
+_MOST_CHOICES = 10
 _TRIALS_EACH = 8
 
 

@@ -444,4 +444,4 @@ def test_dates_that_look_like_one_meter_read_cycle_get_a_note(tmp_path):
 def test_an_unused_solar_column_gets_a_note_where_exports_count(tmp_path):
     body = FLAT + 'input export: kWh default 0\ncredit c "C" = export priced at 0.1 $/kWh'
     data = frame(times("2025-07-01", "2025-07-31"), {"Consumption (kWh)": 1, "Generation (kWh)": 1})
-    assert '--column "Generation (kWh)=export"' in tariff(tmp_path, body).bill(data)[0].notes[0]
+    assert "head it `export`" in tariff(tmp_path, body).bill(data)[0].notes[0]

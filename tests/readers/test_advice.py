@@ -24,7 +24,13 @@ def choices(read):
 @pytest.mark.parametrize(
     ("text", "flags"),
     [
-        (STACKED, ["--table-number 2"]),
+        (
+            STACKED,
+            [
+                "--table-number 2",
+                '--column "table 1=export" --column "table 2=load" --column "table 3=ignore"',
+            ],
+        ),
         (SPRING, ["--data-zone UTC-07:00"]),
         (hourly("Saldo (kWh)", 2, -1), ['--column "Saldo (kWh)=net"']),
         (hourly("Usage", 2, 1), ["--unit kWh", "--unit Wh", "--unit kW"]),

@@ -7,6 +7,7 @@ DIALS = {
     "a few large": [84200, 84930, 85575, 86190],
     "slow": [4000, 4000, 4000.1, 4000.1, 4000.2, 4000.2, 4000.3],
     "from zero": [n * n for n in range(30)],
+    "mostly still": [2000 + n // 24 for n in range(100)],
     "with a blank": [9000, 9001, "", 9003, 9005],
     "rolled over": [(99900 + n) % 100000 for n in range(300)],
 }
@@ -20,7 +21,14 @@ def test_a_dial_is_refused_unless_it_is_said_to_be_use(load, refused, name):
 
 
 @pytest.mark.parametrize(
-    "cells", [[900, 940, 1010], [5000] * 30 + [5020] * 30, [400, 520, 700, 900], [7, 8, 9, 8, 9]]
+    "cells",
+    [
+        [900, 940, 1010],
+        [5000] * 30 + [5020] * 30,
+        [400, 520, 700, 900],
+        [7, 8, 9, 8, 9],
+        [10 * (1 + n // 24) for n in range(744)],
+    ],
 )
 def test_use_that_rises_is_no_dial(load, cells):
     assert values(load(hourly("load (kWh)", *cells))) == cells
@@ -70,3 +78,10 @@ def test_each_of_two_dials_rolls_over_by_itself(load):
 
 def test_power_has_no_running_total(refused):
     assert "the data has none" in refused(hourly("load (kW)", 1, 2), cumulative=True)
+
+
+def test_a_dial_beside_the_use_does_not_stop_inspect(read):
+    text = hourly("Usage (kWh),Dial (kWh)", "2,9002", "1,9003", "3,9006", "1,9007")
+    data = read(text, wanted=None)
+    assert values(data.channels["load"]) == [2, 1, 3, 1]
+    assert "dial in meter.csv keeps rising" in data.notes[0].text

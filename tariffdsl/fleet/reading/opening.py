@@ -39,6 +39,8 @@ _NO_ACCOUNT = "__HIVE_DEFAULT_PARTITION__"
 
 def described(source: Source, work: Path | None, options: ReadOptions) -> list[Source]:
     """Its tables, each with its size, its headings and the place of its account column."""
+    if source.role != "data":
+        options = evolve(options, layout=NO_LAYOUT)  # Layouts are of readings and prices.
     held, opener = source.held, _Opener(work, options, copies.Allowance(source.origin))
     with reading(source.origin):
         if isinstance(held, pl.DataFrame):

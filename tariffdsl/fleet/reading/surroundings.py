@@ -16,7 +16,7 @@ from attrs import evolve, frozen
 
 from tariffdsl.core.errors import DataError
 from tariffdsl.readers.cells.numbers import decimal_mark
-from tariffdsl.readers.cells.sheet import Style
+from tariffdsl.readers.cells.sheet import Style, matches, trimmed
 from tariffdsl.readers.cells.text import decode, marked_encoding, plain, straight_quotes
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.formats.delimited import likely_separators
@@ -38,6 +38,8 @@ from tariffdsl.readers.times.stamps import DATE, STAMP, read_stamps
 TOTAL = r"(?i)^(grand |sub-?)?(totals?|summe|gesamt)( for .*)?[ :]*$"
 """Narrower than for one meter, since Max or Sum may be an account's name."""
 _END_BYTES = 2**18
+_MAY_BE_IN_DOUBT = r'"|(^|[^0-9])[0-9]{1,2}[-/.] ?[0-9]{1,2}[-/.]'
+"""A number that may hold a comma, or a date that doesn't begin with its year."""
 
 
 @frozen
@@ -85,7 +87,7 @@ def _lines(content: bytes, encoding: str | None) -> list[str]:
 
 def has_cells_of_several_lines(lines: list[str]) -> bool:
     """Whether quotes run over a line's end and then close properly, as round an address."""
-    if not any(line.count('"') % 2 for line in lines):
+    if '"' not in "".join(lines) or not any(line.count('"') % 2 for line in lines):
         return False
     separator = likely_separators("\n".join(lines), None)[0]
     rows = csv.reader((f"{line}\n" for line in lines), delimiter=separator, strict=True)
@@ -197,17 +199,24 @@ def is_comment(cells: Cells) -> bool:
 
 def with_habits(style: Style, lines: list[str], account: int) -> Style:
     """The style with the decimal mark and the order of dates that these rows show, if any."""
-    rows = (cells_of(line, style.separator) for line in lines)
-    cells = {cell for row in rows for place, cell in enumerate(row) if place != account}
-    dates = pl.Series([cell for cell in cells if re.match(DATE, cell)], dtype=pl.String)
-    numbers = [
-        cell for cell in cells if re.match(r"[-+($€£ ]*[0-9]", cell) and not re.match(DATE, cell)
-    ]
+    text = pl.Series(["\n".join(lines)])
+    if style.separator == "," and not matches(text, _MAY_BE_IN_DOUBT)[0]:
+        return evolve(style, decimal="point")
+    found: set[str] = set()
+    with suppress(csv.Error):
+        for row in csv.reader(lines, delimiter=style.separator, skipinitialspace=True):
+            found.update(cell for place, cell in enumerate(row) if place != account)
+    cells = trimmed(pl.Series(list(found), dtype=pl.String))
+    is_date = matches(cells, DATE)
+    dates, numbers = (
+        cells.filter(is_date),
+        cells.filter(matches(cells, r"^[-+($€£ ]*[0-9]") & ~is_date),
+    )
     context = ReadContext("UTC", None, ReadOptions())
     with suppress(DataError):
         read_stamps([dates], context, "")
         style = evolve(style, date_order=context.inferred.options.get("date_order"))
     with suppress(DataError):
-        mark = decimal_mark([pl.Series(numbers, dtype=pl.String)], style, "")
+        mark = decimal_mark([numbers], style, "")
         style = evolve(style, decimal="comma" if mark == "," else "point")
     return style

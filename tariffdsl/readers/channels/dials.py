@@ -10,7 +10,7 @@ import polars as pl
 from attrs import evolve
 
 from tariffdsl.core.clock import show_time
-from tariffdsl.core.data import Channel
+from tariffdsl.core.data import NEVER_NEGATIVE, Channel, DataNote
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import listed
 from tariffdsl.readers.cells.numbers import Integers
@@ -33,25 +33,32 @@ def looks_like_running_total(values: Integers) -> bool:
     rises = np.sort(steps[steps > 0])
     if len(rises) < max(3, 100 * falls):
         return False
-    is_long = len(rises) >= 24 or len(values) >= 48
-    return is_long or int(values[0]) >= 5 * int(rises[len(rises) // 2])
+    usual = int(rises[len(rises) // 2])
+    if 8 * len(rises) < len(steps):  # A steady load that steps up now and then does this too.
+        return int(values.max()) >= 200 * usual
+    return len(rises) >= 24 or int(values[0]) >= 5 * usual
 
 
 def refuse_running_total(channel: Channel, context: ReadContext) -> None:
-    if context.options.not_cumulative or not channel.unit.is_metered:
+    if context.options.not_cumulative or not channel.unit.is_metered or channel.dated:
         return
     values = channel.values[0] if channel.present is None else channel.values[0][channel.present[0]]
-    if looks_like_running_total(values):
-        raise undecided(
-            "running-total",
-            f"{channel.name} in {channel.origin} keeps rising, as the running total on a meter's "
-            "dial does",
-            "give the differences from one reading to the next",
-            [
-                choice("if they are running totals", cumulative=True),
-                choice("only if each really is its interval's use", not_cumulative=True),
-            ],
-        )
+    if not looks_like_running_total(values):
+        return
+    message = f"{channel.name} in {channel.origin} keeps rising, as a dial's running total does"
+    if context.wanted is None and channel.name not in NEVER_NEGATIVE:
+        # `inspect` shows every column, and a bill may well not use this one.
+        context.notes.append(DataNote(f"{message}, so its total is not use.", channel.name))
+        return
+    raise undecided(
+        "running-total",
+        message,
+        "give the differences from one reading to the next",
+        [
+            choice("if they are running totals", cumulative=True),
+            choice("only if each really is its interval's use", not_cumulative=True),
+        ],
+    )
 
 
 def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:

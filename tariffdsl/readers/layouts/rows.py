@@ -86,6 +86,6 @@ def require_one_customer(sheet: Sheet, columns: Columns, context: ReadContext) -
                 "many-accounts",
                 f"{sheet.origin} holds {len(names):,} {role}s: "
                 + listed(map(quoted, names), most=6),
-                "for a bill each, run `tariffdsl batch`",
+                "keep the rows of one; `tariffdsl batch` makes a bill for each customer",
                 [added, *(choice(where={heading: name}) for name in names)],
             )

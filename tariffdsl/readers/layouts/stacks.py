@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
 import polars as pl
 
-from tariffdsl.core.errors import data_error
+from tariffdsl.core.errors import Choice, data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.cells.spelling import currencies_in
@@ -86,5 +88,13 @@ def refuse_overlap(sheet: Sheet, labels: Labels) -> None:
             f"{listed(map(str, shared['row']))}) that cover the same times, from "
             f"{show_wall(shared['time'][0])}, with nothing to tell them apart",
             "head each by what it holds, as `load (kWh)` and `export (kWh)`",
-            (choice(table_number=str(sheet.table_numbers[at])) for at in shared["block"]),
+            _table_choices([sheet.table_numbers[at] for at in shared["block"]]),
         )
+
+
+def _table_choices(numbers: list[int]) -> Iterator[Choice]:
+    for number in numbers:
+        yield choice("which leaves out the other tables", table_number=str(number))
+    for load, export in permutations(numbers, 2) if len(numbers) <= 3 else ():
+        names = {load: "load", export: "export"}
+        yield choice(columns={f"table {one}": names.get(one, "ignore") for one in numbers})

@@ -71,6 +71,9 @@ def find_sheets(
         block.number = place
     if number and int(number) <= len(blocks):
         context.applied.add("table_number")
+        if len(blocks) > 1:
+            text = f"Only table {number} of the {len(blocks):,} in {grid.origin} was read."
+            context.notes.append(DataNote(text))
         blocks = [blocks[int(number) - 1]]
     elif number and len(blocks) > 1:
         message = f"{grid.origin} has {len(blocks):,} tables, and so no table number {number}"
