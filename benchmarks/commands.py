@@ -35,7 +35,7 @@ def cache_bytecode(folder: Path) -> None:
     """An installed package has its bytecode, which a work tree may have been told not to keep."""
     if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):
         os.environ["PYTHONPYCACHEPREFIX"] = str(folder / "bytecode")
-    modules = "tariffdsl.api.tariff, tariffdsl.cli.batch, tariffdsl.fleet.run"
+    modules = "alembic.command, tariffdsl.cli.batch, tariffdsl.api.batch, tariffdsl.api.ledger"
     subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
     _once(["test", "idaho-power/ecr"])
 

@@ -3,8 +3,7 @@
 import statistics
 import time
 from collections.abc import Callable, Iterator
-from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +11,8 @@ import polars as pl
 from attrs import frozen
 
 import tariffdsl
-from benchmarks import filed, meters, reserves, sam, service
+from benchmarks import filed, meters, nightly, reserves, sam, service
 from benchmarks.commands import Cost, cost_of, usual
-from tariffdsl.billing.options import as_day
-from tariffdsl.compiler.compile import compile_file
-from tariffdsl.core.data import READING_SCALE, Channel
-from tariffdsl.core.units import KWH
-from tariffdsl.engine.job import Job
-from tariffdsl.engine.periods import plan_bills
-from tariffdsl.engine.run import run
 
 # SAM doesn't round, and we round each of a month's five metered lines to the cent.
 _AGREEMENT = 5 * 0.005 + 1e-6
@@ -76,30 +68,21 @@ class Bench:
         ratio = each * len(dollars) / seconds
         measured = (
             f"{ratio:.1f} x SAM: {1000 * seconds / len(dollars):.3f} ms each against "
-            f"{1000 * each:.2f} ms; bills "
-            f"{'agree within' if worst <= _AGREEMENT else 'DIFFER by'} ${worst:.3f}"
+            f"{1000 * each:.2f} ms; {_agreement(worst)}"
         )
         return Row(what, measured, f"{target} x SAM", bool(ratio >= target and worst <= _AGREEMENT))
 
-    def batch(self, count: int) -> list[object]:
+    def batch(self, count: int, write: Callable[[Path, int], None]) -> list[object]:
         """The command's arguments, once its data is written."""
         data = self.folder / "fleet.parquet"
-        meters.write_parquet(data, count)
+        write(data, count)
         days = ["--from", meters.FIRST, "--through", meters.LAST]
-        files = ["--data", data, "--out", self.folder / f"lines-{count}.parquet"]
+        files = ["--data", data, "--out", self.folder / "lines.parquet"]
         return ["batch", meters.TARIFF, *files, *days, "--workers", 2]
 
     @cached_property
-    def first_batch(self) -> tuple[Cost, float]:
-        """Its cost, and SAM's seconds for a meter-year meanwhile."""
-        arguments, costs = self.batch(self.count), []
-
-        def once() -> float:
-            costs.append(cost_of(arguments, 1))
-            return costs[-1].seconds
-
-        each = self.beside_sam(once)[1]
-        return usual(costs), each
+    def night(self) -> list[object]:
+        return nightly.write(self.folder / "night", 10 * self.count)
 
 
 def _median_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -116,21 +99,52 @@ def sam_alone(bench: Bench) -> Iterator[Row]:
 
 
 def in_memory(bench: Bench) -> Iterator[Row]:
-    program = compile_file(meters.TARIFF, ())
-    starts = meters.starts().dt.epoch("s").to_numpy()
-    values = bench.watt_hours * int(Fraction(1, 1000) / READING_SCALE)
-    bills, _ = plan_bills(program, (), as_day("", meters.FIRST), as_day("", meters.LAST))
-    load = Channel("load", KWH, starts, starts + 900, values)
-    job = Job(tuple(bills), {"load": load}, tuple(map(str, range(bench.count))))
+    tariff, rows, found = tariffdsl.load(meters.TARIFF), meters.frame(0, bench.count), []
 
-    def bill() -> np.ndarray:
-        results = run(program, job)
-        assert not results.failures and results.rows.shown.any()
-        return results.totals
+    def bill() -> None:
+        found[:] = [
+            tariffdsl.bill_fleet(tariff, rows, start=meters.FIRST, through=meters.LAST, workers=2)
+        ]
 
     seconds = bench.beside_sam(lambda: _median_seconds(bill, 1))
-    what = f"{bench.count:,} meter-years in memory, one core, through to rounded lines"
-    yield bench.against_sam(what, seconds, bill() / 100, 30)
+    dollars = found[0].bills["total"].cast(pl.Float64).to_numpy().reshape(bench.count, 12)
+    what = f"`bill_fleet`, frame to frames, two cores, {bench.count:,} meter-years"
+    yield bench.against_sam(what, seconds, dollars, 10)
+
+
+def _night(bench: Bench, what: str, option: str, name: str, target: int) -> Iterator[Row]:
+    count, out, costs = 10 * bench.count, bench.folder / name, []
+
+    def once() -> float:
+        out.unlink(missing_ok=True)
+        costs.append(cost_of(["batch", *bench.night, option, out, "--workers", 2], 1))
+        return costs[-1].seconds
+
+    seconds, each = bench.beside_sam(once)
+    is_ledger = option == "--ledger"
+    bills = (
+        tariffdsl.Ledger(out).bills()
+        if is_ledger
+        else pl.read_parquet(out.with_suffix(".bills.parquet"))
+    )
+    worst = np.abs(bills["total"].cast(pl.Float64).to_numpy() - nightly.dollars(count)).max()
+    theirs, cost = each * count * nightly.READINGS / meters.READINGS, usual(costs)
+    measured = (
+        f"{theirs / seconds:.1f} x SAM: {seconds:.2f} s against {theirs:.1f} s; {_agreement(worst)}"
+    )
+    passed = bool(theirs / seconds >= target and worst <= _AGREEMENT)
+    yield Row(
+        f"a month of {count:,} accounts in daily files, {what}", measured, f"{target} x SAM", passed
+    )
+    yield Row("the same, in all", _in_all(cost))
+
+
+def night_to_files(bench: Bench) -> Iterator[Row]:
+    return _night(bench, "to Parquet", "--out", "night.parquet", 3)
+
+
+def night_to_ledger(bench: Bench) -> Iterator[Row]:
+    return _night(bench, "into a new SQLite ledger", "--ledger", "night.db", 2)
 
 
 def one_meter(bench: Bench) -> Iterator[Row]:
@@ -150,41 +164,47 @@ def one_meter(bench: Bench) -> Iterator[Row]:
     yield bench.against_sam("one meter-year, `Tariff.bill(frame)`", seconds, dollars, 2)
 
 
-def _memory(count: int, cost: Cost) -> Row:
-    what = f"peak memory of `batch` at {count:,} meter-years"
-    if not cost.peak_bytes:
-        return Row(what, "not measured: it needs Linux")
-    return Row(what, f"{cost.peak_bytes / _GB:.2f} GB", "under 2 GB", cost.peak_bytes < 2 * _GB)
+def _agreement(worst: float) -> str:
+    return f"bills {'agree within' if worst <= _AGREEMENT else 'DIFFER by'} ${worst:.3f}"
+
+
+def _in_all(cost: Cost) -> str:
+    memory = f"{cost.peak_bytes / _GB:.2f} GB" if cost.peak_bytes else "memory needs Linux"
+    return f"{cost.seconds:.2f} s; {cost.cpu_seconds:.2f} s of CPU; {memory}"
 
 
 def whole_batch(bench: Bench) -> Iterator[Row]:
-    cost, each = bench.first_batch
-    bills = pl.read_parquet(bench.folder / f"lines-{bench.count}.bills.parquet")
+    arguments, costs = bench.batch(bench.count, meters.write_parquet), []
+
+    def once() -> float:
+        costs.append(cost_of(arguments, 1))
+        return costs[-1].seconds
+
+    seconds = bench.beside_sam(once)
+    bills = pl.read_parquet(bench.folder / "lines.bills.parquet")
     dollars = bills["total"].cast(pl.Float64).to_numpy().reshape(bench.count, 12)
-    what = f"`batch`, Parquet to Parquet, two cores, {bench.count:,} meter-years"
-    yield bench.against_sam(what, (cost.seconds, each), dollars, 4)
-    yield Row("the same, in all", f"{cost.seconds:.2f} s; {cost.cpu_seconds:.2f} s of CPU")
-    yield _memory(bench.count, cost)
+    what = f"`batch`, sorted by account, two cores, {bench.count:,} meter-years"
+    yield bench.against_sam(what, seconds, dollars, 5)
+    yield Row("the same, in all", _in_all(usual(costs)))
 
 
-def scaling(bench: Bench) -> Iterator[Row]:
-    small = bench.first_batch[0]
-    large = cost_of(bench.batch(10 * bench.count), min(bench.repeats, 3))
-    yield _memory(10 * bench.count, large)
+def _scaling(order: str, write: Callable[[Path, int], None], bench: Bench) -> Iterator[Row]:
+    small = cost_of(bench.batch(bench.count, write), min(bench.repeats, 3))
+    yield Row(f"`batch`, {order}, {bench.count:,} meter-years", _in_all(small))
+    large = cost_of(bench.batch(10 * bench.count, write), 1)
+    (bench.folder / "fleet.parquet").unlink()
     ratio = large.seconds / small.seconds
-    measured = f"{ratio:.1f} x: {large.seconds:.2f} s; {large.cpu_seconds:.2f} s of CPU"
-    yield Row("time at ten times the accounts", measured, "at most 11 x", ratio <= 11)
+    passed = ratio <= 11 and large.peak_bytes < 2 * _GB
+    measured = f"{ratio:.1f} x the time: {_in_all(large)}"
+    yield Row("the same, ten times the accounts", measured, "at most 11 x, under 2 GB", passed)
 
 
-def other_inputs(bench: Bench) -> Iterator[Row]:
+def from_csv(bench: Bench) -> Iterator[Row]:
     count = max(bench.count // 4, 1)
-    rows = meters.frame(0, count)
-    filed.write_csv(rows, bench.folder / "sorted.csv")
-    rows.sort("start", maintain_order=True).write_parquet(bench.folder / "by-time.parquet")
-    for name, what in [("sorted.csv", "CSV"), ("by-time.parquet", "Parquet sorted by time")]:
-        files = ["--data", bench.folder / name, "--out", bench.folder / "other.parquet"]
-        cost = cost_of(["batch", meters.TARIFF, *files, "--workers", 2], 1)
-        yield Row(f"`batch` from {what}, {count:,} meter-years", _throughput(count, cost))
+    filed.write_csv(meters.frame(0, count), bench.folder / "sorted.csv")
+    files = ["--data", bench.folder / "sorted.csv", "--out", bench.folder / "other.parquet"]
+    cost = cost_of(["batch", meters.TARIFF, *files, "--workers", 2], 1)
+    yield Row(f"`batch` from CSV, {count:,} meter-years", _throughput(count, cost))
 
 
 def _throughput(count: int, cost: Cost) -> str:
@@ -245,13 +265,21 @@ def reserves_study(bench: Bench) -> Iterator[Row]:
     )
 
 
-ROWS = {
+ROWS: dict[str, Callable[[Bench], Iterator[Row]]] = {
     "sam": sam_alone,
+    "nightly": night_to_files,
+    "ledger": night_to_ledger,
+    "batch": whole_batch,
     "memory": in_memory,
     "one": one_meter,
-    "batch": whole_batch,
-    "scaling": scaling,
-    "inputs": other_inputs,
+    "scaling": partial(_scaling, "sorted by account", meters.write_parquet),
+    "scaling-by-time": partial(
+        _scaling, "sorted by time", partial(meters.write_unsorted, scattered=False)
+    ),
+    "scaling-scattered": partial(
+        _scaling, "in scattered order", partial(meters.write_unsorted, scattered=True)
+    ),
+    "csv": from_csv,
     "schedules": schedules,
     "commands": commands,
     "reserves": reserves_study,

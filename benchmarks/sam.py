@@ -7,8 +7,9 @@ from PySAM import Utilityrate5
 
 from benchmarks.meters import READINGS
 
-_ENERGY_RATES = (0.1835, 0.0872, 0.1210, 0.0764)
-_DEMAND_RATES = (14.25, 2.10, 8.40, 1.35)
+ENERGY_RATES = (0.1835, 0.0872, 0.1210, 0.0764)
+DEMAND_RATES = (14.25, 2.10, 8.40, 1.35)
+CUSTOMER_CHARGE, FACILITIES_RATE = 35, 4.75
 _NO_LIMIT = 1e38
 
 
@@ -30,19 +31,19 @@ def _model() -> Utilityrate5.Utilityrate5:
             "en_electricity_rates": 1,
             "rate_escalation": [0],
             "ur_metering_option": 0,
-            "ur_monthly_fixed_charge": 35,
+            "ur_monthly_fixed_charge": CUSTOMER_CHARGE,
             "ur_ec_sched_weekday": _schedule(True),
             "ur_ec_sched_weekend": _schedule(False),
             "ur_ec_tou_mat": [
-                [period, 1, _NO_LIMIT, 0, rate, 0] for period, rate in enumerate(_ENERGY_RATES, 1)
+                [period, 1, _NO_LIMIT, 0, rate, 0] for period, rate in enumerate(ENERGY_RATES, 1)
             ],
             "ur_dc_enable": 1,
             "ur_dc_sched_weekday": _schedule(True),
             "ur_dc_sched_weekend": _schedule(False),
             "ur_dc_tou_mat": [
-                [period, 1, _NO_LIMIT, rate] for period, rate in enumerate(_DEMAND_RATES, 1)
+                [period, 1, _NO_LIMIT, rate] for period, rate in enumerate(DEMAND_RATES, 1)
             ],
-            "ur_dc_flat_mat": [[month, 1, _NO_LIMIT, 4.75] for month in range(12)],
+            "ur_dc_flat_mat": [[month, 1, _NO_LIMIT, FACILITIES_RATE] for month in range(12)],
         }
     )
     return model
