@@ -75,11 +75,13 @@ def read_history(
 ) -> dict[str, dict[date, Cell]]:
     past: dict[str, dict[date, Cell]] = {}
     for name, values in given.items():
-        known = program.reach.remembered
+        named = (kept for kept in program.reach.kept.values() if kept.node.name)
+        known = {each: program.definitions[each].type for each in program.reach.remembered}
+        known |= {key: kept.node.type for kept in named for key in kept.keys}
         if name not in known:
             repair = did_you_mean(name, known, f"it looks back on {listed(known) or 'nothing'}")
             raise data_error("history", f"this tariff keeps no history of `{name}`", repair)
-        kind = program.definitions[name].type
+        kind = known[name]
         past[name] = {
             as_day(f"the history of {name}:", day): typed.read_setting(
                 name, as_text(name, value), kind, program.zone

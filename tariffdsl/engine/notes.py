@@ -14,6 +14,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.int_arrays import Mask, widened
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
+from tariffdsl.engine.job import Job, Noted
 from tariffdsl.engine.periods import ONE_DAY, add_months, regular
 from tariffdsl.engine.pricing import PricedLine
 
@@ -105,10 +106,17 @@ def _of_what_it_rests_on(evaluator: Evaluator, lines: list[PricedLine]) -> Itera
         return
     estimated = widened(faults.flagged(trail, faults.ESTIMATED), size)[:, timeline.earlier :]
     found: dict[str, Mask] = {}
+    made: dict[int | None, list[str]] = {None: []}
+    for note in evaluator.job.notes:
+        if note.estimated:
+            made.setdefault(note.account, []).append(note.text)
     for account, bill in np.argwhere(estimated).tolist():
-        for text in faults.estimates(
-            [(trail, np.arange(size) == bill + timeline.earlier)], account
-        ):
+        texts = made[None] + made.get(account, [])
+        # Following the trail back is slow, and needless if it can lead to only one estimate.
+        if len(texts) != 1 or _has_noted_past(evaluator.job, account):
+            cell = np.arange(size) == bill + timeline.earlier
+            texts = faults.estimates([(trail, cell)], account)
+        for text in texts:
             found.setdefault(text, np.zeros(estimated.shape, bool))[account, bill] = True
     yield from (Note(text, bills, incomplete=True) for text, bills in found.items())
     # In a fixed order, since flags are numbered as the run happens to need them.
@@ -116,6 +124,11 @@ def _of_what_it_rests_on(evaluator: Evaluator, lines: list[PricedLine]) -> Itera
     for mark in sorted(timeline.flags, key=lambda mark: (order.get(mark, -1), mark.text)):
         bills = widened(faults.flagged(trail, timeline.flags[mark]), size)[:, timeline.earlier :]
         yield Note(mark.text, bills, mark.incomplete)
+
+
+def _has_noted_past(job: Job, account: int) -> bool:
+    values = (each for past in job.pasts[account : account + 1] for each in past.values())
+    return any(isinstance(cell, Noted) for cells in values for cell in cells.values())
 
 
 def _written_order(program: Program) -> dict[Mark, int]:

@@ -128,7 +128,7 @@ def _from_data(
     if first <= last:
         _check_range(first, last)
         reads = metered[0]
-        if _are_meter_reads(reads, program):
+        if are_meter_reads(reads, program):
             spans = zip(reads.starts, reads.ends, strict=True)
             periods = [
                 (clock.local(zone, a).date(), clock.local(zone, b - 1).date()) for a, b in spans
@@ -144,7 +144,7 @@ def _from_data(
     return bills, _left_over(zone, metered, bills, start, through)
 
 
-def _are_meter_reads(channel: Channel, program: Program) -> bool:
+def are_meter_reads(channel: Channel, program: Program) -> bool:
     """Whether each reading is about one billing period. A first or last one may be short."""
     days = (channel.ends - channel.starts) / clock.DAY / program.billing.months
     is_long = days >= _SHORTEST_MONTH

@@ -50,13 +50,15 @@ class State:
         """The last day billed."""
         return self._bills[-1][0][1]
 
-    def to_json(self) -> str:
+    def to_json(self, *, indent: int | None = 2) -> str:
+        """With no `indent` it is one line, which is far quicker to make."""
         bills = [
             {"from": str(first), "through": str(last), "values": values}
             for (first, last), values in self._bills
         ]
         document = {"format": _FORMAT, "version": _VERSION, "tariff": self.tariff}
-        return json.dumps(document | {"account": self.account, "bills": bills}, indent=2) + "\n"
+        text = json.dumps(document | {"account": self.account, "bills": bills}, indent=indent)
+        return f"{text}\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> State:

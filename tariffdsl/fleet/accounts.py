@@ -59,6 +59,7 @@ class AccountReader:
         self._data = OwnData(self.blocks("data"), len(names))
         self._readers: dict[Terms, OwnDataReader] = {}
         self._known: dict[Hashable, Any] = {}
+        self._steps: dict[Hashable, Sequence[Step]] = {}
         self._has_reads = any(source.role == "reads" for source in order.sources)
         self._telling = {
             block: side_tables.telling_columns(block.source, order.programs, order.reading)
@@ -73,7 +74,7 @@ class AccountReader:
 
     def is_in_run(self, place: int) -> bool:
         """An account that only the state or the ledger knows is left as it is."""
-        return self.has_data(place) or any(place in block.runs for block in self._telling)
+        return self.has_data(place) or any(block.span(place) for block in self._telling)
 
     def saved_states(self, place: int) -> list[str]:
         return [block.cells[row][0] for block, row in places_of(self.blocks("state"), place)]
@@ -84,10 +85,11 @@ class AccountReader:
         if not account.name:
             raise self._nameless(place)
         services = self._services(place)
+        reads = self._reads(place, services[-1])
         scheduler = Scheduler(
             order,
             services,
-            self._reads(place, services[-1]),
+            reads,
             lambda terms: self.dataset(account, terms).channels,
         )
         found = places_of(self.blocks("ledger"), place)
@@ -102,7 +104,14 @@ class AccountReader:
             account.opening = self._opening(place, standing)
             if account.opening and (order.for_ledger or not order.start):
                 scheduler.resumes = State.from_json(account.opening).through + ONE_DAY
-        account.steps = steps = scheduler.steps()
+        # Steps that were found without a look at the data serve every account with the same rows.
+        key = services[0], reads, scheduler.resumes, scheduler.cycle
+        steps = None if account.reworked else self._steps.get(key)
+        if steps is None:
+            steps = scheduler.steps()
+            if not account.datasets and not account.reworked:
+                self._steps[key] = steps
+        account.steps = steps
         if account.opening and steps and any(steps[0].bills[0][0] == s.first for s in services[1:]):
             # State from outside crosses a change of tariff only where the accounts table has one.
             text = State.from_json(account.opening).to_json()
@@ -149,13 +158,13 @@ class AccountReader:
         # What is wrong with a row is told with its number, so only sound rows may be shared.
         return services if all(each.is_sound for each in services) else read()
 
-    def _reads(self, place: int, service: Service) -> Sequence[date] | None:
+    def _reads(self, place: int, service: Service) -> tuple[date, ...] | None:
         if not self._has_reads:
             return self.order.read_days
         blocks, zone = self.blocks("reads"), service.zone
 
-        def read() -> list[date]:
-            return side_tables.read_days(rows_of(blocks, place), zone, self.order.reading)
+        def read() -> tuple[date, ...]:
+            return tuple(side_tables.read_days(rows_of(blocks, place), zone, self.order.reading))
 
         return self._once(("reads", zone), blocks, place, read)
 

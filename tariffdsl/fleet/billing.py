@@ -159,7 +159,7 @@ class Biller:
         if billed:
             lines, bills = tables.lines_of(results), tables.bills_of(results)
             states = {
-                layer.account: state_after(results, place, layer.account.name).to_json()
+                layer.account: state_after(results, place, layer.account.name).to_json(indent=None)
                 for place, layer in billed.items()
                 if order.saves_state
                 or order.for_ledger

@@ -6,8 +6,10 @@ import json
 from collections.abc import Mapping
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
+from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.units import printed_unit
@@ -29,13 +31,16 @@ def carried_into(text: str, program: Program, first: date, forfeit: bool) -> Sta
     resumes = date.fromisoformat(bills[-1]["through"]) + ONE_DAY
     has_break = resumes < first and bool(regular(program, resumes, first - ONE_DAY))
     lost: dict[str, Stored] = {}
-    is_unchanged = document["tariff"] == program.state_id
+    kinds = _kinds_kept(program)
+    is_unchanged = is_same_tariff = document["tariff"] == program.state_id
     for bill in bills:
         for name, stored in list(bill["values"].items()):
-            if has_break or not _fits(name, stored, program):
+            if has_break or name not in kinds or not _fits(stored, kinds[name]):
                 del bill["values"][name]
                 is_unchanged = False
-                if _is_something(stored):
+                # An edit may reword a value that has no name. If it is needed, the engine says so.
+                is_reworded = is_same_tariff and ":" in name and not has_break
+                if _is_something(stored) and not is_reworded:
                     lost[name] = stored
     if lost and not forfeit:
         values = listed(f"`{name}` of {shown(stored)}" for name, stored in lost.items())
@@ -63,10 +68,12 @@ def shown(stored: Stored) -> str:
     return f"${value}".replace("$-", "-$") if unit == "$" else f"{value} {unit or ''}".strip()
 
 
-def _fits(name: str, stored: Stored, program: Program) -> bool:
-    if name not in program.reach.remembered:
-        return False
-    kind = program.definitions[name].type
+@lru_cache(maxsize=64)
+def _kinds_kept(program: Program) -> dict[str, Type]:
+    return {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
+
+
+def _fits(stored: Stored, kind: Type) -> bool:
     if stored["unit"] is None:
         return stored["value"] is None or kind.kind != "number"
     return kind.kind == "number" and printed_unit(stored["unit"]).agrees(kind.unit)

@@ -83,11 +83,11 @@ def _millionths(scale: Fraction, unit: Unit) -> Fraction:
     return scale * unit.size / READING_SCALE
 
 
-def _exact_bytes(channel: Channel, part: slice) -> bytes:
+def _exact_bytes(channel: Channel, part: slice) -> bytes | memoryview:
     """The same for the same numbers, whatever unit and how many decimals they came in."""
     values, ratio = channel.values[0, part], _millionths(channel.scale, channel.unit)
     if ratio == 1 and values.dtype != object:
-        return values.astype("<i8", copy=False).tobytes()
+        return np.ascontiguousarray(values, "<i8").data
     common = int(np.gcd.reduce(values)) or 1
     counts, step = values // common, common * ratio
     largest = int(np.abs(counts).max())

@@ -28,9 +28,11 @@ from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store
 from tariffdsl.readers.cells.sheet import as_text, as_written, name_key
 
-_MOST_ACCOUNTS = 10_000
+_SMALL_PARTITION = 2_000_000
+_WORTHWHILE_STRETCH = 300_000
+_MOST_ACCOUNTS = 5_000
 _CSV_BYTES_PER_ROW = 8
-_PIECES_PER_PARTITION = 2
+_PIECES_PER_PARTITION = 3
 _MOST_READ_PAST = 3
 """A piece is copied if its partitions, between them, would read it more than so many times."""
 _MERGED = pl.col("rows").sum(), pl.col("written").last()
@@ -123,6 +125,17 @@ def _names(cells: pl.Series) -> pl.Series:
     return name_key(cells).fill_null("").rename("account")
 
 
+def _as_codes(rows: pl.LazyFrame, place: int) -> pl.Expr:
+    """Parquet keeps text as codes for a list of words, and the codes are far quicker to compare."""
+    if rows.collect_schema().dtypes()[place] != pl.String:
+        return pl.nth(place)
+    return pl.nth(place).cast(_new_codes())
+
+
+def _new_codes() -> pl.Categorical:
+    return pl.Categorical(pl.Categories.random())
+
+
 def survey(store: Store, piece: Piece) -> dict[str, Any]:
     source, tables = piece.source, {}
     assert source.account is not None
@@ -132,11 +145,13 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
         else:
             tables["rows"], lines = _text_rows(piece)
             rows = tables["rows"].lazy()
-        runs = rows.select(pl.nth(source.account).rle().struct.unnest())
+        if source.is_parquet and not isinstance(source.held, pl.DataFrame):
+            runs = rows.select(_as_codes(rows, source.account)).select(pl.first().rle())
+            found = runs.collect(engine="streaming").to_series().struct.unnest()
+        else:
+            found = rows.select(pl.nth(source.account)).collect().to_series().rle().struct.unnest()
         totals = pl.col("len").cast(pl.Int64).sum().alias("rows"), pl.len().alias("runs")
-        spellings = (
-            runs.collect(engine="streaming").group_by("value", maintain_order=True).agg(totals)
-        )
+        spellings = found.group_by("value", maintain_order=True).agg(totals)
     require_unchanged([source])
     written = as_written(spellings["value"]).str.strip_chars().fill_null("").rename("written")
     accounts = pl.DataFrame([_names(spellings["value"]), spellings["rows"], written])
@@ -164,8 +179,11 @@ def _opened(store: Store, source: Source) -> pl.LazyFrame:
 def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     """Lists all the accounts, and returns how many each partition has."""
     lists = store.scan([piece.surveyed for piece in pieces], "accounts")
-    grouped = lists.group_by("account", maintain_order=True).agg(_MERGED)
+    grouped = lists.group_by("account", maintain_order=True).agg(*_MERGED, pieces=pl.len())
     accounts = grouped.collect(engine="streaming")
+    # A small partition is quicker to bill, unless it makes each piece be read in tiny stretches.
+    spread = int(np.median(accounts["pieces"].to_numpy()))
+    rows = min(rows, max(_SMALL_PARTITION, spread * _WORTHWHILE_STRETCH))
     weights = np.maximum(accounts["rows"].to_numpy(), rows // _MOST_ACCOUNTS)
     # Partitions of equal size, and an even number of them, leave no core idle at the end.
     count = math.ceil(weights.sum() / rows)
@@ -229,22 +247,33 @@ def _in_order(store: Store, piece: Piece, accounts: pl.Series) -> pl.DataFrame:
     assert source.account is not None
     with reading(source.origin):
         if source.is_parquet:
-            rows = _parquet(store, piece, 0, piece.length).collect()
+            found = _parquet(store, piece, 0, piece.length)
         else:
-            rows = store.table(piece.surveyed, "rows")
+            found = store.scan([piece.surveyed], "rows")
+        rows = found.with_columns(_as_codes(found, source.account)).collect(engine="streaming")
     require_unchanged([source])
     cells = rows.drop_in_place(rows.columns[source.account])
-    if isinstance(cells.dtype, pl.BaseExtension):
-        cells = cells.ext.storage()
-    cells = cells if cells.dtype == pl.Binary else cells.cast(pl.String)
-    spellings = cells.unique()
-    ranks = _names(spellings).cast(pl.Enum(accounts)).to_physical()
-    order = _stable_order(cells.replace_strict(spellings, ranks).to_numpy())
+    order = _stable_order(_ranks(cells, accounts))
     columns = [column.rechunk().gather(order) for column in rows.get_columns()]
     return pl.DataFrame([*columns, pl.Series(ROW, order)] if source.is_parquet else columns)
 
 
-def _stable_order(ranks: Ints) -> Ints:
+def _ranks(cells: pl.Series, accounts: pl.Series) -> np.ndarray:
+    """The place among `accounts` of each cell's account."""
+    if isinstance(cells.dtype, pl.BaseExtension):
+        cells = cells.ext.storage()
+    spellings = cells.unique()
+    ranks = _names(spellings).cast(pl.Enum(accounts)).to_physical()
+    if cells.dtype != pl.Categorical or cells.has_nulls():
+        plain = pl.Binary if cells.dtype == pl.Binary else pl.String
+        return cells.cast(plain).replace_strict(spellings.cast(plain), ranks).to_numpy()
+    codes = spellings.to_physical().to_numpy()
+    by_code = np.zeros(codes.max() + 1, np.uint32)
+    by_code[codes] = ranks.to_numpy()
+    return by_code.take(cells.to_physical().to_numpy())
+
+
+def _stable_order(ranks: np.ndarray) -> Ints:
     """NumPy sorts 16 bits by counting, which is several times as fast as comparing."""
     order = np.argsort(ranks.astype(np.uint16), kind="stable")
     if ranks.max(initial=0) >= 2**16:

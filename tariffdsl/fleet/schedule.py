@@ -20,14 +20,21 @@ from tariffdsl.core import clock
 from tariffdsl.core.data import Channel
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import counted
-from tariffdsl.engine.periods import ONE_DAY, Period, between_reads, plan_bills, regular
+from tariffdsl.engine.periods import (
+    ONE_DAY,
+    Period,
+    are_meter_reads,
+    between_reads,
+    plan_bills,
+    regular,
+)
 from tariffdsl.fleet.services import Service, Settings
 from tariffdsl.fleet.terms import Events, Order, Terms
 
 Cycle = Literal["reads", "readings", "calendar"]
 
-_SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
-"""The days that may pass between the reads of a meter that is read monthly."""
+_LONGEST_MONTH = 46
+"""The most days that may pass between the reads of a meter that is read monthly."""
 
 
 @frozen(eq=False)
@@ -213,17 +220,12 @@ def _days_read(program: Program, channels: Mapping[str, Channel]) -> list[date]:
     metered = (
         channel
         for name, channel in channels.items()
-        if not channel.dated
-        and len(channel.starts)
+        if name in program.definitions
         and program.definitions[name].type.unit.is_metered
+        and not channel.dated
     )
     channel = next(metered, None)
-    if channel is None or program.billing.season:
-        return []
-    shortest = _SHORTEST_MONTH * clock.DAY * program.billing.months
-    if channel.ends[-1] - channel.starts[0] < len(channel.starts) * clock.DAY * 2:
-        return []
-    if (channel.ends - channel.starts).max() < shortest:
+    if channel is None or not are_meter_reads(channel, program):
         return []
     starts = clock.to_wall(program.zone, channel.starts) // clock.DAY
     ends = clock.to_wall(program.zone, channel.ends - 1) // clock.DAY + 1

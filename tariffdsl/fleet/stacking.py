@@ -77,7 +77,8 @@ def _likeness(layer: Layer) -> Hashable:
         step.cycle,
         job.bills,
         job.saved,
-        job.notes and tuple(note for note in job.notes if not note.estimated),
+        # Estimates are traced through a job's every cell, which the other accounts are spared.
+        job.notes and frozenset(note.estimated or note for note in job.notes),
         _events_outline(layer.events),
         _settings_outline(step.settings),
         frozenset((name, frozenset(days)) for past in job.pasts for name, days in past.items()),
@@ -146,6 +147,7 @@ def stacked(layers: Sequence[Layer]) -> Job:
         pasts=tuple(past for job in jobs for past in job.pasts),
         notes=(*(note for note in first.job.notes if not note.estimated), *estimates),
         events=first.events.table,
+        follows_reads=first.step.cycle != "calendar",
         as_of=first.step.terms.as_of,
     )
 
@@ -167,4 +169,20 @@ def _stack(channels: list[Channel]) -> Channel:
     scale, rows = first.scale, [channel.values for channel in channels]
     if any(channel.scale is not scale and channel.scale != scale for channel in channels):
         _, scale, rows = in_common_terms(channels)
-    return evolve(first, values=np.concatenate(rows), scale=scale)
+    return evolve(first, values=_joined(rows), scale=scale)
+
+
+def _joined(rows: list[np.ndarray]) -> np.ndarray:
+    """Rows that already lie end to end, as a grid's neighbours do, are not copied."""
+    first, grid = rows[0], rows[0].base
+    if isinstance(grid, np.ndarray) and grid.ndim == 1 and grid.dtype == first.dtype:
+        start = first.ctypes.data
+        if all(
+            row.base is grid
+            and row.flags.contiguous
+            and row.ctypes.data == start + at * first.nbytes
+            for at, row in enumerate(rows)
+        ):
+            offset = (start - grid.ctypes.data) // grid.itemsize
+            return grid[offset : offset + len(rows) * first.size].reshape(len(rows), -1)
+    return np.concatenate(rows)

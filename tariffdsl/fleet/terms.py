@@ -73,7 +73,7 @@ class Order:
     reading: ReadOptions
     start: date | None = None
     through: date | None = None
-    read_days: Sequence[date] | None = None
+    read_days: tuple[date, ...] | None = None
     bills: tuple[Period, ...] | None = None
     rebill_from: date | None = None
     for_ledger: bool = False
@@ -101,7 +101,7 @@ def order_for(program: Program | None, options: BatchOptions, inputs: Inputs) ->
         reading=options.reading,
         start=options.start,
         through=options.through,
-        read_days=options.read_days,
+        read_days=None if (days := options.read_days) is None else tuple(days),
         rebill_from=options.rebill_from,
         for_ledger=options.ledger is not None,
         saves_state=options.state_out is not None,

@@ -34,7 +34,7 @@ Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-PARTITION_ROWS = 6_000_000
+PARTITION_ROWS = 9_000_000
 """How many rows a worker bills at a time, unless it is told otherwise."""
 
 _THREADS = 4

@@ -122,7 +122,7 @@ def _reworking(
             return evolve(options, reading=options.reading.over(stored), as_of=as_of)
 
         latest = under(wanted["reading"][-1])
-        rows = standing.drop("tariff_id", "run_id", "as_of", "reading")
+        rows = standing.drop("tariff_id", "run_id", "as_of", "reading").with_columns(name="account")
         ledger = sources_in(rows, "ledger", "the ledger", store.folder, ReadOptions())
         inputs = inputs_of(latest, store.folder, ledger)
         stages.pool.expect(sum(source.stamp[0] for source in inputs.sources))
@@ -142,10 +142,11 @@ def _reworking(
 
 def _accounts(rework: _Rework, reader: AccountReader) -> Iterator[Account]:
     settings_from, events_from = lru_cache(evidence.settings_from), lru_cache(evidence.events_from)
-    for place, name in enumerate(reader.names):
-        account, steps, reworked = Account(name, place), list[Step](), list[Standing]()
+    for place in range(len(reader.names)):
+        account, steps, reworked = Account("", place), list[Step](), list[Standing]()
         for block, row in places_of(reader.blocks("ledger"), place):
-            *fields, settings, digest, key = block.cells[row]
+            *fields, settings, digest, key, name = block.cells[row]
+            account.name = reader.names[place] = name  # The data may spell it otherwise.
             bill = Standing(*fields)
             if bill.last < rework.since:
                 account.state = bill.state

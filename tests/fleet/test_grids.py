@@ -94,4 +94,4 @@ def test_daily_files_with_filled_gaps_are_billed_at_once_and_not_read_one_by_one
     )
     monkeypatch.setattr(own_data, "read_channels", None)
     summary = bill_july(folder, tmp_path, reading=ReadOptions(fill_gaps="linear"))
-    assert (sizes, summary.incomplete, summary.failed) == ([20], 7, 0)
+    assert (sizes, summary.incomplete, summary.failed) == ([13, 7], 7, 0)

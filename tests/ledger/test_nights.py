@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 import sqlalchemy as sa
 import support
-from ledger.utility import Utility, at, corrected, failures, hourly, in_short
+from ledger.utility import HEADING, Utility, at, corrected, failures, hourly, in_short
 
 import tariffdsl
 from tariffdsl import ReadOptions, UsageError
@@ -262,3 +262,29 @@ def test_wrong_usage(options, words, sqlite, tmp_path):
     utility = Utility(tmp_path, sqlite, "account,tariff A,flat", hourly("A", 1))
     with pytest.raises(UsageError, match=words):
         utility.run(**{"through": "2025-06-30", **options})
+
+
+def test_a_ratchet_of_each_period_is_carried_and_may_be_typed_in(sqlite, tmp_path):
+    body = """
+        input load: kWh
+        input service_start: date per account
+        periods hours
+          day    8 am to 8 pm
+          night  otherwise
+        demand per hour = load in kW
+        peak per bill by hours = highest(demand)
+        charge ratchet "Demand" by hours = highest(last 2 peak since service_start) priced at 1 $/kW
+        """
+    accounts = """account,tariff,from,service_start
+        A,old,2025-06-01,2025-06-01 A,new,2025-07-01,2025-06-01"""
+    july = hourly("A", 1, first="2025-07-01")
+    utility = Utility(
+        tmp_path, sqlite, accounts, corrected(hourly("A", 1), "A", "2025-06-04 12:00", 9)
+    )
+    _, new = (support.tariff(tmp_path, body, HEADING, name) for name in ("old", "new"))
+    utility.run("2025-06-30")
+    utility.data = july
+    utility.run("2025-07-31")
+    assert utility.bills() == {"A": ["06-01 06-30 10.00", "07-01 07-31 10.00"]}
+    history = {"peak for day": {"2025-06-01": "9 kW"}, "peak for night": {"2025-06-01": "1 kW"}}
+    assert new.bill(july, settings={"service_start": "2025-06-01"}, history=history)[0].total == 10

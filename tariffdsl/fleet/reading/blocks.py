@@ -34,10 +34,15 @@ class Block:
         return np.cumsum(self.counts) - self.counts
 
     @cached_property
-    def runs(self) -> dict[int, tuple[int, int]]:
-        """Each account's first row, and how many it has."""
-        spans = zip(self.starts.tolist(), self.counts.tolist(), strict=True)
-        return dict(zip(self.accounts.tolist(), spans, strict=True))
+    def _spans(self) -> Ints:
+        spans = np.zeros((self.accounts.max() + 1, 2), np.int64)
+        spans[self.accounts] = np.column_stack([self.starts, self.starts + self.counts])
+        return spans
+
+    def span(self, account: int) -> range:
+        """The places of an account's rows."""
+        spans = self._spans
+        return range(*spans[account].tolist()) if account < len(spans) else range(0)
 
     @cached_property
     def cells(self) -> list[tuple[Any, ...]]:
@@ -56,12 +61,11 @@ class Block:
 
 
 def rows_of(blocks: list[Block], account: int) -> list[Rows]:
-    return [block.rows(*block.runs[account]) for block in blocks if account in block.runs]
+    return [block.rows(own.start, len(own)) for block in blocks if (own := block.span(account))]
 
 
 def places_of(blocks: list[Block], account: int) -> Iterator[tuple[Block, int]]:
     """Where each of an account's rows lies."""
     for block in blocks:
-        start, count = block.runs.get(account, (0, 0))
-        for row in range(start, start + count):
+        for row in block.span(account):
             yield block, row

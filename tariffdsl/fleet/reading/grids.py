@@ -1,8 +1,5 @@
 """A short cut for typed readings at even intervals, which takes all of a partition's at once.
 
-Each reading is put straight into its account's row of a grid, at the slot that its time gives, so
-neither the order of the rows nor the number of files matters.
-
 The short cut decides nothing. Of the accounts with the same times, the readers read the first in
 the usual way, and say what those times and columns mean. Any account that they might treat
 differently, for a repeated, negative or unreadable value, say, is left to them.
@@ -10,12 +7,11 @@ differently, for a repeated, negative or unreadable value, say, is left to them.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
-from itertools import pairwise
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import polars as pl
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import READING_SCALE, Channel, Dataset
@@ -24,7 +20,7 @@ from tariffdsl.core.units import Unit
 from tariffdsl.fleet.reading.blocks import Block, rows_of
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.sheets import by_heading, read_channels
-from tariffdsl.readers.cells.numbers import read_rounded
+from tariffdsl.fleet.reading.slots import BLANK, MISSING, Grid
 from tariffdsl.readers.cells.spelling import find_unit
 from tariffdsl.readers.channels.dials import looks_like_running_total
 from tariffdsl.readers.channels.gaps import fill_gaps
@@ -33,116 +29,14 @@ from tariffdsl.readers.headings import Heading, time_side
 from tariffdsl.readers.layout import layout_for
 from tariffdsl.readers.layouts.columns import input_named, mapped_heading
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.times.stamps import TICKS
 
-_STEPS = np.array([60, 300, 600, 900, 1800, 3600])
-_STRIP_ROWS = 2**16
-"""Rows are taken so many at a time, which keeps the working in the processor's cache."""
-_FEWEST_ROWS = 16
 _MOST_GAPS = 10
 """With more, the readers may find that the interval has changed its length."""
-_MISSING, _BLANK = -1, -2
 _PLAIN_OPTIONS = frozenset(
     {"columns", "unit", "data_zone", "labels", "interval", "fill_gaps", "longest_gap", "sheet"}
     | {"date_order", "decimal", "end_dates", "encoding", "not_cumulative", "for_every_account"}
 )
 """The options that can't change which rows count, or what a number means."""
-
-
-@frozen(eq=False)
-class _Strip:
-    """Whole accounts' rows of a block. `starts` count from the strip's own first row."""
-
-    columns: list[pl.Series]
-    accounts: Ints
-    starts: Ints
-    counts: Ints
-
-    def ticks(self, place: int) -> Ints:
-        """A blank time is 0, which is too far from its neighbours to pass."""
-        times = self.columns[place].to_physical()
-        return (times.fill_null(0) if times.has_nulls() else times).to_numpy()
-
-    def whose(self, rows: np.ndarray) -> Ints:
-        """The accounts that have any of the marked rows."""
-        found: Ints = self.accounts[np.logical_or.reduceat(rows, self.starts)]
-        return found
-
-
-def _strips(block: Block) -> Iterator[_Strip]:
-    columns, starts = block.frame.get_columns(), block.starts
-    firsts = np.flatnonzero(np.diff(starts // _STRIP_ROWS, prepend=-1)).tolist()
-    for first, end in pairwise([*firsts, len(starts)]):
-        top, counts = int(starts[first]), block.counts[first:end]
-        own = [column.slice(top, int(counts.sum())) for column in columns]
-        yield _Strip(own, block.accounts[first:end], starts[first:end] - top, counts)
-
-
-class Grid:
-    """One table's readings. An account's slots run from its first time to its last."""
-
-    def __init__(self, blocks: list[Block], accounts: int, start: int, end: int | None) -> None:
-        """`start` and `end` are the places of the columns of times."""
-        self.blocks, self._start, self._end = blocks, start, end
-        self._strips = [strip for block in blocks for strip in _strips(block)]
-        first, last = np.full(accounts, 2**62), np.full(accounts, -(2**62) + 1)
-        self.rows = np.zeros(accounts, np.int64)
-        for strip in self._strips:
-            ticks, own = strip.ticks(start), strip.accounts
-            first[own] = np.minimum(first[own], np.minimum.reduceat(ticks, strip.starts))
-            last[own] = np.maximum(last[own], np.maximum.reduceat(ticks, strip.starts))
-            self.rows[own] += strip.counts
-        kind = blocks[0].frame.dtypes[start]
-        assert isinstance(kind, pl.Datetime)
-        # Gaps only stretch the mean spacing, so the step is the longest that is no more.
-        steps = _STEPS * TICKS[kind.time_unit]
-        spacing = (last - first) // np.maximum(self.rows - 1, 1)
-        self.first, self.step = first, steps[np.searchsorted(steps[1:], spacing, "right")]
-        slots = (last - first) // self.step + 1
-        self.usable = (self.rows >= _FEWEST_ROWS) & (self.rows <= slots) & (slots < 2 * self.rows)
-        self.slots = np.where(self.usable, slots, 1)
-        self.offsets = np.cumsum(self.slots) - self.slots
-        self._columns: dict[tuple[int, Unit], Ints] = {}
-
-    def columns(self, wanted: list[tuple[int, Unit]]) -> list[Ints]:
-        """Every account's slots end to end, for the columns at these places and in these units."""
-        new = {
-            key: np.full(self.slots.sum(), _MISSING) for key in wanted if key not in self._columns
-        }
-        for strip in self._strips if new else ():
-            slots = self._slots_of(strip)
-            for (place, unit), column in new.items():
-                column[slots] = self._numbers(strip, place, unit)
-        self._columns |= new
-        return [self._columns[key] for key in wanted]
-
-    def _slots_of(self, strip: _Strip) -> Ints:
-        own, ticks = strip.accounts, strip.ticks(self._start)
-        steps = self.step[own]
-        step = int(steps[0]) if (steps == steps[0]).all() else steps.repeat(strip.counts)
-        since = ticks - self.first[own].repeat(strip.counts)
-        slots: Ints = since // step
-        astray = slots * step != since
-        if self._end is not None:
-            astray |= strip.ticks(self._end) - ticks != step
-        if astray.any():
-            self.usable[strip.whose(astray)] = False
-        if not self.usable[own].all():
-            slots *= self.usable[own].repeat(strip.counts)
-        slots += self.offsets[own].repeat(strip.counts)
-        return slots
-
-    def _numbers(self, strip: _Strip, place: int, unit: Unit) -> Ints | int:
-        numbers = read_rounded(strip.columns[place], unit, ".", READING_SCALE)
-        values: Ints = numbers.values
-        if values.dtype != np.int64:
-            self.usable[strip.accounts] = False
-            return _MISSING
-        if values.min() < 0:
-            self.usable[strip.whose(values < 0)] = False
-        if numbers.bad is not None:
-            self.usable[strip.whose(numbers.bad)] = False
-        return values if numbers.blank is None else np.where(numbers.blank, _BLANK, values)
 
 
 def _headings(block: Block, context: ReadContext) -> list[Heading]:
@@ -185,7 +79,7 @@ class GridReader:
         inputs = _inputs_in(grid.blocks[0], context())
         self._columns = dict(zip(inputs, grid.columns(list(inputs.values())), strict=True))
         whole = grid.usable & (grid.rows == grid.slots)
-        for column in self._columns.values():
+        for column in self._columns.values() if (whole & ~grid.unbroken).any() else ():
             whole &= np.minimum.reduceat(column, grid.offsets) >= 0
         self._whole, self._offsets = whole.tolist(), grid.offsets.tolist()
         self._usable = (grid.usable & bool(inputs)).tolist()
@@ -244,19 +138,27 @@ class GridReader:
         return read.channels if agrees and not read.notes else None
 
     def _with_gaps(self, channel: Channel, account: int, context: ReadContext) -> Channel | None:
-        """The channel without its empty slots, or with the readers' estimates in them."""
-        values = channel.values[0]
-        sound = values >= 0
-        has_copies = np.count_nonzero(values != _MISSING) < self._grid.rows[account]
-        if has_copies or np.count_nonzero(sound[1:] != sound[:-1]) > 2 * _MOST_GAPS:
+        """The channel with the readers' estimates in its empty slots, or else without those."""
+        values = channel.values[0].copy()
+        is_empty = values < 0
+        turns = np.flatnonzero(is_empty[1:] != is_empty[:-1]).tolist()
+        has_copies = np.count_nonzero(values != MISSING) < self._grid.rows[account]
+        if has_copies or is_empty[0] or is_empty[-1] or len(turns) > 2 * _MOST_GAPS:
             return None
-        starts, ends = channel.starts[sound], channel.ends[sound]
-        own = evolve(channel, starts=starts, ends=ends, values=values[sound][None])
-        if context.options.fill_gaps and sound[0] and sound[-1]:
-            own = fill_gaps(own, "", context)
-        if len(own.starts) == len(values):
-            return evolve(channel, values=own.values)
-        return None if (values == _BLANK).any() else own
+        for before, last in zip(turns[::2], turns[1::2], strict=True):
+            if context.options.fill_gaps:
+                filled = fill_gaps(_taken(channel, [before, last + 1]), "", context)
+                if len(filled.starts) > 2:
+                    values[before : last + 2] = filled.values[0]
+        channel, lowest = evolve(channel, values=values[None]), values.min()
+        if lowest == BLANK:
+            return None
+        return _taken(channel, np.flatnonzero(values >= 0)) if lowest == MISSING else channel
+
+
+def _taken(channel: Channel, slots: Ints | list[int]) -> Channel:
+    starts, ends, values = channel.starts[slots], channel.ends[slots], channel.values[:, slots]
+    return Channel(channel.name, channel.unit, starts, ends, values, origin=channel.origin)
 
 
 def _inputs_in(block: Block, context: ReadContext) -> dict[str, tuple[int, Unit]]:

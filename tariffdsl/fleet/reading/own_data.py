@@ -8,9 +8,10 @@ import numpy as np
 
 from tariffdsl.core.data import Channel, DataNote, Dataset
 from tariffdsl.fleet.reading.blocks import Block, rows_of
-from tariffdsl.fleet.reading.grids import Grid, GridReader, grid_of
+from tariffdsl.fleet.reading.grids import GridReader, grid_of
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.sheets import read_channels
+from tariffdsl.fleet.reading.slots import Grid
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.options import ReadOptions
 
