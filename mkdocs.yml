@@ -65,6 +65,7 @@ nav:
       - explaining.md
       - comparing.md
       - batch.md
+      - ledger.md
       - service.md
   - Shipped tariffs:
       - tariffs/ecr.md
