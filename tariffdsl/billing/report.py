@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from tariffdsl.core.currencies import CURRENCIES
@@ -25,6 +26,17 @@ def _line(line: Line) -> dict[str, object]:
     return {name: getattr(line, name) for name in _LINE_FIELDS}
 
 
+def _json_lines(bill: Bill) -> dict[str, object]:
+    if not bill.subtotals:
+        return {"lines": [_line(line) for line in bill.lines]}
+    return {
+        "lines": [{**_line(line), "section": line.section} for line in bill.lines],
+        "sections": [
+            {"label": label, "subtotal": amount} for label, amount in bill.subtotals.items()
+        ],
+    }
+
+
 def json_heading(bill: Bill) -> dict[str, str]:
     """The fields that say which bill an entry is of."""
     return {
@@ -41,7 +53,7 @@ def as_json(bills: Sequence[Bill]) -> str:
     entries = [
         {
             **json_heading(bill),
-            "lines": [_line(line) for line in bill.lines],
+            **_json_lines(bill),
             "total": bill.total,
             "complete": bill.complete,
             "notes": list(bill.notes),
@@ -53,13 +65,22 @@ def as_json(bills: Sequence[Bill]) -> str:
 
 def as_csv(bills: Sequence[Bill]) -> str:
     """One row for each line, so that the amounts add up to the total."""
+    has_sections = any(bill.subtotals for bill in bills)
     rows = (
-        (b.account, b.start, b.through, *_line(line).values(), b.complete, b.tariff_sha256)
+        (
+            b.account,
+            b.start,
+            b.through,
+            *_line(line).values(),
+            b.complete,
+            b.tariff_sha256,
+            *([line.section] if has_sections else []),
+        )
         for b in bills
         for line in b.lines
     )
     headings = ("account", "from", "through", *_LINE_FIELDS, "complete", "tariff_sha256")
-    return csv_text(headings, rows)
+    return csv_text((*headings, "section") if has_sections else headings, rows)
 
 
 def shown_cells(line: Line, currency: str) -> tuple[str, str, str]:
@@ -87,12 +108,22 @@ def bill_heading(bill: Bill) -> str:
     return f"{whose}{bill.start} through {bill.through}"
 
 
+def _rows(bill: Bill) -> Iterator[tuple[str, ...]]:
+    for section, lines in groupby(bill.lines, lambda line: line.section):
+        if section:
+            yield section.upper(), "", "", ""
+        yield from ((line.label, *shown_cells(line, bill.currency)) for line in lines)
+        if section:
+            yield f"Subtotal, {section}", "", "", show_money(bill.subtotals[section], bill.currency)
+            yield "", "", "", ""
+
+
 def _table(bill: Bill) -> list[str]:
     currency = "" if bill.currency == "USD" else f" ({bill.currency})"
     total = "Total" if bill.complete else "Total (incomplete: see the notes)"
     rows = [
         ("", "Quantity", "Rate", f"Amount{currency}"),
-        *((line.label, *shown_cells(line, bill.currency)) for line in bill.lines),
+        *_rows(bill),
         (total, "", "", show_money(bill.total, bill.currency)),
     ]
     widths = full_widths(rows)

@@ -54,7 +54,7 @@ def setting_channels(program: Program, cells: Mapping[str, Cell]) -> dict[str, C
 def read_events(
     program: Program, tables: Mapping[str, Any], options: ReadOptions
 ) -> tuple[Table | None, tuple[DataNote, ...]]:
-    names = [program.events.name] if program.events else []
+    names = list(program.event_tables)
     for name in tables:
         if name not in names:
             known = [*names, *(table.name for table in program.rows.open_tables)]
@@ -64,10 +64,18 @@ def read_events(
         return None, ()
     from tariffdsl.readers.table import read_table  # Polars is slow to load.
 
-    columns = typed.wanted_columns(program)
-    return read_table(
-        tables[names[0]], name=names[0], columns=columns, zone=program.zone, options=options
-    )
+    read = {
+        name: read_table(
+            source,
+            name=name,
+            columns=typed.wanted_columns(program, name),
+            zone=program.zone,
+            options=options,
+        )
+        for name, source in tables.items()
+    }
+    events = typed.joined_events(program, {name: table for name, (table, _) in read.items()})
+    return events, tuple(note for _, notes in read.values() for note in notes)
 
 
 def read_history(
@@ -210,7 +218,7 @@ def assemble(
         else:
             channels[name] = channel
     bills, left_over = plan(channels)
-    last_day = clock.midnight(program.zone, bills[-1][1])
+    last_day = clock.midnight(program.day_zone, bills[-1][1])
     notes += [DataNote(text, start=last_day) for text in left_over]
     for name, values in past.items():
         if late := sorted(day for day in values if day >= bills[0][0]):

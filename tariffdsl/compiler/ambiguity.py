@@ -80,6 +80,8 @@ def perhaps_percent(node: Node) -> Node:
 def with_fixed_sums(quantity: Node) -> Node:
     """Flags a line's quantity if it adds up one fixed amount again for every hour or day."""
     grain = quantity.grain
+    if quantity.type.steady:
+        return quantity
     if grain.span in ("reading", "minutes", "event hour", "day") and _has_fixed_sum(
         quantity, set()
     ):
@@ -101,6 +103,9 @@ def _has_fixed_sum(node: Node, seen: set[Node]) -> bool:
     if isinstance(node.op, ops.Apply) and not node.applies("+", "-", "min", "max", "negative"):
         # In `count * $5`, the sum is a price.
         parts = [part for part in node.args if not isinstance(part.op, ops.Regrain)]
+        is_switch = [all(v.number is not None for v in _values(p)) and not p.stated for p in parts]
+        if parts and all(is_switch) and not any(p.operands[0].stated for p in parts if p.name):
+            return True  # `$50 * (if c then 1 else 0)` is a condition by another spelling.
     elif isinstance(node.op, ops.Cases):
         parts = [*node.args[1::2], node.args[-1]]
     elif isinstance(node.op, ops.Name | ops.Regrain | ops.Need | ops.Otherwise):

@@ -20,7 +20,8 @@ from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.lines import currency_of
 from tariffdsl.compiler.loader import Module, load_module, load_stored, locate
 from tariffdsl.compiler.look_back import reach
-from tariffdsl.compiler.program import Billing, Check, Definition, Program, source_text
+from tariffdsl.compiler.program import Billing, Charge, Check, Definition, Program, source_text
+from tariffdsl.compiler.rereading import across_changes
 from tariffdsl.compiler.rows import Rows, expanded
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
@@ -93,7 +94,7 @@ def _program(written: Module, given: Mapping[str, Sequence[str]]) -> Program:
         currency=currency_of(header),
         billing=_billing(header),
         definitions=definitions,
-        lines={name: scope.lines[name] for name in scope.symbols if name in scope.lines},
+        lines=_by_section([scope.lines[name] for name in scope.symbols if name in scope.lines]),
         checks=checks,
         series=series,
         tables=tables,
@@ -106,6 +107,7 @@ def _program(written: Module, given: Mapping[str, Sequence[str]]) -> Program:
         examples=tuple(item for item in module.declarations if isinstance(item, tree.Example)),
         declarations=(header, *module.declarations),
         files=module.files,
+        day_start=start.minutes if (start := header.clause(clauses.DayStart)) else 0,
         checked=_checked(module),
         rows=rows,
         study=studies.study_of(module) if module.is_study else None,
@@ -145,6 +147,7 @@ def _uses(*roots: Node) -> tuple[str, ...]:
     names = []
     for node in ir.walk(*roots):
         names += [node.op.name] if isinstance(node.op, ops.Name | ops.Carried) else []
+        names += [node.op.events.name] if isinstance(node.op, ops.During) else []
         for grain in (node.grain, node.op.within if isinstance(node.op, ops.SoFar) else node.grain):
             names += [grain.name, grain.by.name if grain.by else ""]
     return tuple(filter(None, dict.fromkeys(names)))
@@ -179,6 +182,16 @@ def _definition(symbol: Symbol, scope: Scope) -> Definition:
     )
 
 
+def _by_section(lines: Sequence[Charge]) -> dict[str, Charge]:
+    """As they are written, except that a section's lines all stand where its first one does."""
+    keys = [("section", line.section) if line.section else ("line", line.id) for line in lines]
+    order = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+    return {
+        line.id: line
+        for _, line in sorted(zip(keys, lines, strict=True), key=lambda each: order[each[0]])
+    }
+
+
 def _checked(module: Module) -> tuple[tuple[date, str], ...]:
     """An amendment's date stands for the files that it amends."""
     headers = [header for file, header in module.headers.items() if file not in module.amended]
@@ -197,7 +210,10 @@ def _checks(scope: Scope) -> tuple[Check, ...]:
 def _check(item: tree.Check, scope: Scope) -> Check:
     here, span = scope.context(item), item.span
     test = formulas.check(item.condition, scope, here) if item.condition else ir.truth(True, span)
-    test, cited = operators.condition(test), "; ".join(item.texts(clauses.Source))
+    test, cited = (
+        across_changes(operators.condition(test), here),
+        "; ".join(item.texts(clauses.Source)),
+    )
     message, shown = formulas.message("requirement", item.message, cited, scope, span)
     totals = evolve(here, grain=here.target)
     shown = [settle(node, totals).typed(in_full=True) for node in shown]
@@ -256,7 +272,10 @@ def _header_errors(scope: Scope) -> Iterable[Diagnostic]:
     ):
         repair = "write `billed monthly`, `billed every 2 months`, or name a season"
         yield Diagnostic("unknown-name", f"`{season}` is not a season", repair, billed.span)
-    has_lines = any(symbol.role == "line" for symbol in scope.symbols.values())
+    has_lines = any(
+        symbol.role == "line" and not symbol.declaration.clause(clauses.NotBilled)
+        for symbol in scope.symbols.values()
+    )
     if header.kind == "tariff" and not (has_lines or module.errors):
         repair = 'add one, as in `charge energy_charge "Energy" = load priced at 12 cents/kWh`'
         yield Diagnostic("header", "this tariff has no charge or credit", repair, header.span)

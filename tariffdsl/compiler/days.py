@@ -28,9 +28,25 @@ def day_test(rule: DayRule) -> Callable[[date], bool]:
             return day in years[day.year]
 
         return is_holiday
-    if rule.first <= rule.last:
-        return lambda day: rule.first <= (day.month, day.day) <= rule.last
-    return lambda day: not rule.last < (day.month, day.day) < rule.first
+
+    def is_in_season(day: date) -> bool:
+        first, last = month_and_day(rule.first, day.year), month_and_day(rule.last, day.year)
+        if first <= last:
+            return first <= (day.month, day.day) <= last
+        return not last < (day.month, day.day) < first
+
+    return is_in_season
+
+
+def month_and_day(edge: tuple[int, int] | tree.NthWeekday, year: int) -> tuple[int, int]:
+    return edge if isinstance(edge, tuple) else _nth_weekday(edge, year).timetuple()[1:3]
+
+
+@lru_cache(maxsize=4096)
+def _nth_weekday(rule: tree.NthWeekday, year: int) -> date:
+    every = calendar.Calendar().itermonthdates(year, rule.month)
+    matches = [day for day in every if (day.month, day.weekday()) == (rule.month, rule.weekday)]
+    return matches[rule.nth - 1 if rule.nth > 0 else -1] - timedelta(rule.days_earlier)
 
 
 def refuse_impossible(conditions: Iterable[tree.Node]) -> None:
@@ -41,7 +57,8 @@ def refuse_impossible(conditions: Iterable[tree.Node]) -> None:
             pending += node.operands
         elif isinstance(node, tree.Dates | tree.Weekdays | tree.Hours):
             for other in (each for each in seen if type(each) is type(node)):
-                if not _members(node) & _members(other):
+                same_clock = getattr(node, "standard_time", 0) == getattr(other, "standard_time", 0)
+                if same_clock and not _members(node) & _members(other):
                     marks = (other.span, "this"), (node.span, "and this")
                     message = "these can never hold at the same time"
                     repair = "for either one, join them with `or`: `and` and a comma mean both"
@@ -81,7 +98,7 @@ COLLISION_REPAIR = (
 
 
 def collision_note(day: date) -> str:
-    return f"The tariff is ambiguous: two holidays fall on {day}, and it doesn't say if both count."
+    return f"The tariff is ambiguous: two holidays fall on {day}. To settle it, {COLLISION_REPAIR}."
 
 
 def _observed(rule: tree.Holidays, year: int) -> tuple[dict[date, str], list[date]]:
@@ -130,6 +147,16 @@ def first_collision(rule: tree.Holidays) -> date | None:
     return next((day for year in range(2025, 2053) for day in collisions(rule, [year])), None)
 
 
+def second_move(rule: tree.Holidays) -> tree.Observance | None:
+    general = [each for row in rule.rows if row.day is None for each in row.observances]
+    for rules in (general, *(row.observances for row in rule.rows)):
+        moves = sorted((each for each in rules if each.moves), key=lambda each: each.falls_on)
+        for one, other in pairwise(moves):
+            if one.falls_on == other.falls_on and one != other:
+                return other
+    return None
+
+
 def idle_rules(rule: tree.Holidays) -> Iterator[tree.Observance]:
     """The rules for a weekday on which none of their holidays can fall."""
 
@@ -160,10 +187,8 @@ def _dates(row: tree.HolidayRow, place: str, year: int) -> list[tuple[date, str]
             return [(day, name) for day, name in known if wanted in ("", name)]
         case tree.YearlyDay(month, day):
             days = [date(year, month, day)] if day <= calendar.monthrange(year, month)[1] else []
-        case tree.NthWeekday(nth, weekday, month):
-            every = calendar.Calendar().itermonthdates(year, month)
-            matches = [day for day in every if (day.month, day.weekday()) == (month, weekday)]
-            days = [matches[nth - 1 if nth > 0 else -1]]
+        case tree.NthWeekday():
+            days = [_nth_weekday(row.day, year)]
         case tree.Dates() as dates:
             days = list(
                 filter(day_test(dates), _days_between(date(year, 1, 1), date(year, 12, 31)))

@@ -19,7 +19,8 @@ from tariffdsl.compiler import (
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, settle
 from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to
 from tariffdsl.compiler.ir import Node, Type
-from tariffdsl.compiler.rereading import as_dated_price
+from tariffdsl.compiler.rate_tables import rate_table
+from tariffdsl.compiler.rereading import across_changes, as_dated_price
 from tariffdsl.compiler.scope import Scope, Symbol
 from tariffdsl.core.errors import TariffError, tariff_error
 from tariffdsl.syntax import clauses, tree
@@ -50,7 +51,13 @@ def define(symbol: Symbol, scope: Scope) -> Node:
             if day := days.first_collision(item):
                 message = f"two of these holidays fall on {day}, so one day off is lost"
                 scope.warn("ambiguous", message, days.COLLISION_REPAIR, item.span)
-            return Node(ops.Days(item), kind, item.span)
+            node = Node(ops.Days(item), kind, item.span)
+            if rule := days.second_move(item):
+                message = "a holiday can't move to two days, so this makes two holidays of it"
+                return node.ambiguous(
+                    message, "keep one rule, or write `adds` for the second", rule.span
+                )
+            return node
     assert isinstance(item, tree.Named)
     return formula_of(item, scope)
 
@@ -58,9 +65,7 @@ def define(symbol: Symbol, scope: Scope) -> Node:
 def formula_of(item: tree.Named, scope: Scope) -> Node:
     """A value, rate table, step table or curve: all that a version may hold."""
     if isinstance(item, tree.RateTable):
-        return as_dated_price(
-            tables.rate_table(item, scope, scope.context(item)), scope.context(item)
-        )
+        return as_dated_price(rate_table(item, scope, scope.context(item)), scope.context(item))
     if isinstance(item, tree.Steps):
         return as_dated_price(tables.steps(item, scope, scope.context(item)), scope.context(item))
     assert isinstance(item, tree.Value)
@@ -90,7 +95,7 @@ def _counter(item: tree.Value, opens: clauses.Opens, scope: Scope, here: Formula
 
 def _value(item: tree.Value, scope: Scope, here: FormulaContext) -> Node:
     node = as_dated_price(formulas.check(item.formula, scope, here), here)
-    node = inputs.at_stated_grain(node, here)
+    node = across_changes(inputs.at_stated_grain(node, here), here)
     if opens := item.clause(clauses.Opens):
         opening = formulas.carried(item.name.text, opens, scope, opens.span)
         operators.agreed([node, opening], opens.span, "be one balance")

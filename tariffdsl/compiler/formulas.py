@@ -13,10 +13,11 @@ from tariffdsl.compiler import across_rows, ambiguity, functions, ir, operators,
 from tariffdsl.compiler.builtins import FUNCTIONS, OPERATORS, Use
 from tariffdsl.compiler.days import refuse_impossible
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, uncut
-from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain
+from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.scope import Scope
+from tariffdsl.compiler.used_lines import billed_among, sum_of
 from tariffdsl.core.errors import Span, each, tariff_error
 from tariffdsl.core.row_names import PLACEHOLDER
 from tariffdsl.core.words import did_you_mean, listed
@@ -53,12 +54,16 @@ def check(node: tree.Node, scope: Scope, here: FormulaContext) -> Node:
         case tree.Conversion():
             return operators.convert(check(node.operand, scope, here), node.unit, here, span)
         case tree.GrainFact():
-            return functions.grain_fact(node.fact, scope.grain(node.grain), here, span)
+            in_own = node.grain.name.text == here.target.span == "version"
+            grain = here.target.base if in_own else scope.grain(node.grain)
+            return functions.grain_fact(node.fact, grain, here, span)
         case tree.Call():
             return ambiguity.as_written(node, _call(node, scope, here))
         case tree.Combined():
             rows = check_all(node.operands, scope, here)
             return across_rows.combine(node.function, rows, here, span)
+        case tree.Subtotal():
+            return _subtotal(node, scope, here)
         case tree.Selection():
             return _selection(node, scope, here)
     assert isinstance(node, tree.Operation)
@@ -74,6 +79,17 @@ def _name(node: tree.Name, scope: Scope, here: FormulaContext) -> Node:
     return Node(ops.Total(here.accept), kind, node.span, (found,))
 
 
+def _subtotal(node: tree.Subtotal, scope: Scope, here: FormulaContext) -> Node:
+    billed = billed_among(scope.module.declarations)
+    if lines := [line for line in billed if scope.section_of(line) == node.section]:
+        return check(sum_of(lines, node.span), scope, here)
+    sections = dict.fromkeys(filter(None, map(scope.section_of, billed)))
+    repair = did_you_mean(node.section, sections, 'indent `section "..."` under its lines')
+    raise tariff_error(
+        "unknown-name", f'no line is in a section "{node.section}"', repair, node.span
+    )
+
+
 def _operation(node: tree.Operation, scope: Scope, here: FormulaContext) -> Node:
     operator, span = node.operator, node.span
     if operator == "is":
@@ -81,9 +97,10 @@ def _operation(node: tree.Operation, scope: Scope, here: FormulaContext) -> Node
         assert isinstance(word, tree.Word)
         return operators.is_word(check(subject, scope, here), word.text, word.span, here, span)
     if operator == "during":
-        if check(node.operands[0], scope, here).grain != EVENT:
+        table = check(node.operands[0], scope, here).grain
+        if table.span != "event":
             raise tariff_error("type-mismatch", "`during` needs a table of events", "name it", span)
-        return selections.during(Grain("minutes", 60), span)
+        return selections.during(table, span)
     args = check_all(node.operands, scope, here)
     if operator == "and":
         refuse_impossible(node.operands)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from attrs import evolve
 
 from tariffdsl.compiler import ir, operators, ops
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, settle
+from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, settle, shared_within
 from tariffdsl.compiler.grains import BILL, DAY, MONTH, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.operators import condition, expect
@@ -46,6 +46,11 @@ def series(node: Node, here: FormulaContext, splits: bool = False) -> Node:
     """A value with one cell after another in time. With `splits`, a bill may have periods."""
     node = settle(node, here)
     refuse_windows(node)
+    if node.grain.span == "version":
+        repair = "add it up for the bill first, as in `x per bill = sum(...)`"
+        raise tariff_error(
+            "grain-mismatch", "a value per version can't be looked back on", repair, node.span
+        )
     if splits and node.grain.base == BILL and not (node.grain.width or node.type.steady):
         return node
     if not node.grain.is_time or node.grain != node.grain.base or node.type.steady:
@@ -106,10 +111,16 @@ def aggregate(name: ops.Combining, node: Node, here: FormulaContext, span: Span)
         node = operators.present(node, allow_filtered=True)
     node, grain = gathered(node, here, span)
     kind = evolve(_aggregated(name, node, grain), steady=not grain.is_time)
-    if node.type.metered and here.accept and not node.type.absence and not grain.by:
+    if (
+        node.type.metered
+        and not node.type.absence
+        and (grain.span == "version" or (here.accept and not grain.by))
+    ):
         return fit(node, grain, here)
     if name in ("sum", "count"):
         node = counted_once(node)
+    if node.type.metered and grain.span != "version":
+        node = shared_within(node, grain, here)
     return Node(ops.Aggregate(name), kind, span, (node,))
 
 
@@ -137,7 +148,7 @@ def grain_fact(fact: str, grain: Grain, here: FormulaContext, span: Span) -> Nod
         return Node(ops.Length(), Type(unit=HOURS, grain=grain, steady=False), span)
     if fact == "months" and grain == BILL and not here.proration:
         return months_counted(BILL, here, span)
-    if fact == "months" and grain == BILL:
+    if fact == "months" and (grain == BILL or (grain.span == "version" and here.proration)):
         daily = months_counted(DAY, here, span)
     elif fact == "days" and lies_within(DAY, grain) and grain not in (DAY, Grain("constant")):
         daily = fit(ir.constant(1, span, DAYS), DAY, here)

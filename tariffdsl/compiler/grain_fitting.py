@@ -10,7 +10,6 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import (
     BILL,
     CONSTANT,
-    EVENT_HOUR,
     HOUR,
     Grain,
     Split,
@@ -21,6 +20,8 @@ from tariffdsl.compiler.grains import (
 from tariffdsl.compiler.ir import Node, constant
 from tariffdsl.core.errors import Span, TariffError, tariff_error
 from tariffdsl.syntax import clauses
+
+_FOLLOWS_EVENTS = ops.Name | ops.Regrain | ops.Mended | ops.Cases | ops.Apply
 
 
 @frozen
@@ -81,6 +82,19 @@ def shared_by_days(grain: Grain, levels: Iterable[Node], here: FormulaContext) -
     return grain.cut_at("days") if can_share and any(map(changes_by_date, levels)) else grain
 
 
+def shared_within(node: Node, grain: Grain, here: FormulaContext) -> Node:
+    """Readings ready to be added up for each season or version, if the file prorates."""
+    is_dated = grain.span == "version" or (grain.by and grain.by.steady)
+    if (
+        is_dated
+        and node.grain.span == "reading"
+        and here.proration
+        and not (node.grain.cut or here.accept)
+    ):
+        return _moved(ops.Total(None), node, node.grain.cut_at("days"))
+    return node
+
+
 def flatten(node: Node) -> Node:
     """A value split by periods, as one that changes when the period does."""
     split = node.grain.by
@@ -115,7 +129,7 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
             # Each input is shared out over the days of its own readings.
             node = _moved(ops.Total(None), node, node.grain.cut_at("days"))
         if grain.span == "reading" or adds_up_to(node.grain, grain):
-            return _moved(ops.Total(here.accept), node, grain)
+            return _moved(ops.Total(here.accept), shared_within(node, grain, here), grain)
         raise _too_fine(node, grain)
     if grain.by and not node.grain.by and not node.type.steady:
         node = _by_period(node, grain.by) or node
@@ -130,7 +144,11 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
         raise _too_fine(node, grain)
     if not (lies_within(grain, own) or (node.type.steady and grain.is_time)):
         raise _too_fine(node, grain)
-    same_spans = (own.base, own.by) == (grain.base, grain.by) or (own, grain) == (HOUR, EVENT_HOUR)
+    same_spans = (own.base, own.by) == (grain.base, grain.by) or (own, grain.span, grain.width) == (
+        HOUR,
+        "event hour",
+        0,
+    )
     if node.type.is_amount and not same_spans:
         raise tariff_error(
             "grain-mismatch",
@@ -144,7 +162,36 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
         raise tariff_error(
             "grain-mismatch", "whose readings does this roll over?", repair, node.span
         )
-    return _moved(ops.Regrain(), node, grain)
+    moved = _moved(ops.Regrain(), node, grain)
+    if grain.span in ("reading", "rolling", "minutes") and (
+        finely := _events_by_the_minute(node, grain, {})
+    ):
+        return Node(ops.Mended(), moved.type, node.span, (moved, finely))
+    return moved
+
+
+def _events_by_the_minute(node: Node, grain: Grain, known: dict[Node, Node | None]) -> Node | None:
+    """A formula of `during`, worked for each span of `grain`, since an event may start mid-hour."""
+    if node not in known:
+        known[node] = None
+        if isinstance(node.op, ops.During):
+            known[node] = node.typed(grain=grain)
+        elif (
+            node.grain.span == "minutes"
+            and not (node.stated or node.grain.width)
+            and isinstance(node.op, _FOLLOWS_EVENTS)
+            and not node.type.is_amount
+        ):
+            parts = [_events_by_the_minute(part, grain, known) for part in node.operands]
+            if parts[0] and isinstance(node.op, ops.Name | ops.Regrain | ops.Mended):
+                known[node] = evolve(parts[0], marks=parts[0].marks + node.marks)
+            elif any(parts):
+                args = (
+                    part or _moved(ops.Regrain(), arg, grain)
+                    for part, arg in zip(parts, node.args, strict=True)
+                )
+                known[node] = evolve(node, args=tuple(args)).typed(grain=grain)
+    return known[node]
 
 
 def _by_period(node: Node, split: Split) -> Node | None:

@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 
 SpanKind = Literal[
     "constant", "reading", "rolling", "minutes", "event hour", "event", "day", "week",
-    "month", "bill", "season", "year", "data", "row",
+    "month", "version", "bill", "season", "year", "data", "row",
 ]  # fmt: skip
 Cut = Literal["calendar", "bills", "window", "days"]
 
@@ -25,7 +25,9 @@ class Split:
 
 @frozen(cache_hash=True)
 class Grain:
-    """`name` is that of the season or table. `inputs` are those whose readings set the spans.
+    """`name` is that of the season, table or dated rate.
+
+    `inputs` are those whose readings set the spans.
 
     With a `width`, each span holds a list of that many values, such as its last ten days.
 
@@ -53,6 +55,11 @@ class Grain:
     def can_split(self) -> bool:
         return self.span in ("constant", *_DAY_AND_LONGER)
 
+    @property
+    def events(self) -> Grain:
+        """The events that these events or event hours are of."""
+        return Grain("event", name=self.name)
+
     def cut_at(self, cut: Cut) -> Grain:
         return evolve(self, cut=self.cut | {cut})
 
@@ -61,6 +68,8 @@ class Grain:
             "constant": "account",
             "minutes": "hour" if self.minutes == 60 else f"{self.minutes} min",
             "rolling": f"rolling {self.minutes} min",
+            "event": f"{self.name} event".strip(),
+            "event hour": f"{self.name} event hour".strip(),
             "season": self.name,
             "row": f"{self.name} row",
         }
@@ -75,17 +84,18 @@ BILL = Grain("bill")
 EVENT = Grain("event")
 EVENT_HOUR = Grain("event hour")
 
-_DAY_AND_LONGER = ("day", "week", "month", "bill", "season", "year", "data")
+_DAY_AND_LONGER = ("day", "week", "month", "version", "bill", "season", "year", "data")
 # A bill between meter reads may cross a month. The engine refuses it if the value differs.
 _LIES_WITHIN: dict[str, tuple[str, ...]] = {
     "reading": ("minutes", *_DAY_AND_LONGER),
     "rolling": _DAY_AND_LONGER,
     "minutes": _DAY_AND_LONGER,
-    "event hour": ("event", *_DAY_AND_LONGER),
+    "event hour": _DAY_AND_LONGER,
     "event": _DAY_AND_LONGER,
     "day": _DAY_AND_LONGER,
     "week": ("data",),
     "month": ("year", "data"),
+    "version": ("bill", "month", "season", "year", "data"),
     "bill": ("month", "season", "year", "data"),
     "season": ("data",),
     "year": ("data",),
@@ -101,7 +111,9 @@ def lies_within(fine: Grain, coarse: Grain) -> bool:
         return coarse.minutes % fine.minutes == 0
     if fine.span == coarse.span == "reading":
         return fine.inputs >= coarse.inputs
-    return (fine, coarse) == (EVENT_HOUR, HOUR) or coarse.span in _LIES_WITHIN.get(fine.span, ())
+    if fine.span == "event hour" and coarse.span in ("minutes", "event"):
+        return coarse in (HOUR, fine.events)
+    return coarse.span in _LIES_WITHIN.get(fine.span, ())
 
 
 def adds_up_to(fine: Grain, coarse: Grain) -> bool:
@@ -111,7 +123,7 @@ def adds_up_to(fine: Grain, coarse: Grain) -> bool:
     if fine.base == coarse.base:
         return fine.by is not None and coarse.by is None
     if fine.span in ("reading", "minutes", "rolling") and coarse.span in ("event", "event hour"):
-        return (fine, coarse) != (HOUR, EVENT_HOUR)
+        return (fine, coarse.span) != (HOUR, "event hour")
     if fine.span == "month" and coarse.span in ("bill", "season"):
         return True
     return lies_within(fine, coarse) and (coarse.is_time or fine.span == "row")
@@ -125,4 +137,7 @@ def finer(left: Grain, right: Grain) -> Grain | None:
         return left.base
     if lies_within(right, left):
         return right.base
-    return EVENT_HOUR if {left.base, right.base} == {HOUR, EVENT} else None
+    for hours, events in ((left, right), (right, left)):
+        if (hours.base, events.span) == (HOUR, "event"):
+            return Grain("event hour", name=events.name)
+    return None

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from attrs import evolve
 
-from tariffdsl.compiler import formulas, ir, operators, ops, studies
+from tariffdsl.compiler import event_tables, formulas, ir, operators, ops, studies
+from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, settle
-from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT, Grain
+from tariffdsl.compiler.grains import CONSTANT, DAY, Grain
 from tariffdsl.compiler.ir import Kind, Node, Type
 from tariffdsl.compiler.program import TableDefinition
 from tariffdsl.compiler.scope import Scope
@@ -47,6 +48,8 @@ def _given(
     """A default or a parameter's value, which must be of the declared type."""
     if isinstance(formula, tree.Name) and formula.text.rpartition(".")[2] in kind.choices:
         return operators.choice(kind, formula.text, formula.span)
+    if isinstance(formula, tree.Quantity) and kind.choices and formula.unit == NUMBER:
+        return operators.choice(kind, str(formula.number), formula.span)
     node = formulas.check(formula, scope, here)
     if (
         kind.metered
@@ -61,7 +64,10 @@ def _given(
 
 def define(item: tree.Input, scope: Scope) -> Node:
     kind, name = _declared_type(item), item.name.text
-    grain = EVENT if item.role == "column" else scope.grain(item.grain) if item.grain else None
+    grain = scope.grain(item.grain) if item.grain else None
+    for table in scope.module.event_tables:
+        if any(column is item for column in table.columns):
+            grain = event_tables.grain_of(table.name.text, scope.module.declarations)
     here = scope.context(item, grain)
     gaps = item.clause(clauses.AcceptGaps)
     if gaps and (kind.unit.is_metered or not (grain and grain.is_time)):
@@ -76,7 +82,7 @@ def define(item: tree.Input, scope: Scope) -> Node:
         kind = evolve(kind, grain=readings, steady=False, metered=True)
         node = _metered(item, kind, scope)
         return at_stated_grain(node, here)
-    elif grain and grain.span in ("reading", "rolling", "row"):
+    elif grain and grain.span in ("reading", "rolling", "version", "row"):
         repair = "use a grain of time, such as `per hour`, or `per account`"
         raise tariff_error("grain-mismatch", f"this input can't be per {grain}", repair, item.span)
     kind = evolve(kind, grain=grain or DAY, steady=grain in (None, CONSTANT))
@@ -87,7 +93,7 @@ def define(item: tree.Input, scope: Scope) -> Node:
         defaults = (fit(default, kind.grain, here),)
         kind = evolve(kind, absence="optional" if default.type.absence else "")
     if item.role == "column":
-        return Node(ops.Column(None, name), kind, item.span, defaults)
+        return Node(ops.Column(None, heading_of(name)), kind, item.span, defaults)
     node = Node(ops.Input(name), kind, item.span, defaults)
     if gaps:
         return Node(ops.WithGaps(), evolve(kind, absence="optional"), item.span, (node,))
@@ -113,7 +119,11 @@ def _metered(item: tree.Input, kind: Type, scope: Scope) -> Node:
 
 def table_column(item: tree.Table, name: tree.Name, scope: Scope) -> Node:
     """A table's name, which counts its rows, or a column written under headings."""
-    grain = EVENT if item.columns else Grain("row", name=item.name.text)
+    grain = (
+        event_tables.grain_of(item.name.text, scope.module.declarations)
+        if item.columns
+        else Grain("row", name=item.name.text)
+    )
     kind, column = Type("yes/no"), None
     if name.text != item.name.text:
         column = name.text
@@ -153,21 +163,9 @@ def tables(scope: Scope) -> dict[str, TableDefinition]:
                 found[item.name.text] = TableDefinition(
                     item.name.text, names, tuple(zip(*columns, strict=True))
                 )
-    if events := scope.module.event_tables:
+    for name in dict.fromkeys(part.name.text for part in scope.module.event_tables):
         with scope.collecting():
-            found[events[0].name.text] = _events(events)
+            found[name] = TableDefinition(
+                name, event_tables.columns_of(name, scope.module.declarations), None
+            )
     return found
-
-
-def _events(parts: list[tree.Table]) -> TableDefinition:
-    first = next((part for part in parts if not part.extends), parts[0])
-    for part in parts:
-        if part.name.text != first.name.text or first.extends:
-            repair = "declare one `table`, and add columns to it with `extend table`"
-            raise tariff_error("table", "a tariff takes one table of events", repair, part.span)
-    columns = {column.name.text: column for part in parts for column in part.columns}
-    for name in ("start", "end"):
-        if name not in columns or columns[name].type != "time" or columns[name].default:
-            repair = f"add the column `{name}: time`; a file with events is used without `as`"
-            raise tariff_error("table", f"events need the column `{name}`", repair, first.span)
-    return TableDefinition(first.name.text, tuple(columns), None)

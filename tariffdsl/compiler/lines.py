@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from fractions import Fraction
 
 from attrs import evolve
 
@@ -15,13 +16,14 @@ from tariffdsl.compiler.grain_fitting import (
     flatten,
     shared_by_days,
 )
-from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain, adds_up_to, lies_within
+from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
 from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
 from tariffdsl.core.currencies import CURRENCIES
+from tariffdsl.core.decimals import Rounding, show_quantity
 from tariffdsl.core.errors import TariffError, tariff_error
 from tariffdsl.core.units import DAYS, HOURS, MONTHS, NUMBER, Unit, parse_unit
 from tariffdsl.syntax import clauses, tree
@@ -35,21 +37,41 @@ def currency_of(header: tree.Header) -> str:
 
 
 def define(item: tree.Line, scope: Scope) -> Node:
-    rows = scope.timed(BILL, item.span)
-    if item.by and item.by.text == "event":
-        rows = scope.grain(tree.GrainName(item.by.span, item.by))
-    elif item.by:
-        rows = scope.split(BILL, item.by)
-    line = None
-    if rows.by and rows.by.steady:
-        # Seasons only itemise: each bears its days' share of the bill's own peak, tier or fee.
-        with suppress(TariffError):
-            line = _Lowering(item, scope, BILL).by_seasons(rows)
-    line = scope.lines[item.name.text] = line or _Lowering(item, scope, rows).charge()
+    line = scope.lines[item.name.text] = _charge(item, scope)
     kind = Type(unit=_money(scope), grain=BILL, steady=False)
     return Node(
         ops.Line(line.id), kind, item.span, tuple(filter(None, (line.quantity, line.price)))
     )
+
+
+def _charge(item: tree.Line, scope: Scope) -> Charge:
+    rows = scope.timed(BILL, item.span)
+    if item.by is None:
+        return _Lowering(item, scope, rows).charge()
+    if item.by.text == "event":
+        return _Lowering(item, scope, scope.grain(tree.GrainName(item.by.span, item.by))).charge()
+    by = scope.lookup(item.by)
+    role = scope.symbols[by.name].role if by.name else ""
+    if role == "table" and by.grain.span == "event":
+        return _Lowering(item, scope, by.grain).charge()
+    if role != "periods" and by.type.kind in ("choice", "yes/no"):
+        return _Lowering(item, scope, rows).by_choice(operators.present(by))
+    rows = scope.split(BILL, item.by)
+    if by.type.steady:
+        # Seasons only itemise: each bears its days' share of the bill's own peak, tier or fee.
+        with suppress(TariffError):
+            if line := _Lowering(item, scope, BILL).by_seasons(by):
+                return evolve(line, grain=rows)
+    lowering = _Lowering(item, scope, rows)
+    if lowering.gathers_by_period:
+        # Periods only itemise readings too, so `when sum(load) > 700 kWh` is of the whole bill.
+        with suppress(TariffError):
+            line = _Lowering(item, scope, BILL).charge(by)
+            if line.quantity.grain.span in ("reading", "minutes") and adds_up_to(
+                line.quantity.grain, rows
+            ):
+                return evolve(line, grain=rows)
+    return lowering.charge()
 
 
 def _money(scope: Scope) -> Unit:
@@ -62,6 +84,7 @@ class _Lowering:
     def __init__(self, item: tree.Line, scope: Scope, target: Grain) -> None:
         self._item, self._scope, self._target = item, scope, target
         self._here = evolve(scope.context(item), target=target)
+        self._by_event = target.span == "event"
         self._rereader = Rereader(self._here)
         self._shared: tuple[Node, ...] = ()
         when = item.clause(clauses.When)
@@ -84,24 +107,51 @@ class _Lowering:
         self._quantity = ambiguity.with_fixed_sums(factors[0])
         self._price = _as_price(factors[1]) if item.price else None
 
-    def by_seasons(self, rows: Grain) -> Charge | None:
-        """The whole bill's line, in a row for each season. None if a value in it is split."""
+    @property
+    def gathers_by_period(self) -> bool:
+        """Whether the line's own formulas take a sum or a peak for each period."""
+        nodes = ir.walk(*filter(None, (self._quantity, self._price, self._when)))
+        return any(isinstance(node.op, ops.Aggregate) and node.grain.by for node in nodes)
+
+    def by_seasons(self, seasons: Node) -> Charge | None:
+        """The whole bill's line, ready for a row in each season. None if a value in it is split."""
         written = filter(None, (self._quantity, self._price, self._when))
-        if any(node.grain.by and not node.type.steady for node in written) or self._item.clause(
-            clauses.EveryPeriod
-        ):
-            return None
-        assert self._item.by
-        line = self.charge(self._scope.lookup(self._item.by))
-        quantity, price = line.quantity, line.price
-        if quantity.grain == BILL:
-            quantity = self._times(quantity, self._day_share(DAY))
-            price = price and fit(price.in_full, DAY, self._here)
-        return evolve(line, grain=rows, quantity=quantity, price=price)
+        is_split = any(node.grain.by and not node.type.steady for node in written)
+        return (
+            None if is_split or self._item.clause(clauses.EveryPeriod) else self._itemised(seasons)
+        )
+
+    def by_choice(self, by: Node) -> Charge:
+        """Each cell becomes a list, in which only the member for that cell's choice is kept."""
+        line, span = self._itemised(by), by.span
+        choices = by.type.choices or ("no", "yes")
+        grain = evolve(line.quantity.grain, width=len(choices))
+
+        def listed(node: Node) -> Node:
+            node = fit(node, line.quantity.grain, self._here).typed(steady=False)
+            return Node(ops.Regrain(), evolve(node.type, grain=grain), node.span, (node,))
+
+        member = Node(ops.Period(), Type(grain=grain, steady=False), span)
+        own = Node(
+            ops.Apply("="), Type("yes/no", grain=grain, steady=False), span, (listed(by), member)
+        )
+        quantity = listed(line.quantity)
+        args = own, quantity, fit(ir.nothing(span, filtered=True), grain, self._here)
+        quantity = Node(ops.Cases(), evolve(quantity.type, absence="filtered"), quantity.span, args)
+        return evolve(
+            line, quantity=quantity, price=line.price and listed(line.price), choices=choices
+        )
+
+    def _itemised(self, by: Node) -> Charge:
+        line = self.charge(by)
+        if line.quantity.grain != BILL or not changes_by_date(by):
+            return line
+        price = line.price and fit(line.price.in_full, DAY, self._here)
+        return evolve(line, quantity=self._times(line.quantity, self._day_share(DAY)), price=price)
 
     def charge(self, *seasons: Node) -> Charge:
         item, scope, reread = self._item, self._scope, self._rereader.reread
-        shares = bool(self._here.proration) and self._target != EVENT
+        shares = bool(self._here.proration) and not self._by_event
         quantity = self._quantity
         price = self._price and reread(self._price, True)
         when = self._when and reread(self._when, True)
@@ -112,11 +162,14 @@ class _Lowering:
             quantity = reread(quantity, shares or self._period == DAYS)
             if price is None and (self._period != NUMBER or quantity.type.steady):
                 quantity, price = ir.constant(1, item.span), quantity
-            if shares:
+            if shares and self._period != DAYS:
                 self._note_sharing(quantity, price, when)
             spread = self._shared_out if self._period == NUMBER else self._over_time
             priced = self._priced(spread(quantity, price, when), price, when)
-        cited = [item, scope.module.headers[item.span.file]]
+        header = scope.module.headers[item.span.file]
+        step, way = _rounding(item, scope)
+        cited = [item, header]
+        cited += scope.tables_of(self._target)
         if item.by and item.by.text in scope.symbols:
             cited.append(scope.symbols[item.by.text].declaration)
         return Charge(
@@ -126,9 +179,16 @@ class _Lowering:
             self._target,
             *priced,
             shows_quantity=bool(item.price) or self._period != NUMBER,
+            step=step,
+            rounding=way,
+            billed=not item.clause(clauses.NotBilled),
+            section=scope.section_of(item),
             marks=tuple(assumed(*cited)),
             keeps_empty_periods=self._period == DAYS or bool(item.clause(clauses.EveryPeriod)),
-            shared_if_changing=self._shared,
+            shared_if_changing=(
+                *self._shared,
+                *(fit(node, BILL, self._here) for node in self._rereader.averaged),
+            ),
             has_own_dates=_has_own_dates(self._quantity, self._price, self._when),
         )
 
@@ -138,12 +198,12 @@ class _Lowering:
         here = self._here
         if (
             when
-            and self._target == EVENT
-            and lies_within(EVENT, when.grain)
-            and quantity.grain != EVENT
+            and self._by_event
+            and lies_within(self._target, when.grain)
+            and quantity.grain != self._target
         ):
             # An event belongs, with all its hours, to the day on which it starts.
-            when = fit(when, EVENT, here)
+            when = fit(when, self._target, here)
             when = Node(ops.Regrain(), evolve(when.type, grain=quantity.grain), when.span, (when,))
         if when:
             quantity = operators.where(
@@ -158,8 +218,11 @@ class _Lowering:
         here, target = self._here, self._target
         levels = [node for node in (price, when, *seasons) if node]
         is_written_sum = quantity.op == ops.Aggregate("sum")
-        if target == EVENT:
-            if all(_is_one_per_event(node) for node in levels) and not quantity.grain.width:
+        if self._by_event:
+            if (
+                all(lies_within(target, flatten(node).grain) for node in levels)
+                and not quantity.grain.width
+            ):
                 return self._priced(self._per_event(quantity), price, when)
             if is_written_sum and not quantity.args[0].grain.width:
                 quantity = quantity.args[0]
@@ -170,12 +233,17 @@ class _Lowering:
                 if parts := self._rereader.parts(quantity):
                     return self._by_parts(parts, price and price.in_full, when, levels)
         adds_up = (
-            quantity.type.is_amount or quantity.type.metered or (is_written_sum and target == EVENT)
+            quantity.type.is_amount or quantity.type.metered or (is_written_sum and self._by_event)
         )
         if not adds_up or quantity.grain.width or not adds_up_to(quantity.grain, target):
             return None
-        if is_per_bill(quantity) and here.proration and any(map(changes_by_date, levels)):
+        dated = [node for node in levels if changes_by_date(node)]
+        if dated and here.proration and is_per_bill(quantity):
             return None
+        if dated and here.proration and quantity.grain.span == "version":
+            self._shared = tuple(fit(node, quantity.grain, here) for node in dated)
+            share = self._day_share(evolve(DAY, by=quantity.grain.by), quantity.grain.base)
+            return self._priced(self._times(occurring(quantity), share), price, when)
         return self._by_parts(counted_once(occurring(quantity)), price, when, levels)
 
     def _by_parts(
@@ -188,10 +256,10 @@ class _Lowering:
         )
 
     def _per_event(self, quantity: Node) -> Node:
-        is_finer = not lies_within(EVENT, quantity.grain) and not quantity.type.metered
-        if is_finer and quantity.type.is_amount and adds_up_to(quantity.grain, EVENT):
+        is_finer = not lies_within(self._target, quantity.grain) and not quantity.type.metered
+        if is_finer and quantity.type.is_amount and adds_up_to(quantity.grain, self._target):
             return functions.aggregate("sum", quantity, self._here, quantity.span)
-        return fit(quantity, EVENT, self._here).typed(steady=False)
+        return fit(quantity, self._target, self._here).typed(steady=False)
 
     def _may_change(self, node: Node) -> bool:
         """Whether a price or condition can change within one row of a bill."""
@@ -218,7 +286,7 @@ class _Lowering:
         may_change = any(
             node.type.steady and self._may_change(node) for node in (quantity, price, when) if node
         )
-        if not (may_change and self._here.proration and self._target != EVENT):
+        if not (may_change and self._here.proration and not self._by_event):
             return fit(quantity, self._target, self._here).typed(steady=False)
         if not quantity.type.steady:
             quantity = fit(quantity, self._lanes(quantity, BILL), self._here)
@@ -226,10 +294,10 @@ class _Lowering:
                 quantity = occurring(quantity)
         return self._times(quantity, self._day_share(self._lanes(quantity, DAY)))
 
-    def _day_share(self, grain: Grain) -> Node:
+    def _day_share(self, grain: Grain, within: Grain = BILL) -> Node:
         seasons = self._seasons(grain)
         kind = Type(grain=grain, steady=False, absence="filtered" if seasons else "")
-        return Node(ops.DayShare(seasons), kind, self._item.quantity.span)
+        return Node(ops.DayShare(seasons, within), kind, self._item.quantity.span)
 
     def _seasons(self, grain: Grain) -> ops.Seasons | None:
         if grain.by is None or self._item.clause(clauses.EveryPeriod):
@@ -239,7 +307,7 @@ class _Lowering:
     def _over_time(self, quantity: Node, price: Node | None, when: Node | None) -> Node:
         """A quantity charged by the day or month, times the days or months that it is held for."""
         here, span, by = self._here, quantity.span, self._target.by
-        if self._target == EVENT:
+        if self._by_event:
             message = f"a line by event can't be charged by the {self._period}"
             raise tariff_error(
                 "unit-mismatch", message, "multiply it by a length of time, such as `1 day`", span
@@ -271,15 +339,30 @@ class _Lowering:
         return Node(ops.Apply("*"), kind, quantity.span, args)
 
 
+def _rounding(item: tree.Line, scope: Scope) -> tuple[Fraction, Rounding]:
+    """The line's own rule, or its file's, or the tariff's."""
+    smallest = Fraction(1, 10 ** CURRENCIES[currency_of(scope.module.header)][1])
+    owners = (item, scope.module.headers[item.span.file], scope.module.header)
+    total = item.clause(clauses.TotalRounded)
+    rule = total or next(filter(None, (owner.clause(clauses.Rounded) for owner in owners)), None)
+    if rule is None:
+        return smallest, "nearest"
+    step, money = rule.step.number * rule.step.unit.size, _money(scope)
+    if not rule.step.unit.agrees(money) or step <= 0 or step % smallest:
+        message = (
+            f"a bill can only be rounded to a whole number of {show_quantity(smallest, money)}"
+        )
+        raise tariff_error(
+            "unit-mismatch", message, "give the step in the tariff's currency", rule.step.span
+        )
+    return (smallest, "nearest") if total else (step, rule.way)
+
+
 def _as_price(price: Node) -> Node:
     if operators.lacks_percent_sign(price):
         message = "a bare number multiplies the whole amount: 7.5 is 750%"
         raise tariff_error("unit-mismatch", message, "add the % sign", price.span)
     return ambiguity.perhaps_percent(price)
-
-
-def _is_one_per_event(node: Node) -> bool:
-    return lies_within(EVENT, flatten(node).grain)
 
 
 def _is_measured_by_period(quantity: Node) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from attrs import Factory, define, evolve
 
-from tariffdsl.compiler import merging
+from tariffdsl.compiler import event_tables, merging, used_lines
 from tariffdsl.core import limits
 from tariffdsl.core.errors import (
     Diagnostic,
@@ -20,11 +20,14 @@ from tariffdsl.core.errors import (
 from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import clauses, tree
+from tariffdsl.syntax.csv_rows import csv_rows
 from tariffdsl.syntax.parser import parse
-from tariffdsl.syntax.source import read_source
+from tariffdsl.syntax.source import plain, read_source
+from tariffdsl.syntax.things import things_in
 
 BUILT_IN = "built-in "
 """Goes before a used file's `days` or `hours`, so that its user's names can't take their place."""
+CSV = ".csv"
 _PART_MONTHS = (clauses.Prorated, clauses.FullLength)
 
 
@@ -50,7 +53,7 @@ class Module:
 
     @property
     def event_tables(self) -> list[tree.Table]:
-        return [item for item in self.declarations if isinstance(item, tree.Table) and item.columns]
+        return event_tables.parts(self.declarations)
 
 
 def locate(tariff: str | os.PathLike[str]) -> Path:
@@ -106,6 +109,8 @@ class _Loader:
         module = self.load(path, [], {path.resolve()}, text)
         module.headers, module.files, module.imports = self.headers, self.files, self.imports
         module.errors, module.partial = self.errors, self.partial
+        module.declarations += used_lines.rounding_line(module.header, module.declarations)
+        module.declarations = event_tables.told_apart(module.declarations)
         module.used_again = self._used_again
         return module
 
@@ -127,8 +132,9 @@ class _Loader:
         amends = False
         for item in sorted(file.declarations, key=lambda item: not _is_amends(item)):
             try:
+                item = self._with_rows(item, path.resolve())
                 if isinstance(item, tree.Use):
-                    self._use(item, module, [*chain, path.resolve()], seen)
+                    self._use(item, module, [*chain, path.resolve()], seen, file)
                     amends |= item.amends
                 elif item.replaces or isinstance(item, tree.Withdrawal):
                     if not self.partial:
@@ -141,8 +147,24 @@ class _Loader:
                     self.partial = True
             except TariffError as error:
                 self.errors += error.diagnostics
-                self.partial |= isinstance(item, tree.Use)
+                self.partial |= (
+                    isinstance(item, tree.Use | tree.RateTable | tree.Version) and not item.replaces
+                )
         return module
+
+    def _with_rows(self, item: tree.Declaration, importer: Path) -> tree.Declaration:
+        """Reads the CSV file of each rate table that names one."""
+        if isinstance(item, tree.Version):
+            rates = (self._with_rows(rate, importer) for rate in item.rates)
+            return evolve(item, rates=tuple(rate for rate in rates if isinstance(rate, tree.Named)))
+        if not (isinstance(item, tree.RateTable) and item.file):
+            return item
+        path = self._find(item.file, importer, CSV)
+        name = self.imports[item.span.file, item.file.text] = self._name(path)
+        self.files[name] = plain(self._text(path))
+        return evolve(
+            item, rows=csv_rows(item, self.files[name], name, things_in(self.files[item.span.file]))
+        )
 
     def _header(self, file: tree.File) -> tree.Header:
         headers = [item for item in file.declarations if isinstance(item, tree.Header)]
@@ -161,8 +183,8 @@ class _Loader:
             )
         return tree.Header(top, "shared", "")
 
-    def _find(self, written: tree.Word, importer: Path) -> Path:
-        name = written.text.removesuffix(SUFFIX) + SUFFIX
+    def _find(self, written: tree.Word, importer: Path, suffix: str = SUFFIX) -> Path:
+        name = written.text.removesuffix(suffix) + suffix
         # A user's file of the same name must not change what a shipped tariff means.
         trees = [LIBRARY] if importer.is_relative_to(LIBRARY) else self._trees
         places = [Path(os.path.realpath(folder / name)) for folder in (importer.parent, *trees)]
@@ -178,7 +200,9 @@ class _Loader:
         repair = did_you_mean(written.text, shipped_ids(), "name its folder with --library")
         raise tariff_error("not-found", f"there is no file `{name}`", repair, written.span)
 
-    def _use(self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path]) -> None:
+    def _use(
+        self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path], user: tree.File
+    ) -> None:
         path = self._find(use.path, chain[-1])
         self.imports[use.span.file, use.path.text] = self._name(path)
         if path in chain:
@@ -194,7 +218,11 @@ class _Loader:
             )
             raise tariff_error("too-deep", message, "merge some of the files", use.span)
         if path in seen and not use.alias:
-            if use.bindings or use.amends:
+            if (
+                use.bindings
+                or use.amends
+                or any(not isinstance(c, clauses.WORDING) for c in use.clauses)
+            ):
                 message = f"`{use.path.text}` is already in use here"
                 raise tariff_error(
                     "duplicate-name", message, "give this one a name, with `as NAME`", use.span
@@ -237,9 +265,8 @@ class _Loader:
                     self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
         for_workpaper = next(iter(self.headers.values())).kind == "workpaper"
         merging.check_same_setting(module.header, other.header, use)
-        module.declarations += merging.imported(
-            merging.with_built_ins(other.declarations, BUILT_IN), other.header, use, for_workpaper
-        )
+        items = merging.with_built_ins(other.declarations, BUILT_IN)
+        module.declarations += used_lines.as_used(items, other.header, use, user, for_workpaper)
 
 
 class _StoredLoader(_Loader):
@@ -257,7 +284,7 @@ class _StoredLoader(_Loader):
     def _text(self, path: Path) -> str:
         return self._texts[self._names[path]]
 
-    def _find(self, written: tree.Word, importer: Path) -> Path:
+    def _find(self, written: tree.Word, importer: Path, suffix: str = SUFFIX) -> Path:
         return self.paths[self._imports[self._names[importer], written.text]]
 
 

@@ -85,7 +85,7 @@ def _kept(
 
     def keep(node: Node, owner: str, bills: int) -> None:
         which = node.name or node
-        key = node.name or f"{owner}: {text(node.span)}"
+        key = node.name or f"{owner}: {text(node.span).replace(' ', '')}"
         most = max(bills, kept[which].bills) if which in kept else bills
         kept[which] = Kept(key, names.get(node.name, node), most)
 

@@ -11,7 +11,19 @@ from tariffdsl.core.row_names import PLACEHOLDER, plain_name
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 
-_GRAIN_WORDS = ("min", "minutes", "hour", "day", "week", "month", "year", "bill", "event", "data")
+_GRAIN_WORDS = (
+    "min",
+    "minutes",
+    "hour",
+    "day",
+    "week",
+    "month",
+    "year",
+    "bill",
+    "event",
+    "data",
+    "version",
+)
 
 
 def _names(item: tree.Declaration) -> set[str]:
@@ -79,6 +91,10 @@ def check_same_setting(own: tree.Header, other: tree.Header, use: tree.Use) -> N
         if here and there and here.text != there.text and not use.amends:
             message = f"that file's {kind.keyword} is {there.text}, and this one's is {here.text}"
             raise tariff_error("header", message, f"a tariff has one {kind.keyword}", use.span)
+    here_start, there_start = own.clause(clauses.DayStart), other.clause(clauses.DayStart)
+    if there_start and here_start != there_start and not use.amends:
+        message = "that file's day starts at another time than this one's"
+        raise tariff_error("header", message, "say `day starts at` the same in both", use.span)
 
 
 def imported(
@@ -136,7 +152,8 @@ def imported(
         renamed: Any = _renamed(item, f"{use.alias}.", own) if use.alias else item
         if isinstance(item, tree.Input) and parameters.get(item.name.text) is item:
             value = given.get(item.name.text)
-            cites = use.clauses + value.clauses if value else ()
+            cited = tuple(clause for clause in use.clauses if isinstance(clause, clauses.WORDING))
+            cites = cited + value.clauses if value else ()
             formula = value.formula if value else renamed.default
             renamed = evolve(renamed, binding=formula, clauses=renamed.clauses + cites)
         merged.append(renamed)
@@ -160,7 +177,11 @@ def _defined(items: list[tree.Declaration]) -> set[str]:
 def _renamed(item: Any, prefix: str, names: set[str]) -> Any:
     if isinstance(item, tree.Name):
         return evolve(item, text=f"{prefix}{item.text}") if plain_name(item.text) in names else item
-    if isinstance(item, tree.GrainName) and item.suffix != "row" and item.name.text in _GRAIN_WORDS:
+    if (
+        isinstance(item, tree.GrainName)
+        and item.suffix not in ("row", "version of")
+        and item.name.text in _GRAIN_WORDS
+    ):
         return item
     if isinstance(item, tuple):
         return tuple(_renamed(member, prefix, names) for member in item)

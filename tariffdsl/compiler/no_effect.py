@@ -27,6 +27,15 @@ def without_effect(program: Program, scope: Scope) -> Iterator[Diagnostic]:
                 "none of these holidays can fall on that weekday: remove it, or correct the day"
             )
             found += [(rule, repair) for rule in idle_rules(item)]
+    for item in program.declarations:
+        if isinstance(item, tree.Check) and item.condition == tree.Word(
+            item.span, "yes" if item.kind == "require" else "no"
+        ):
+            found.append((item, "remove it, or write the condition"))
+    full = program.declarations[0].clause(clauses.FullLength)
+    nodes = ir.walk(*(item.body for item in program.definitions.values()))
+    if full and program.kind == "tariff" and not any(isinstance(n.op, ops.Months) for n in nodes):
+        found.append((full, "it counts months, and nothing here is priced by the month"))
     for node, repair in found:
         message = f"`{program.text(node.span)}` has no effect here"
         yield Diagnostic("no-effect", message, repair, node.span, severity="warning")
@@ -43,7 +52,7 @@ def _repair(clause: tree.Clause, item: tree.Declaration, body: Node, program: Pr
         case clauses.Opens() if isinstance(item, tree.Named):
             if item.name.text not in program.reach.carried and program.kind == "tariff":
                 return f"a balance opens only if something uses previous({item.name.text})"
-        case clauses.When(condition=tree.Word(text="yes")):
+        case clauses.When(condition=tree.Word()):
             return "remove it, or write the condition"
         case clauses.EveryPeriod() if not (isinstance(item, tree.Line) and item.by):
             return "add `by` and the name of the periods, after the line's label"

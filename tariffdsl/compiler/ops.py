@@ -9,7 +9,7 @@ from datetime import date
 from fractions import Fraction
 from typing import Literal
 
-from attrs import frozen
+from attrs import field, frozen
 
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.syntax import clauses, tree
@@ -89,6 +89,17 @@ class Apply:
     """Operands, all at the node's grain: the built-in of this name, cell by cell."""
 
     name: str
+
+
+@frozen(eq=False)
+class Lookup:
+    """A place, from 0: the figure that stands there."""
+
+    figures: tuple[Fraction | None, ...] = field(repr=False)
+
+
+class Mended:
+    """A value, and the same worked more finely for the cells in which that has a fault."""
 
 
 class Cases:
@@ -226,8 +237,11 @@ class Hours:
     window: tree.Hours
 
 
+@frozen
 class During:
-    """No args: whether an event covers the span."""
+    """No args: whether one of these events covers the span."""
+
+    events: Grain
 
 
 @frozen
@@ -237,7 +251,7 @@ class InForce:
 
 
 class Period:
-    """No args: the place of each cell's period in its set."""
+    """No args: the place of each cell's period in its set, or of each member in its list."""
 
 
 class Start:
@@ -258,9 +272,10 @@ class Months:
 
 @frozen(eq=False)
 class DayShare:
-    """No args: each day's share of its bill, among the days of each period's own season."""
+    """No args: each day's share of its span, among the days of each period's own season."""
 
     seasons: Seasons | None
+    within: Grain
 
 
 @frozen
@@ -287,6 +302,7 @@ Op = (
     | Known | Regrain | Total | Aggregate | Occurring | SoFar | Shift | Carried | Recent
     | RecentDays | Top | At | On | Run | Unfinished | Days | InSeason | Hours | During | InForce
     | Period | Start | Length | Months | DayShare | Once | Reread | Rolling | Overall | WithGaps
+    | Lookup | Mended
 )  # fmt: skip
 
 LOOKING = (Shift, Carried, Recent, RecentDays, At, On, Run, Unfinished)

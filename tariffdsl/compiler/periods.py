@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from datetime import date
 from functools import cache, lru_cache, reduce
+from itertools import product
 
 from tariffdsl.compiler import formulas, ir, operators, ops
 from tariffdsl.compiler.days import DayRule, day_test, refuse_impossible
@@ -17,6 +18,8 @@ from tariffdsl.syntax import tree
 # In 28 years every date falls on every weekday, February 29 too.
 _FIRST_DAY, _DAYS = date(2025, 1, 1), 28 * 365 + 7
 _OF_THE_CALENDAR = ops.Name | ops.Hours | ops.Cases | ops.Regrain | ops.Constant
+_SUMMER_TIME = tree.Weekdays(Span("", 0, 0, 0, 0), ())
+"""Stands among a day's rules for whether the clocks are an hour ahead of standard time."""
 _ALL_DAY = (1 << 1440) - 1
 
 
@@ -77,7 +80,9 @@ def _minutes(node: Node, day: dict[DayRule, bool], known: dict[Node, int]) -> in
                 bits = _ALL_DAY if day[rule] else 0
             case ops.Constant(holds):
                 bits = _ALL_DAY if holds else 0
-            case ops.Hours(tree.Hours(start=start, end=end)):
+            case ops.Hours(window):
+                shift = 60 if window.standard_time and day[_SUMMER_TIME] else 0
+                start, end = (window.start + shift) % 1440, (window.end + shift) % 1440
                 bits = ((1 << start) - 1) ^ ((1 << end) - 1) ^ (_ALL_DAY if end <= start else 0)
             case ops.Cases():
                 bits = parts[-1]
@@ -109,9 +114,14 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
     found: dict[object, TariffError] = {}
     ranges = tuple(rule for rule in rules if isinstance(rule, tree.Dates))
     seasons = Seasons(ranges, tuple(ends[rule] for rule in ranges), {})
-    for facts, day in kinds_of_day.items():
+    nodes = ir.walk(*tests, through_names=True)
+    shifts = any(isinstance(node.op, ops.Hours) and node.op.window.standard_time for node in nodes)
+    for (facts, day), ahead in product(kinds_of_day.items(), {False, shifts}):
         known: dict[Node, int] = {}
-        covered = [_minutes(test, dict(zip(rules, facts, strict=True)), known) for test in tests]
+        covered = [
+            _minutes(test, dict(zip(rules, facts, strict=True)) | {_SUMMER_TIME: ahead}, known)
+            for test in tests
+        ]
         season = tuple(facts[rules.index(rule)] for rule in ranges)
         before = seasons.periods.get(season, (False,) * len(tests))
         seasons.periods[season] = tuple(
@@ -121,7 +131,9 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
         for test, bits in zip(tests, covered, strict=True):
             if twice := taken & bits:
                 first = next(t for t, b in zip(tests, covered, strict=True) if b & twice & -twice)
-                message = f"`{first.name}` and `{test.name}` both cover {_moment(day, twice)}"
+                message = (
+                    f"`{first.name}` and `{test.name}` both cover {_moment(day, twice, ahead)}"
+                )
                 repair = "narrow one of them, or use `otherwise` for the one that takes the rest"
                 marks = (first.span, ""), (test.span, "")
                 found.setdefault(
@@ -130,7 +142,7 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
                 )
             taken |= bits
         if left := _ALL_DAY & ~taken:
-            message = f"no period of `{item.name.text}` covers {_moment(day, left)}"
+            message = f"no period of `{item.name.text}` covers {_moment(day, left, ahead)}"
             repair = "widen a period, or add one with `otherwise` to take the rest"
             found.setdefault((None, None), tariff_error("period-gap", message, repair, item.span))
     if found:
@@ -143,6 +155,7 @@ def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None
         scope.seasons[item.name.text] = seasons
 
 
-def _moment(day: date, bits: int) -> str:
+def _moment(day: date, bits: int, ahead: bool) -> str:
     hour, minute = divmod((bits & -bits).bit_length() - 1, 60)
-    return f"{day:%A} {day} {hour:02}:{minute:02}"
+    when = "s in summer time at" if ahead else f" {day}"
+    return f"{day:%A}{when} {hour:02}:{minute:02}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from fractions import Fraction
 
 from attrs import frozen
 
@@ -12,6 +13,7 @@ from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.rows import Rows
 from tariffdsl.compiler.studies import Study
+from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment
@@ -63,6 +65,7 @@ Series = tuple[Version, ...]
 class Charge:
     """A charge or credit: `quantity` times `price`, added up for each span of `grain`.
 
+    Each row is rounded to a `step`. With `choices`, each cell is a list, with a row for each.
     `marks` go on each bill that it applies to.
     The bill says that it shared the quantity out by days, if any of `shared_if_changing` has more
     than one value in it. A line that `has_own_dates` says itself when its rates are needed.
@@ -75,6 +78,11 @@ class Charge:
     quantity: Node
     price: Node | None
     shows_quantity: bool
+    step: Fraction
+    rounding: Rounding = "nearest"
+    billed: bool = True
+    section: str = ""
+    choices: tuple[str, ...] = ()
     marks: tuple[Mark, ...] = ()
     keeps_empty_periods: bool = False
     shared_if_changing: tuple[Node, ...] = ()
@@ -191,6 +199,7 @@ class Program:
     rows: Rows
     study: Study | None
     imports: Mapping[tuple[str, str], str]
+    day_start: int = 0
     checked: tuple[tuple[date, str], ...] = ()
     warnings: tuple[Diagnostic, ...] = ()
 
@@ -202,6 +211,19 @@ class Program:
     @property
     def inputs(self) -> dict[str, Definition]:
         return {name: item for name, item in self.definitions.items() if item.role == "input"}
+
+    @property
+    def billed_lines(self) -> list[str]:
+        return [name for name, line in self.lines.items() if line.billed]
+
+    @property
+    def day_zone(self) -> str:
+        """The zone as `clock` takes it, with the time at which the tariff's day starts."""
+        return f"{self.zone}@{self.day_start}" if self.day_start else self.zone
+
+    @property
+    def event_tables(self) -> dict[str, TableDefinition]:
+        return {name: table for name, table in self.tables.items() if table.rows is None}
 
     @property
     def events(self) -> TableDefinition | None:

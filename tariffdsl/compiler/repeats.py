@@ -10,7 +10,7 @@ from attrs import evolve
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grain_fitting import FormulaContext
-from tariffdsl.compiler.grains import EVENT_HOUR, HOUR, Grain, adds_up_to, finer
+from tariffdsl.compiler.grains import HOUR, Grain, adds_up_to, finer
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import KW
@@ -18,6 +18,8 @@ from tariffdsl.core.units import KW
 _OF_THE_CALENDAR = ops.Hours | ops.During | ops.Days | ops.Period | ops.Fail
 _CELL_BY_CELL = (
     ops.Name
+    | ops.Lookup
+    | ops.Mended
     | ops.Apply
     | ops.Cases
     | ops.Otherwise
@@ -41,7 +43,7 @@ def is_repeated(op: ops.Op, nodes: Sequence[Node], grain: Grain, result: Type) -
     if isinstance(op, ops.Cases):
         # A condition finer than its values, as in `hourly where 4:30 pm to 9 pm`.
         values = [node for node in (*nodes[1::2], nodes[-1]) if not node.type.steady]
-        same_spans = (grain, HOUR) if grain == EVENT_HOUR else (grain,)
+        same_spans = (grain, HOUR) if grain.span == "event hour" else (grain,)
         picks_values = result.kind != "yes/no" or result.absence
         if picks_values and any(node.grain not in same_spans for node in values):
             return True

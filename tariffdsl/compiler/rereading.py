@@ -13,12 +13,19 @@ from attrs import evolve
 from tariffdsl.compiler import operators, ops
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import BILL, DAY, Grain, lies_within
-from tariffdsl.compiler.ir import Node
+from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
 
 _CELL_BY_CELL = (
-    ops.Apply | ops.Cases | ops.Otherwise | ops.Need | ops.IsNone | ops.Known | ops.Regrain
+    ops.Apply
+    | ops.Lookup
+    | ops.Cases
+    | ops.Otherwise
+    | ops.Need
+    | ops.IsNone
+    | ops.Known
+    | ops.Regrain
 )
 
 
@@ -52,10 +59,13 @@ class Rereader:
     def __init__(self, here: FormulaContext) -> None:
         self._here = evolve(here, grain=None, accept=None)
         self.parts, self.varies = cache(self._parts), cache(self._varies)
-        self.reread = cache(self._reread)
+        self.reread, self._spans_changes = cache(self._reread), cache(self._find_spanning)
+        self.averaged: list[Node] = []
 
     def _varies(self, node: Node) -> bool:
         """Whether a per-bill value takes one value of something that may change within the bill."""
+        if isinstance(node.op, ops.Mended):
+            return self.varies(node.args[0])
         if not is_per_bill(node) or not isinstance(node.op, _CELL_BY_CELL | ops.Name):
             return False
         return _dated(node) is not None or any(map(self.varies, node.operands))
@@ -68,6 +78,8 @@ class Rereader:
         """
         if not self.varies(node):
             return node
+        if isinstance(node.op, ops.Mended):
+            return _in_place_of(node, self.reread(node.args[0], by_days))
         if dated := _dated(node):
             return _in_place_of(node, self._daily(dated, node.grain)) if by_days else node
         if not node.type.absence and (parts := self.parts(node)):
@@ -77,12 +89,36 @@ class Rereader:
             return node
         if node.name:
             return _in_place_of(node, args[0])
+        if isinstance(node.op, ops.Apply) and any(map(self._spans_changes, node.operands)):
+            # A cost that has both rates in it already meets a minimum for the whole bill, too.
+            args = tuple(self.for_the_bill(arg) for arg in args)
         if all(arg.grain.base != DAY for arg in args):
             return evolve(node, args=args)
         if isinstance(node.op, ops.Regrain):
             return _in_place_of(node, self._daily(args[0], node.grain))
         daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
         return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
+
+    def _find_spanning(self, node: Node) -> bool:
+        """Whether it rests on a line, or on a sum that is priced as it was used."""
+        if isinstance(node.op, ops.Line) or (
+            self.varies(node) and not node.type.absence and self.parts(node)
+        ):
+            return True
+        is_open = is_per_bill(node) and isinstance(node.op, _CELL_BY_CELL | ops.Name | ops.Mended)
+        return is_open and any(map(self._spans_changes, node.operands))
+
+    def for_the_bill(self, node: Node) -> Node:
+        """A sum of money that differs from day to day as one for the bill, if the file prorates."""
+        if (
+            not (node.grain == DAY and node.type.unit.is_money and self._here.proration)
+            or node.type.absence
+        ):
+            return node
+        self.averaged.append(node)
+        share = Node(ops.DayShare(None, BILL), Type(grain=DAY, steady=False), node.span)
+        daily = Node(ops.Apply("*"), evolve(node.type, steady=False), node.span, (node, share))
+        return Node(ops.Aggregate("sum"), evolve(daily.type, grain=BILL), node.span, (daily,))
 
     def _daily(self, node: Node, like: Grain) -> Node:
         return fit(node.in_full, evolve(DAY, by=like.by), self._here).typed(steady=True)
@@ -101,7 +137,7 @@ class Rereader:
     def _parts_by_op(self, node: Node) -> Node | None:
         here, span, first = self._here, node.span, (*node.operands, node)[0]
         match node.op:
-            case ops.Name():
+            case ops.Name() | ops.Mended():
                 return self.parts(first)
             case ops.Total(note) if note and not node.grain.by:
                 kind = evolve(first.type, grain=first.grain.cut_at("bills"))
@@ -187,3 +223,17 @@ def as_dated_price(node: Node, here: FormulaContext) -> Node:
     """
     is_price = node.type.unit.has_money and not node.type.unit.is_money
     return Rereader(here).reread(node, True) if is_price and not here.grain else node
+
+
+def across_changes(node: Node, here: FormulaContext) -> Node:
+    """A per-bill value that still has one figure when a rate in it changes, as a line would."""
+    rereader = Rereader(here)
+    finely = rereader.for_the_bill(rereader.reread(node, bool(here.proration)))
+    if finely.grain != node.grain:
+        finely = rereader.reread(node, False)
+    if finely is node:
+        return node
+    if rereader.averaged:
+        mark = Mark("A sum of money changes within this bill, so it was shared out by days.")
+        finely = evolve(finely, marks_all=(*finely.marks_all, mark))
+    return Node(ops.Mended(), node.type, node.span, (node, finely), stated=node.stated)

@@ -225,8 +225,8 @@ class _Expansion:
 
     def _copy(self, item: Any, place: Place) -> Any:
         rows = [row for row in place.values() if row]
-        if isinstance(item, tree.RateTable) and item.by.text in self._keys:
-            formula = self._row_formula(item, self._tables[self._keys[item.by.text]], place)
+        if isinstance(item, tree.RateTable) and len(item.by) == 1 and item.by[0].text in self._keys:
+            formula = self._row_formula(item, self._tables[self._keys[item.by[0].text]], place)
             item = tree.Value(item.span, item.name, None, None, formula, clauses=item.clauses)
         if isinstance(item, tree.Line):
             by = None if item.by and item.by.text in self._keys else item.by
@@ -237,10 +237,10 @@ class _Expansion:
         if not table.is_written:
             repair = f"make it an input, and list it after `each has` under `{table.name}`"
             message = f"the rows of `{table.name}` come with the data, so they can't be listed here"
-            raise tariff_error("rows", message, repair, item.by.span)
+            raise tariff_error("rows", message, repair, item.by[0].span)
         formulas: dict[str, tree.Node] = {}
         for row in item.rows:
-            for key in row.keys:
+            for key in row.keys[0]:
                 word = key.text.rpartition(".")[2] if isinstance(key, tree.Name) else ""
                 if table.known(word, key.span) in formulas:
                     raise tariff_error(

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from attrs import evolve, frozen
 
-from tariffdsl.compiler import ir, ops, studies
+from tariffdsl.compiler import event_tables, ir, ops, studies
 from tariffdsl.compiler.days import months_in
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import CONSTANT, DAY, EVENT_HOUR, HOUR, Grain, Split
@@ -19,7 +19,7 @@ from tariffdsl.compiler.program import Charge
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.notes import Assumption
-from tariffdsl.core.words import did_you_mean
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 
 T = TypeVar("T")
@@ -151,6 +151,10 @@ class Scope:
         if text.removeprefix(BUILT_IN) in ("days", "hours") and text not in self.symbols:
             grain = self.timed(DAY if text.endswith("days") else HOUR, name.span)
             return evolve(fit(ir.truth(True, name.span), grain, FormulaContext()), stated=True)
+        if text not in self.symbols and any(
+            f"{t.name.text}.{text}" in self.symbols for t in self.module.event_tables
+        ):
+            return self.lookup(evolve(name, text=f"{self._own_events(name.span)}.{text}"))
         body, symbol = self._body(name), self.symbols[text]
         item, marks = symbol.declaration, list[Mark]()
         if symbol.role not in ("line", "rate"):
@@ -161,6 +165,7 @@ class Scope:
             marks = (
                 assumed(item) if is_inside else assumed(item, self.module.headers[item.span.file])
             )
+        marks += assumed(*self.tables_of(body.grain))
         node = Node(ops.Name(text), body.type, name.span, body=body, marks=tuple(marks))
         if (
             isinstance(item, tree.Input)
@@ -174,6 +179,17 @@ class Scope:
             )
             return node.ambiguous(message, repair, use.span)
         return node
+
+    def tables_of(self, grain: Grain) -> list[tree.Table]:
+        """The declarations of the events that a grain is of."""
+        tables = self.module.event_tables if grain.span in ("event", "event hour") else []
+        return [table for table in tables if grain.name in ("", table.name.text)]
+
+    def section_of(self, line: tree.Declaration) -> str:
+        section = line.clause(clauses.Section) or self.module.headers[line.span.file].clause(
+            clauses.Section
+        )
+        return section.text if section else ""
 
     def _body(self, name: tree.Name) -> Node:
         text = name.text
@@ -221,12 +237,44 @@ class Scope:
 
     def grain(self, written: tree.GrainName, by: tree.Name | None = None) -> Grain:
         grain = self.timed(self._plain_grain(written), written.span)
-        if grain.span.startswith("event") and not self.module.event_tables:
-            if self.module.errors:
-                raise TariffError
-            repair = "declare `table events`, with the columns `start: time` and `end: time`"
-            raise tariff_error("unknown-name", "there are no events here", repair, written.span)
+        if grain.span.startswith("event") and not grain.name:
+            grain = evolve(
+                grain,
+                name=event_tables.grain_of(
+                    self._own_events(written.span), self.module.declarations
+                ).name,
+            )
         return self.split(grain, by) if by else grain
+
+    def _own_events(self, span: Span) -> str:
+        found = event_tables.seen_from(span.file, self.module.declarations, self.module.imports)
+        if len(found) == 1:
+            return found[0]
+        if self.module.errors:
+            raise TariffError
+        if found:
+            message = f"this could be of {listed(found, 'or')}"
+            repair = f"name the table, as in `per {found[0]} event` or `{found[0]}.start`"
+            raise tariff_error("unknown-name", message, repair, span)
+        repair = "declare `table events`, with the columns `start: time` and `end: time`"
+        raise tariff_error("unknown-name", "there are no events here", repair, span)
+
+    def _versions(self, written: tree.GrainName) -> Grain:
+        """The parts of a bill in which a rate keeps one version: the named one, or the file's."""
+        series = [
+            [rate.name.text for rate in item.rates]
+            for item in self.module.declarations
+            if isinstance(item, tree.Version) and item.rates
+            if (
+                written.name.text in (rate.name.text for rate in item.rates)
+                if written.suffix
+                else item.span.file == written.span.file
+            )
+        ]
+        if len({min(rates) for rates in series}) != 1:
+            repair = "name a rate that versions set, as in `per version of energy_rate`"
+            raise tariff_error("unknown-name", "whose versions are these?", repair, written.span)
+        return Grain("version", name=min(series[0]))
 
     def _plain_grain(self, written: tree.GrainName) -> Grain:
         word = f"{written.name.text} {written.suffix}".strip()
@@ -237,6 +285,14 @@ class Scope:
         if not written.count and word in _GRAINS:
             return _GRAINS[word]
         symbol = self.symbols.get(written.name.text)
+        if written.suffix == "version of" or (
+            word == "version" and not written.count and not (symbol and symbol.role == "season")
+        ):
+            return self._versions(written)
+        if written.suffix in ("event", "event hour") and symbol and symbol.role == "table":
+            events = self.lookup(written.name).grain
+            if events.span == "event":
+                return evolve(_GRAINS[written.suffix], name=events.name)
         if symbol and symbol.role == "season" and word == symbol.name.text:
             return Grain("season", name=word)
         if symbol and symbol.role == "table" and written.suffix == "row":

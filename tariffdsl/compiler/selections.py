@@ -7,7 +7,7 @@ from attrs import evolve
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.functions import gathered, sees_later_bills, series
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, meet, settle
-from tariffdsl.compiler.grains import DAY, Grain
+from tariffdsl.compiler.grains import DAY, HOUR, Grain
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.operators import condition, expect, expect_unit, present
 from tariffdsl.compiler.repeats import counted_once, in_own_steps, refuse_windows
@@ -102,5 +102,5 @@ def run(strictly: bool, test: Node, length: Node, here: FormulaContext, span: Sp
     )
 
 
-def during(step: Grain, span: Span) -> Node:
-    return Node(ops.During(), Type("yes/no", grain=step, steady=False), span)
+def during(events: Grain, span: Span) -> Node:
+    return Node(ops.During(events), Type("yes/no", grain=HOUR, steady=False), span)

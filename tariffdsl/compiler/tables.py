@@ -1,4 +1,4 @@
-"""Checks rate tables, step tables, curves and bands, each of which becomes a plain formula."""
+"""Checks step tables, curves and bands, each of which becomes a plain formula."""
 
 from __future__ import annotations
 
@@ -10,16 +10,13 @@ from itertools import pairwise
 from tariffdsl.compiler import formulas, ir, operators, ops
 from tariffdsl.compiler.builtins import FUNCTIONS, Use
 from tariffdsl.compiler.grain_fitting import FormulaContext, settle
-from tariffdsl.compiler.grains import CONSTANT
 from tariffdsl.compiler.inputs import at_stated_grain
-from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.operators import add, cases, compare, failure, multiply
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.core.errors import each, tariff_error
-from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
-from tariffdsl.syntax.formulas import MONTH_NAMES
 
 _FOLDS: dict[str, Callable[..., Fraction | None]] = {
     "+": lambda a, b: a + b,
@@ -41,67 +38,6 @@ def fixed_value(node: Node, depth: int = 12) -> Fraction | None:
         if None not in values:
             return _FOLDS[node.op.name](*values)
     return node.number
-
-
-def row_keys(row: tree.RateRow) -> list[str]:
-    """The periods, choices or months that a row of a rate table stands for."""
-    keys = []
-    for key in row.keys:
-        if isinstance(key, tree.Name):
-            keys.append(key.text.rpartition(".")[2])
-        else:
-            count = (key.last[0] - key.first[0]) % 12 + 1
-            keys += [MONTH_NAMES[(key.first[0] - 1 + step) % 12] for step in range(count)]
-    return keys
-
-
-def rate_table(item: tree.RateTable, scope: Scope, here: FormulaContext) -> Node:
-    span = item.span
-    subject = None
-    wanted: Sequence[str] = MONTH_NAMES
-    if item.by.text != "month" or "month" in scope.symbols:
-        subject = operators.expect(scope.lookup(item.by), "choice", "yes/no")
-        wanted = [name.rpartition(".")[2] for name in subject.type.choices] or ["yes", "no"]
-        if scope.symbols[item.by.text].role == "periods":
-            kind = Type(
-                "choice", choices=subject.type.choices, grain=scope.split(CONSTANT, item.by)
-            )
-            subject = Node(ops.Period(), kind, item.by.span)
-
-    def test(key: tree.Name | tree.Dates) -> Node:
-        if isinstance(key, tree.Name) and subject:
-            return operators.is_word(subject, key.text, key.span, here, key.span)
-        return formulas.check(key, scope, here)
-
-    tasks = [
-        lambda: _check_keys(item, wanted),
-        lambda: formulas.check_all((row.formula for row in item.rows), scope, here),
-    ]
-    values = each(tasks)[1]
-    tests = [operators.either([test(key) for key in row.keys], here, row.span) for row in item.rows]
-    return cases(list(zip(tests[:-1], values, strict=False)), values[-1], here, span)
-
-
-def _check_keys(item: tree.RateTable, wanted: Sequence[str]) -> list[Node]:
-    seen: dict[str, tree.RateRow] = {}
-    for row in item.rows:
-        for key in row_keys(row):
-            if key not in wanted:
-                repair = did_you_mean(key, wanted, f"it has {listed(wanted, most=30)}")
-                raise tariff_error(
-                    "unknown-name", f"`{item.by.text}` has no `{key}`", repair, row.keys[0].span
-                )
-            if key in seen:
-                marks = (seen[key].span, "first here"), (row.span, "and again here")
-                raise tariff_error(
-                    "duplicate-name", f"`{key}` has two rows", "keep one", row.span, *marks
-                )
-            seen[key] = row
-    if missing := [key for key in wanted if key not in seen]:
-        message = f"`{item.name.text}` has no row for {listed(f'`{key}`' for key in missing)}"
-        repair = "add the row; where no rate applies, give 0, or none to refuse such a bill"
-        raise tariff_error("missing-row", message, repair, item.span)
-    return []
 
 
 def _in_order(

@@ -9,8 +9,9 @@ from itertools import pairwise
 from tariffdsl.compiler import formulas, ir
 from tariffdsl.compiler.no_effect import without_effect
 from tariffdsl.compiler.program import Program, Version
+from tariffdsl.compiler.rate_tables import row_keys
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.compiler.tables import fixed_value, row_keys
+from tariffdsl.compiler.tables import fixed_value
 from tariffdsl.core.errors import Diagnostic, Span
 from tariffdsl.syntax import clauses, tree
 
@@ -74,7 +75,7 @@ def _unsourced(scope: Scope) -> Iterator[Diagnostic]:
 
 
 def _unused(program: Program) -> Iterator[Diagnostic]:
-    roots = [*program.lines, *(name for check in program.checks for name in check.uses)]
+    roots = [*program.billed_lines, *(name for check in program.checks for name in check.uses)]
     if program.billing.season:
         roots.append(program.billing.season)
     if program.kind != "tariff":
@@ -94,11 +95,16 @@ def _unused(program: Program) -> Iterator[Diagnostic]:
     ]
     used |= {item.name.text for item in in_use if isinstance(item, tree.Periods)}
     used = set(program.closure(used))
+    made_up = {
+        name
+        for name, item in program.definitions.items()
+        if not name.endswith(program.text(item.span))
+    }
     for name, item in program.definitions.items():
         structural = item.role in ("period", "table") or (
             item.role == "column" and (name in ("start", "end") or item.type.kind == "choice")
         )
-        if name not in used and not structural:
+        if name not in used and not structural and name not in made_up:
             repair = "remove it, or use it in a line; check for a misspelt twin"
             yield _warning("unused", f"`{name}` is never used", repair, item.span)
 
@@ -123,7 +129,11 @@ def _signs(program: Program, scope: Scope) -> Iterator[Diagnostic]:
         if figures and all(isinstance(each, tree.Quantity) and each.number < 0 for each in figures):
             message = "a credit at a negative rate charges the customer"
             yield _warning("sign", message, "write a credit's rate positive", node.span)
-        if isinstance(node, tree.Operation) and node.operator == "-":
+        if (
+            isinstance(node, tree.Operation)
+            and node.operator == "-"
+            and node.operands[1].span != node.span
+        ):
             taken = node.operands[1]
             if isinstance(taken, tree.Name) and taken.text in credits:
                 message = f"`{taken.text}` is a credit and so already negative: this adds its size"

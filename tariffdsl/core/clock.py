@@ -1,7 +1,8 @@
 """Local clock time for whole arrays of instants.
 
 An *instant* is seconds since 1970-01-01 UTC. A *wall* time is the same count as a local clock
-shows it. A *day* is days since 1970-01-01.
+shows it. A *day* is days since 1970-01-01. A zone such as `Europe/London@360` has days that start
+so many minutes after midnight.
 """
 
 from __future__ import annotations
@@ -34,7 +35,7 @@ def wall_seconds(moment: datetime) -> int:
 
 @lru_cache(maxsize=64)
 def _zone(name: str) -> tzinfo:
-    return pendulum.timezone(name)
+    return pendulum.timezone(name.partition("@")[0])
 
 
 def _offset_at(zone: str, instant: int) -> int:
@@ -89,7 +90,27 @@ def from_wall(zone: str, walls: Ints) -> tuple[Ints, Ints, NDArray[np.bool_]]:
 
 def midnights(zone: str, days: Ints) -> Ints:
     """The instant at which each local day begins."""
-    return from_wall(zone, days * DAY)[0]
+    return from_wall(zone, days * DAY + day_start(zone))[0]
+
+
+def day_start(zone: str) -> int:
+    return 60 * int(zone.partition("@")[2] or 0)
+
+
+def days_of(zone: str, instants: Ints) -> Ints:
+    return (to_wall(zone, instants) - day_start(zone)) // DAY
+
+
+def date_of(zone: str, instant: int) -> date:
+    return (local(zone, instant) - timedelta(seconds=day_start(zone))).date()
+
+
+def standard_offsets(zone: str, instants: Ints) -> Ints:
+    """The offset of each instant's winter, which is the lower of January's and July's."""
+    january = instants.astype("datetime64[s]").astype("datetime64[Y]").astype("datetime64[s]")
+    seasons = (offsets(zone, january.astype(np.int64) + day * DAY) for day in (15, 196))
+    lower: Ints = np.minimum(*seasons)
+    return lower
 
 
 @lru_cache(maxsize=4096)

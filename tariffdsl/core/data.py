@@ -97,6 +97,10 @@ class Row:
     cells: Mapping[str, Cell]
 
 
+TABLE_OF_ROW = "(table)"
+"""Where several tables of events are joined into one, each row's cell for the table it is from."""
+
+
 @frozen
 class Table:
     """Rows, such as events, in the file's order. A column that the file lacks is not in `cells`."""

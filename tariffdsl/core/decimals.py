@@ -5,8 +5,12 @@ from __future__ import annotations
 from decimal import MAX_PREC, Context, Decimal
 from fractions import Fraction
 from functools import lru_cache
+from typing import Literal
 
 from tariffdsl.core.units import Unit
+
+Rounding = Literal["nearest", "even", "up", "down", "toward zero"]
+"""Halves go away from zero, or to the `even` step. Up is toward plus."""
 
 _NEVER_ROUNDS = Context(prec=MAX_PREC)
 

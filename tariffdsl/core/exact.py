@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 
+from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.int_arrays import INT64_MAX, Array, IntArray, Mask, take
 
 _ONE = Fraction(1)
@@ -175,8 +176,8 @@ class Exact:
         chosen = (np.maximum if highest else np.minimum)(left.array, right.array)
         return Exact(IntArray(chosen, max(left.bound, right.bound)), scale)
 
-    def steps(self, size: Fraction, way: str = "nearest") -> IntArray:
-        """How many of `size` each number is: `nearest` (halves away from zero), `up` or `down`."""
+    def steps(self, size: Fraction, way: Rounding = "nearest") -> IntArray:
+        """How many of `size` each number is."""
         ratio = self.scale / size
         if self.bottom is None and ratio.denominator == 1:
             return self.top * ratio.numerator
@@ -185,8 +186,15 @@ class Exact:
             return (top // bottom).measured()
         if way == "up":
             return IntArray(-(-top.array // bottom.array))
-        rounded = (IntArray(np.abs(top.array), top.bound) * 2 + bottom) // (bottom * 2)
-        return IntArray(np.where(top.array < 0, -rounded.array, rounded.array))
+        sizes = IntArray(np.abs(top.array), top.bound)
+        if way == "toward zero":
+            rounded = (sizes // bottom).array
+        else:
+            past_half, doubled = sizes * 2 + bottom, bottom * 2
+            rounded = (past_half // doubled).array
+            if way == "even":
+                rounded = np.where(past_half.array % doubled.array == 0, rounded // 2 * 2, rounded)
+        return IntArray(np.where(top.array < 0, -rounded, rounded))
 
 
 def _product(left: IntArray | None, right: IntArray | None) -> IntArray | None:

@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from tariffdsl.core import clock, limits
+from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import IntArray, Mask
 from tariffdsl.core.moments import SECOND, day_numbers, instants
@@ -49,7 +50,7 @@ class Operands:
         self.refuse(self.last.array == 0, "{} divides by zero", repair)
         return self.first / self.last
 
-    def rounded(self, way: str) -> Exact:
+    def rounded(self, way: Rounding) -> Exact:
         text = "{} rounds to a step that is not above zero"
         self.refuse(self.last.array <= 0, text, "use 0.01 or 1")
         return Exact((self.first / self.last).steps(Fraction(1), way)) * self.last
@@ -80,7 +81,7 @@ class Operands:
         return Exact(IntArray(times - clock.to_wall(self.zone, times) % clock.HOUR), SECOND)
 
     def day(self) -> Exact:
-        return Exact(IntArray(clock.to_wall(self.zone, instants(self.first)) // clock.DAY))
+        return Exact(IntArray(clock.days_of(self.zone, instants(self.first))))
 
     def first_day_of(self, span: Literal["M", "Y"]) -> Exact:
         firsts = day_numbers(self.first).astype("datetime64[D]").astype(f"datetime64[{span}]")

@@ -20,7 +20,7 @@ from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.groups import Groups, losing, ragged
 from tariffdsl.engine.readings import is_steady
-from tariffdsl.engine.regrain import OUTSIDE, period_at, too_coarse
+from tariffdsl.engine.regrain import OUTSIDE, SHARED, period_at, too_coarse
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
 
 
@@ -248,7 +248,18 @@ def total(context: Context, node: Node, note: str | None) -> Value:
         return _by_days(context, value, readings, target)
     members = membership(context, source.grain, node.grain)
     groups, strays = members.groups, members.other_trail(context, value)
-    if members.strays and not node.grain.by:
+    if members.strays and node.grain.span == "version" and readings.parents and not node.grain.by:
+        # A reading may be shared between the versions of one bill, but not between bills.
+        bills = membership(context, source.grain, BILL)
+        is_shared = faults.flagged(members.strays) & (bills.groups.owner >= 0)
+        value = value.with_faults(context.marked(is_shared, source.grain, SHARED))
+        groups = Groups(
+            np.where(bills.groups.owner < 0, -1, target.holding(readings.starts)), len(target)
+        )
+        strays = faults.gathered(
+            bills.other_trail(context, value), context.axis(BILL).holding(target.starts)[None]
+        )
+    elif members.strays and not node.grain.by:
         if is_steady(context, source.grain):
             (value, groups), strays = _spread(context, value, readings, target), None
         elif note:

@@ -69,8 +69,9 @@ def union(*edges: Ints) -> Ints:
 
 def show_stretch(zone: str, start: int, end: int) -> str:
     first, last = clock.show_time(zone, start), clock.show_time(zone, end)
-    if first.endswith(" 00:00") and last.endswith(" 00:00"):
-        day = clock.show_time(zone, end - 1)[:10]
+    day_start = f" {clock.day_start(zone) // clock.HOUR:02}:00"
+    if first.endswith(day_start) and last.endswith(day_start):
+        day = str(clock.date_of(zone, end - 1))
         return day if first.startswith(day) else f"{first[:10]} through {day}"
     return f"{first} to {last[11:] if first[:10] == last[:10] else last}"
 

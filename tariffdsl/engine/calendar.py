@@ -10,7 +10,7 @@ import pendulum
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.days import collision_note, collisions, day_test, missing_holiday
-from tariffdsl.compiler.grains import BILL, DAY, EVENT
+from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.ops import Seasons
 from tariffdsl.compiler.program import Billing
@@ -73,9 +73,9 @@ def in_season(context: Context, node: Node, seasons: Seasons) -> Value:
     return of_mask(np.array(rows).ravel())
 
 
-def day_share(context: Context, node: Node, seasons: Seasons | None) -> Value:
+def day_share(context: Context, node: Node, seasons: Seasons | None, within: Grain) -> Value:
     each, size = cells_per_span(node.grain), context.size(node.grain)
-    bills = np.repeat(context.axis(BILL).holding(context.axis(DAY).starts), each)
+    bills = np.repeat(context.axis(within).holding(context.axis(DAY).starts), each)
     counts = bills >= 0
     if seasons:
         counts &= in_season(context, node, seasons).truth[0]
@@ -85,16 +85,33 @@ def day_share(context: Context, node: Node, seasons: Seasons | None) -> Value:
 
 
 def hours(context: Context, node: Node, window: tree.Hours) -> Value:
-    minute = clock.to_wall(context.program.zone, context.axis(node.grain).starts) % clock.DAY // 60
+    zone, starts = context.program.zone, context.axis(node.grain).starts
+    offsets, trail = clock.offsets(zone, starts), None
+    if window.standard_time:
+        standard = clock.standard_offsets(zone, starts)
+        text = "the clocks here change by part of an hour, which {} can't follow"
+        repair = "write the window in clock time for each season"
+        trail = context.fault(
+            (offsets - standard) % (node.grain.minutes * 60) != 0,
+            node,
+            "ambiguous-time",
+            text,
+            repair,
+        )
+        offsets = standard
+    minute = (starts + offsets) % clock.DAY // 60
     after, before = minute >= window.start, minute < window.end
-    return of_mask(after & before if window.start < window.end else after | before)
+    return of_mask(after & before if window.start < window.end else after | before, trail)
 
 
-def during(context: Context, node: Node) -> Value:
-    overlap = context.timeline.overlap(context.axis(node.grain), context.axis(EVENT))
+def during(context: Context, node: Node, events: Grain) -> Value:
+    axis = context.axis(node.grain)
+    overlap = context.timeline.overlap(axis.parents or axis, context.axis(events))
     partly = (overlap.count > 0) & ~overlap.covered
-    text = "an event starts or ends within the hour, and {} takes whole clock hours"
-    return of_mask(overlap.covered, context.fault(partly, node, "event", text, "check its times"))
+    text = f"an event starts or ends within this {node.grain}, so {{}} holds for only part of it"
+    flag = faults.ACROSS if node.grain.span == "rolling" else faults.BROKEN
+    repair = "check its times, or give readings that start and end where it does"
+    return of_mask(overlap.covered, context.fault(partly, node, "event", text, repair, flag))
 
 
 def in_force(context: Context, op: ops.InForce) -> Value:
@@ -106,14 +123,16 @@ def in_force(context: Context, op: ops.InForce) -> Value:
 
 
 def period(context: Context, node: Node) -> Value:
-    return Value(Exact(IntArray(np.arange(context.size(node.grain))[None])))
+    return Value(
+        Exact(IntArray(np.arange(context.size(node.grain))[None] % cells_per_span(node.grain)))
+    )
 
 
 def start(context: Context, node: Node) -> Value:
     starts = context.axis(node.grain).starts
     if node.type.kind == "time":
         return Value(Exact.of_ints(starts, SECOND))
-    return Value(Exact.of_ints(clock.to_wall(context.program.zone, starts) // clock.DAY))
+    return Value(Exact.of_ints(clock.days_of(context.timeline.zone, starts)))
 
 
 def lengths(context: Context, node: Node) -> Value:

@@ -6,6 +6,8 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from fractions import Fraction
 
+import numpy as np
+
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.builtins import BUILTINS
 from tariffdsl.compiler.grains import Grain
@@ -55,7 +57,7 @@ def apply(context: Context, node: Node, name: str) -> Value:
     work = BUILTINS[name].work
     assert work, f"`{name}` is checked as cell by cell, but has no work"
     data = result.data = work(
-        Operands([each.data for each in operands], context.program.zone, refuse)
+        Operands([each.data for each in operands], context.timeline.zone, refuse)
     )
     sizes = (
         data.top.bound,
@@ -127,6 +129,21 @@ def otherwise(context: Context, node: Node) -> Value:
     absent = value.none & ~faults.flagged(value.trail)
     fallback = [(absent, context.value(node.args[1]))] if absent.any() else []
     return chosen([(~absent, Value(value.data, None, value.trail)), *fallback])
+
+
+def lookup(context: Context, node: Node, table: ops.Lookup) -> Value:
+    place = context.value(node.args[0])
+    figures = context.timeline.keep(table, lambda: of_cells([table.figures], node.type))
+    index = np.clip(place.data.steps(Fraction(1)).array, 0, len(table.figures) - 1)
+    return figures.take(index.astype(np.int64)).with_faults(place.trail)
+
+
+def mended(context: Context, node: Node) -> Value:
+    value = context.value(node.args[0])
+    faulty = faults.flagged(value.trail)
+    return (
+        chosen([(~faulty, value), (faulty, context.value(node.args[1]))]) if faulty.any() else value
+    )
 
 
 def is_none(context: Context, node: Node) -> Value:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from tariffdsl.compiler.grains import EVENT, Grain
+from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Channel
@@ -14,6 +14,7 @@ from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose
 from tariffdsl.engine.job import Job, Past
 from tariffdsl.engine.operations import operate
+from tariffdsl.engine.periods import on_day_starts
 from tariffdsl.engine.pricing import PricedLine, price_line
 from tariffdsl.engine.timeline import timeline_for
 from tariffdsl.engine.values import Value
@@ -53,7 +54,8 @@ class Evaluator(Context):
 
     def channel(self, name: str) -> Channel | None:
         self._note(_RestsOn.DATA)
-        return self.job.channels.get(name)
+        channel = self.job.channels.get(name)
+        return channel and on_day_starts(self.program, channel)
 
     def axis(self, grain: Grain) -> Axis:
         if grain.span not in ("reading", "rolling"):
@@ -98,7 +100,11 @@ class Evaluator(Context):
         return value
 
     def _for_its_event(self, value: Value, grain: Grain) -> Value:
-        events, starts, each = self.axis(EVENT), self.axis(grain).starts, cells_per_span(grain)
+        events, starts, each = (
+            self.axis(grain.events),
+            self.axis(grain).starts,
+            cells_per_span(grain),
+        )
 
         def purpose(cell: int) -> Purpose:
             return Purpose(events.names[int(events.holding(starts[cell // each]))])

@@ -49,14 +49,18 @@ def spans_of(grain: Grain, first: date, last: date, program: Program) -> list[Pe
 
 
 def _days_of(program: Program, instants: list[int]) -> list[date]:
-    return [clock.local(program.zone, edge(instants)).date() for edge in (min, max) if instants]
+    return [clock.date_of(program.day_zone, edge(instants)) for edge in (min, max) if instants]
 
 
 def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
     """Just the billed days, unless the tariff looks outside them: then all the data."""
     reach, known = program.reach, [*job.saved, *job.bills]
     looks_outside = reach.looks_outside or any(extra)
-    series = [c for c in job.channels.values() if looks_outside and not c.dated and len(c.starts)]
+    series = [
+        periods.on_day_starts(program, c)
+        for c in job.channels.values()
+        if looks_outside and not c.dated and len(c.starts)
+    ]
     data = _days_of(program, [int(edge) for c in series for edge in (c.starts[0], c.ends[-1] - 1)])
     given = [job.bills[0][0], job.bills[-1][1], *data]
     if reach.spans_all_data:

@@ -314,7 +314,9 @@ def column(context: Context, node: Node, table: str | None, name: str | None) ->
     if name is None:
         return of_cells([[True]], node.type)
     if table is None:
-        value = of_cells([[row.cells.get(name) for row in context.timeline.events]], node.type)
+        value = of_cells(
+            [[row.cells.get(name) for row in context.timeline.events[node.grain.name]]], node.type
+        )
         if value.none is None or not node.args:
             return value
         given = Value(value.data)

@@ -15,7 +15,7 @@ from tariffdsl.core.int_arrays import Mask, widened
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job, Noted
-from tariffdsl.engine.periods import ONE_DAY, add_months, regular
+from tariffdsl.engine.periods import ONE_DAY, add_months, on_day_starts, regular
 from tariffdsl.engine.pricing import PricedLine
 
 
@@ -89,6 +89,11 @@ def _of_the_dates(evaluator: Evaluator) -> Iterator[Note]:
     if job.as_of:
         text = f"Every day is priced at the rates in force on {job.as_of}."
         yield Note(text, np.ones((1, len(job.bills)), bool))
+    for name, channel in job.channels.items():
+        if not channel.dated and on_day_starts(evaluator.program, channel) is not channel:
+            start = f"{evaluator.program.day_start // 60:02}:00"
+            text = f"`{name}` is given by dates, and each was taken to start at {start}."
+            yield Note(text, np.ones((1, len(job.bills)), bool))
     for day, title in evaluator.program.checked:
         stale = np.array([[(job.as_of or last) > add_months(day, 12) for _, last in job.bills]])
         text = (

@@ -50,6 +50,10 @@ def _worked(context: Context, node: Node) -> Value:
             return inputs.column(context, node, table, column)
         case ops.Apply(name):
             return cellwise.apply(context, node, name)
+        case ops.Lookup() as table:
+            return cellwise.lookup(context, node, table)
+        case ops.Mended():
+            return cellwise.mended(context, node)
         case ops.Cases():
             return cellwise.cases(context, node)
         case ops.Fail(message):
@@ -100,8 +104,8 @@ def _worked(context: Context, node: Node) -> Value:
             return calendar.in_season(context, node, seasons)
         case ops.Hours(window):
             return calendar.hours(context, node, window)
-        case ops.During():
-            return calendar.during(context, node)
+        case ops.During(events):
+            return calendar.during(context, node, events)
         case ops.InForce() as in_force:
             return calendar.in_force(context, in_force)
         case ops.Period():
@@ -112,8 +116,8 @@ def _worked(context: Context, node: Node) -> Value:
             return calendar.lengths(context, node)
         case ops.Months() as months:
             return calendar.months(context, node, months)
-        case ops.DayShare(seasons):
-            return calendar.day_share(context, node, seasons)
+        case ops.DayShare(seasons, within):
+            return calendar.day_share(context, node, seasons, within)
         case ops.Once() as once:
             return repeats.once(context, node, once)
         case ops.Rolling():

@@ -6,11 +6,14 @@ from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
+import numpy as np
 import pendulum
+from attrs import evolve
 
+from tariffdsl.compiler.days import month_and_day
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
-from tariffdsl.core.data import Channel
+from tariffdsl.core.data import FOREVER, Channel
 from tariffdsl.core.errors import (
     data_error,
     usage_error,
@@ -42,10 +45,11 @@ def months_over(first: date, last: date, months: int) -> list[Period]:
 def seasons_over(first: date, last: date, program: Program, name: str) -> list[Period]:
     season = program.definitions[name].declaration
     assert isinstance(season, tree.Season)
-    (month, day), (end_month, end_day) = season.dates.first, season.dates.last
-    found = []
+    dates, found = season.dates, []
     for year in range(first.year - 1, last.year + 1):
-        end_year = year + (season.dates.last < season.dates.first)
+        month, day = month_and_day(dates.first, year)
+        end_year = year + 1 if month_and_day(dates.last, year) < (month, day) else year
+        end_month, end_day = month_and_day(dates.last, end_year)
         start = date(year, month, 1) + timedelta(day - 1)
         end = date(end_year, end_month, 1) + timedelta(end_day - 1)
         # February 29, in a year without one, starts a season on March 1 and ends it on the 28th.
@@ -110,7 +114,9 @@ def _cut(program: Program, first: date, last: date) -> list[Period]:
 def _from_data(
     program: Program, channels: Iterable[Channel], start: date | None, through: date | None
 ) -> tuple[list[Period], list[str]]:
-    series = [each for each in channels if not each.dated and len(each.starts)]
+    series = [
+        on_day_starts(program, each) for each in channels if not each.dated and len(each.starts)
+    ]
     metered = [
         each
         for each in series
@@ -120,19 +126,17 @@ def _from_data(
     if not metered:
         message = "there are no readings to take the billing periods from"
         raise data_error("no-bills", message, "give --data, or --from and --through")
-    zone = program.zone
+    zone = program.day_zone
     begins, ends = max(int(c.starts[0]) for c in metered), min(int(c.ends[-1]) for c in metered)
-    first = start or clock.local(zone, begins - 1).date() + ONE_DAY
-    last = through or clock.local(zone, ends).date() - ONE_DAY
+    first = start or clock.date_of(zone, begins - 1) + ONE_DAY
+    last = through or clock.date_of(zone, ends) - ONE_DAY
     bills: list[Period] = []
     if first <= last:
         _check_range(first, last)
         reads = metered[0]
         if are_meter_reads(reads, program):
             spans = zip(reads.starts, reads.ends, strict=True)
-            periods = [
-                (clock.local(zone, a).date(), clock.local(zone, b - 1).date()) for a, b in spans
-            ]
+            periods = [(clock.date_of(zone, a), clock.date_of(zone, b - 1)) for a, b in spans]
         else:
             periods = regular(program, first, last)
         periods = [(max(a, start or a), min(b, through or b)) for a, b in periods]
@@ -142,6 +146,19 @@ def _from_data(
         message = f"the data covers no whole billing period: it runs {covers}"
         raise data_error("no-bills", message, "to bill a part, give --from and --through")
     return bills, _left_over(zone, metered, bills, start, through)
+
+
+def on_day_starts(program: Program, channel: Channel) -> Channel:
+    """Where the day starts at 6 am, so do rows that give only dates."""
+    if not program.day_start:
+        return channel
+    edges = np.stack([channel.starts, channel.ends])
+    finite = np.abs(edges) < FOREVER
+    walls = clock.to_wall(program.zone, edges[finite])
+    if not finite.any() or (walls % clock.DAY).any():
+        return channel
+    edges[finite] = clock.midnights(program.day_zone, walls // clock.DAY)
+    return evolve(channel, starts=edges[0], ends=edges[1])
 
 
 def are_meter_reads(channel: Channel, program: Program) -> bool:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from fractions import Fraction
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
-from tariffdsl.compiler.grains import BILL, EVENT
+from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.ir import Mark
 from tariffdsl.compiler.program import Charge
 from tariffdsl.core import clock
@@ -20,6 +20,7 @@ from tariffdsl.engine.aggregates import empty_cells, membership, without_cells
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.groups import Groups
+from tariffdsl.engine.periods import ONE_DAY
 from tariffdsl.engine.values import Value, any_of
 
 
@@ -57,7 +58,7 @@ def _items(context: Context, line: Charge) -> Items:
 
     A July bill by two periods, with new rates from July 16, has four rows.
     """
-    timeline, fine, coarse = context.timeline, line.quantity.grain, line.grain
+    timeline, fine, coarse = context.timeline, evolve(line.quantity.grain, width=0), line.grain
     program, bills, lanes = context.program, context.axis(BILL), cells_per_span(coarse)
     size = context.size(fine)
     owner = np.arange(size) if fine == coarse else membership(context, fine, coarse).groups.owner
@@ -73,10 +74,12 @@ def _items(context: Context, line: Charge) -> Items:
     )
     owner = np.where(bill < 0, -1, owner)
 
-    versions = (v for s in program.series_of(program.closure([line.id], False)) for v in s[1:])
-    splits = not timeline.as_of and fine.base != BILL and coarse != EVENT
+    series = program.series_of(program.closure([line.id], False))
+    days = {version.first for versions in series for version in versions}
+    days |= {last + ONE_DAY for versions in series if (last := versions[-1].last)}
+    splits = not timeline.as_of and fine.base != BILL and coarse.span != "event"
     changes = np.array(
-        sorted({clock.midnight(timeline.zone, v.first) for v in versions if splits}), np.int64
+        sorted({clock.midnight(timeline.zone, day) for day in days if splits}), np.int64
     )
     version, used = np.searchsorted(changes, starts, side="right"), owner >= 0
     versions_count, targets = len(changes) + 1, context.size(coarse)
@@ -91,20 +94,35 @@ def _items(context: Context, line: Charge) -> Items:
         target, own_version = key % targets, key // targets % versions_count
         period = coarse.by.periods[target % lanes] if coarse.by else None
         label = line.label + (f", {program.period_labels[period]}" if period else "")
-        if coarse == EVENT:
-            label += f", {clock.show_time(timeline.zone, context.axis(EVENT).starts[target])}"
+        if coarse.span == "event":
+            label += f", {clock.show_time(timeline.zone, context.axis(coarse).starts[target])}"
         billed = int(bills.starts[own_bill]), int(bills.ends[own_bill])
         edges = [billed[0], *np.clip(changes, *billed).tolist(), billed[1]]
         if (part := (edges[own_version], edges[own_version + 1])) != billed:
             label += f", {show_stretch(timeline.zone, *part)}"
         labels.append(label)
         periods.append(period)
-    return Items(
+    items = Items(
         Groups(cells, len(keys)),
         Groups(item_bills, len(bills)),
         labels,
         periods,
         keys % max(targets, 1) // lanes,
+    )
+    return _by_choice(items, line) if line.choices else items
+
+
+def _by_choice(items: Items, line: Charge) -> Items:
+    """Each row and each cell once for every choice."""
+    count, owner = len(line.choices), items.groups.owner[:, None]
+    cells = np.where(owner < 0, -1, owner * count + np.arange(count)).ravel()
+    words = [f"{line.label}, {choice.replace('_', ' ')}" for choice in line.choices]
+    return Items(
+        Groups(cells, items.groups.size * count),
+        Groups(np.repeat(items.bills.owner, count), items.bills.size),
+        [own + label.removeprefix(line.label) for label in items.labels for own in words],
+        [*line.choices] * items.groups.size,
+        np.repeat(items.spans, count),
     )
 
 
@@ -143,9 +161,15 @@ def price_line(context: Context, line: Charge) -> PricedLine:
         one_rate = rates.compare(groups.extreme(prices, False, none), np.equal)
 
     cent = Fraction(1, 10 ** CURRENCIES[context.program.currency][1])
-    cents = (-money if line.credit else money).steps(cent)
+    # A credit is rounded as it is written, before its sign is turned.
+    steps = money.steps(line.step, line.rounding) * int(line.step / cent)
+    cents = IntArray(-steps.array, steps.bound) if line.credit else steps
     cents = IntArray(widened(cents.array, groups.size), cents.bound)
     line_trail = faults.reduced(faults.reduced(trail, items.groups), items.bills)
+    if fine.width:
+        lists, fine = membership(context, fine, evolve(fine, width=0)).groups, evolve(fine, width=0)
+        trail = faults.reduced(trail, lists)
+        left_out = None if left_out is None else ~lists.any(~left_out)
     if fine != line.grain:
         strays = membership(context, fine, line.grain).other_trail(
             context, Value(amounts, left_out, trail)
@@ -160,7 +184,7 @@ def price_line(context: Context, line: Charge) -> PricedLine:
     marks = [context.marked(billed, BILL, mark) for mark in line.marks]
     for node in line.shared_if_changing:
         changes = faults.flagged(context.value(node).trail, faults.BROKEN)
-        if node.grain.by:
+        if node.grain != BILL:
             changes = membership(context, node.grain, BILL).groups.any(changes)
         text = (
             f"{line.label} was shared out by days, as its rate or condition changes in this bill."

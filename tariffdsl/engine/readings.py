@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from attrs import evolve
 
-from tariffdsl.compiler.grains import BILL, DAY, EVENT, Grain
+from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import Channel
@@ -78,7 +78,11 @@ def axis_of(context: Context, grain: Grain) -> Axis:
     channels = filter(None, (metered_channel(context, name) for name in sorted(grain.inputs)))
     step = Grain("minutes", reach.finest)
     filler = timeline.keep(
-        "filler", lambda: union(timeline.axis(step).edges, timeline.axis(EVENT).edges)
+        "filler",
+        lambda: union(
+            timeline.axis(step).edges,
+            *(timeline.axis(Grain("event", name=name)).edges for name in timeline.events),
+        ),
     )
     edges = edges_of(channels, filler, timeline)
     if "calendar" in grain.cut:
@@ -86,7 +90,11 @@ def axis_of(context: Context, grain: Grain) -> Axis:
         edges = union(edges, timeline.axis(step).edges)
     if "bills" in grain.cut:
         edges = union(edges, timeline.axis(BILL).edges)
-    if "window" in grain.cut:
+    if "window" in grain.cut and is_steady(context, grain):
+        # A steady power has no step of its own, so a window starts and ends at each change.
+        moved = (np.clip(edges + way * grain.minutes * 60, edges[0], edges[-1]) for way in (-1, 1))
+        edges = union(edges, *moved)
+    elif "window" in grain.cut:
         edges = _cut_for_windows(timeline.readings(edges), grain, timeline)
     return timeline.readings(edges)
 

@@ -23,7 +23,7 @@ from tariffdsl.engine.groups import Groups, ragged
 from tariffdsl.engine.values import Value, any_of
 
 OUTSIDE = "outside"
-_SHARED = Mark("A reading spans a change of rate or season, so it was shared out by days.")
+SHARED = Mark("A reading spans a change of rate or season, so it was shared out by days.")
 
 
 def regrain(context: Context, node: Node) -> Value:
@@ -44,8 +44,10 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
     if own == CONSTANT and value.trail is None:
         return Value(value.data, value.none)
     axis = context.axis(grain)
-    if axis.parents and source.type.steady and own.is_time and not own.by:
+    if axis.parents and source.type.steady and own.is_time and not (own.by or grain.width):
         return _shared(context, value, own, grain)
+    if own.base == grain.base and own.span == "reading":
+        return value.take(np.arange(context.size(grain))[None] // (grain.width or 1))
     if own.base == CONSTANT:
         zeros = np.zeros(len(axis), np.int64)
         overlap = Overlap(zeros, zeros + 1, zeros == 0)
@@ -83,7 +85,7 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
     text = f"{{}} has no value, as this lies outside every {own.base}"
     repair, flag, uncovered = "check the dates", faults.BEYOND, ~overlap.covered[span]
     early = None
-    if own.base == BILL and uncovered.any():
+    if own.span in ("bill", "version") and uncovered.any():
         # The edge of the bills must not pass for the end of the data.
         repair, flag = "have the tariff take it per day or per month, not per bill", faults.BROKEN
         edge = context.timeline.edge(late=False)
@@ -102,7 +104,7 @@ def _shared(context: Context, value: Value, own: Grain, grain: Grain) -> Value:
     pieces, spans = context.axis(grain), context.axis(own)
     assert pieces.parents
     met = context.timeline.overlap(pieces.parents, spans)
-    flag = context.timeline.flag(_SHARED)
+    flag = context.timeline.flag(SHARED)
     sound = Value(value.data, value.none)
     changes = held(
         sound, met.first, met.count, 1, lambda cells: faults.fault(cells, len(pieces), None, flag)
@@ -117,7 +119,7 @@ def _lanes(own: Grain, grain: Grain, spans: int) -> tuple[Ints, Ints]:
     width = grain.width or 1
     span, place = np.divmod(np.arange(spans * cells_per_span(grain)), cells_per_span(grain))
     period, member = np.divmod(place, width)
-    return span, period * bool(own.by) * (own.width or 1) + member * bool(own.width)
+    return span, (period * (own.width or 1) if own.by else 0 * span) + (member if own.width else 0)
 
 
 def held(

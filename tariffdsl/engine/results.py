@@ -40,6 +40,7 @@ class Line:
     unit: str | None
     rate: Decimal | None
     amount: Decimal
+    section: str | None = None
 
 
 @frozen
@@ -56,6 +57,15 @@ class Bill:
     complete: bool
     notes: tuple[NoteText, ...]
     tariff_sha256: str = ""
+
+    @property
+    def subtotals(self) -> dict[str, Decimal]:
+        """What the lines of each section come to, in the bill's order."""
+        found: dict[str, Decimal] = {}
+        for line in self.lines:
+            if line.section:
+                found[line.section] = found.get(line.section, Decimal(0)) + line.amount
+        return found
 
 
 @frozen(eq=False)
@@ -148,12 +158,19 @@ class Results:
         for place in np.flatnonzero(rows.shown[account]).tolist():
             unit, quantity = rows.units[place], None
             if unit is not None:
-                decimals = 3 if unit.endswith("Wh") else places * (unit == money)
+                decimals = 3 if unit.endswith("Wh") else places if unit == money else 0
                 quantity = scaled(quantities[place], QUANTITY_PLACES, decimals)
             rate = scaled(rates[place], RATE_PLACES, places) if has_rate[place] else None
             amount = scaled(amounts[place], places)
+            section = self.evaluator.program.lines[rows.ids[place]].section or None
             line = Line(
-                plain_name(rows.ids[place]), rows.labels[place], quantity, unit, rate, amount
+                plain_name(rows.ids[place]),
+                rows.labels[place],
+                quantity,
+                unit,
+                rate,
+                amount,
+                section,
             )
             lines[bills[place]].append(line)
         return lines

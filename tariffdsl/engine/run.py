@@ -11,6 +11,7 @@ from tariffdsl.compiler import versions
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import limits
+from tariffdsl.core.data import TABLE_OF_ROW
 from tariffdsl.core.errors import (
     DataError,
     Diagnostic,
@@ -28,7 +29,7 @@ from tariffdsl.engine.job import Job
 from tariffdsl.engine.notes import notes_for
 from tariffdsl.engine.regrain import OUTSIDE
 from tariffdsl.engine.results import Results
-from tariffdsl.engine.settings import has_default
+from tariffdsl.engine.settings import has_default, missing_table
 
 
 def run(program: Program, job: Job, also: Sequence[str] = ()) -> Results:
@@ -38,8 +39,11 @@ def run(program: Program, job: Job, also: Sequence[str] = ()) -> Results:
     """
     require_tariff(program)
     _require_rates(program, job)
+    rows = job.events.rows if job.events else ()
+    if len(program.event_tables) > 1 and any(TABLE_OF_ROW not in row.cells for row in rows):
+        raise DataError(*map(missing_table, list(program.event_tables.values())[1:]))
     evaluator = evaluate(program, job, also)
-    lines = [evaluator.priced(name) for name in program.lines]
+    lines = [evaluator.priced(name) for name in program.billed_lines]
     return Results(evaluator, lines, notes_for(evaluator, lines), failures(evaluator))
 
 
@@ -65,7 +69,7 @@ def falls_off(evaluator: Evaluator, flag: int, also: Sequence[str]) -> bool:
     program = evaluator.program
     if not (program.reach.looks_outside or program.reach.grains):
         return False
-    needed = [program.definitions[name].node for name in (*program.lines, *also)]
+    needed = [program.definitions[name].node for name in (*program.billed_lines, *also)]
     needed += [node for check in program.checks for node in (check.condition, *check.shown)]
     for node in [*needed, *(kept.node for kept in program.reach.kept.values())]:
         trail = evaluator.value(node).trail
@@ -89,7 +93,7 @@ def require_tariff(program: Program) -> None:
 def _require_rates(program: Program, job: Job) -> None:
     """Even a bill that needs no rate, such as one with no events, must fall within the tariff."""
     first, last = (job.as_of, job.as_of) if job.as_of else (job.bills[0][0], job.bills[-1][1])
-    needed = [name for name, line in program.lines.items() if not line.has_own_dates]
+    needed = [name for name in program.billed_lines if not program.lines[name].has_own_dates]
     found = []
     for series in program.series:
         begins, ends = series[0].first, series[-1].last
@@ -106,7 +110,7 @@ def failures(evaluator: Evaluator) -> dict[int, tuple[Diagnostic, ...]]:
     """The faults that reach a line or a requirement, by account."""
     program, accounts = evaluator.program, range(len(evaluator.job.accounts))
     found: dict[int, list[Diagnostic]] = defaultdict(list)
-    needed = [(evaluator.named(name), BILL) for name in program.lines]
+    needed = [(evaluator.named(name), BILL) for name in program.billed_lines]
     for check in program.checks:
         if check.kind == "require":
             needed.append((evaluator.value(check.condition), check.condition.grain))
@@ -124,19 +128,10 @@ def failures(evaluator: Evaluator) -> dict[int, tuple[Diagnostic, ...]]:
     if program.events and evaluator.job.events is None:
         for account in accounts:
             found[account] = [
-                no_table(program),
+                *map(missing_table, program.event_tables.values()),
                 *(f for f in found[account] if f.code == "missing-input"),
             ]
     return {account: _tidied(evaluator, found[account]) for account in sorted(found)}
-
-
-def no_table(program: Program) -> Diagnostic:
-    assert program.events
-    name, columns = program.events.name, ",".join(program.events.columns)
-    repair = (
-        f"give --table {name}=FILE, with the columns {columns}; with no {name}, just that header"
-    )
-    return Diagnostic("missing-input", f"the table `{name}` is missing", repair)
 
 
 def _tidied(evaluator: Evaluator, found: list[Diagnostic]) -> tuple[Diagnostic, ...]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from tariffdsl.compiler import ir, ops
-from tariffdsl.compiler.grains import BILL, EVENT
+from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
@@ -57,7 +57,11 @@ def shift(context: Context, node: Node, step: int) -> Value:
     if node.grain.base == BILL or not beyond.any():
         return value
     # The data may end beside the bills, but not within them; and every event needs its own.
-    due = np.ones((1, size), bool) if node.grain == EVENT else _billed_or_part_given(context, node)
+    due = (
+        np.ones((1, size), bool)
+        if node.grain.span == "event"
+        else _billed_or_part_given(context, node)
+    )
     absent = beyond & ~take(np.pad(due, [(0, 0), (1, 1)]), index + 1)
     return Value(value.data, any_of(value.none, absent), faults.forgiven(value.trail, absent))
 
@@ -80,12 +84,12 @@ def recent(context: Context, node: Node) -> Value:
     if len(node.args) == 1 or not len(axis):
         return value
     since = context.value(node.args[1]).take(np.repeat(cells, width)[None])
-    begins = clock.midnights(context.program.zone, day_numbers(since.data))
+    begins = clock.midnights(context.timeline.zone, day_numbers(since.data))
     if node.grain.base == BILL:
         marks = history.worked_from_too_early(context, source, begins[:, -1:])
         value = value.with_faults(faults.gathered(marks, np.maximum(index, 0)))
     # Before the first span there may be bills or days that are unknown, but there are no events.
-    before_all = -FOREVER if node.grain.base == EVENT else axis.starts[0]
+    before_all = -FOREVER if node.grain.span == "event" else axis.starts[0]
     ends = np.append(before_all, axis.ends)[np.maximum(index // each + 1, 0)]
     return value.without((ends <= begins) | ~since.usable).with_faults(since.trail)
 
@@ -93,7 +97,7 @@ def recent(context: Context, node: Node) -> Value:
 def recent_days(context: Context, node: Node) -> Value:
     timeline, width = context.timeline, node.grain.width
     test, days = context.value(node.args[0]), timeline.days
-    starts = clock.to_wall(timeline.zone, context.axis(node.grain).starts) // clock.DAY
+    starts = clock.days_of(timeline.zone, context.axis(node.grain).starts)
     today = np.clip(starts - days[0], 0, len(days))
     rows = []
     for holds in widened(test.truth, len(days)):
@@ -162,16 +166,17 @@ def at(context: Context, node: Node) -> Value:
     when = context.value(node.args[1])
     if node.args[1].type.kind == "time":
         return _at_instants(context, node, instants(when.data), when)
-    times = clock.midnights(context.program.zone, day_numbers(when.data))
+    times = clock.midnights(context.timeline.zone, day_numbers(when.data))
     return _at_instants(context, node, times, when)
 
 
 def on(context: Context, node: Node) -> Value:
-    zone, keys = context.program.zone, [context.value(arg) for arg in node.args[1:]]
+    zone, keys = context.timeline.zone, [context.value(arg) for arg in node.args[1:]]
     days = day_numbers(keys[0].data)
     if len(keys) == 1:
         return _at_instants(context, node, clock.midnights(zone, days), *keys)
-    time_of_day = clock.to_wall(zone, instants(keys[1].data)) % clock.DAY
+    start = clock.day_start(zone)
+    time_of_day = (clock.to_wall(zone, instants(keys[1].data)) - start) % clock.DAY + start
     earlier, later, exists = clock.from_wall(zone, days * clock.DAY + time_of_day)
     unclear = ((earlier != later) | ~exists) & keys[0].usable & keys[1].usable
     text = "{} asks for a time of day that a clock change skips or repeats"

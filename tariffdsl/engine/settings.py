@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
 from fractions import Fraction
 
@@ -10,10 +10,13 @@ import numpy as np
 from attrs import evolve
 
 from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.ir import Type
-from tariffdsl.compiler.program import Definition, Program
-from tariffdsl.core.data import FOREVER, Cell, Channel, Wanted
+from tariffdsl.compiler.program import Definition, Program, TableDefinition
+from tariffdsl.core.data import FOREVER, TABLE_OF_ROW, Cell, Channel, Row, Table, Wanted
 from tariffdsl.core.errors import (
+    DataError,
+    Diagnostic,
     TariffError,
     data_error,
 )
@@ -48,10 +51,38 @@ def wanted_inputs(program: Program, already_set: Container[str] = ()) -> dict[st
     return found
 
 
-def wanted_columns(program: Program) -> dict[str, Wanted]:
-    names = program.events.columns if program.events else ()
-    columns = [program.definitions[name] for name in names]
-    return {item.name: wanted(item.type, has_default(item), program.currency) for item in columns}
+def wanted_columns(program: Program, table: str = "") -> dict[str, Wanted]:
+    """By their headings. With no `table`, those of the first."""
+    events = program.event_tables.get(table, program.events)
+    columns = [program.definitions[name] for name in (events.columns if events else ())]
+    return {
+        heading_of(item.name): wanted(item.type, has_default(item), program.currency)
+        for item in columns
+    }
+
+
+def joined_events(program: Program, tables: Mapping[str, Table]) -> Table | None:
+    """A job's events, from each of the tariff's tables. None if none at all was given."""
+    if len(program.event_tables) < 2 or not tables:
+        return next(iter(tables.values()), None)
+    if missing := [
+        missing_table(table) for name, table in program.event_tables.items() if name not in tables
+    ]:
+        raise DataError(*missing)
+    rows = (
+        Row(row.number, {**row.cells, TABLE_OF_ROW: name})
+        for name, table in tables.items()
+        for row in table.rows
+    )
+    return Table(tuple(rows), listed(table.origin for table in tables.values()))
+
+
+def missing_table(table: TableDefinition) -> Diagnostic:
+    name, columns = table.name, ",".join(map(heading_of, table.columns))
+    repair = (
+        f"give --table {name}=FILE, with the columns {columns}; with no {name}, just that header"
+    )
+    return Diagnostic("missing-input", f"the table `{name}` is missing", repair)
 
 
 def given_type(program: Program, name: str) -> Type:
@@ -110,6 +141,8 @@ def as_cell(name: str, literal: tree.Literal, kind: Type, zone: str) -> Cell:
             return literal.text == "yes"
         case tree.Word() if literal.text in kind.choices:
             return literal.text
+        case tree.Quantity() if not literal.unit.atoms and str(literal.number) in kind.choices:
+            return str(literal.number)
         case tree.Moment() if kind.kind == (
             "time" if isinstance(literal.value, datetime) else "date"
         ):

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from tariffdsl.compiler.grains import EVENT, HOUR, Grain
+from tariffdsl.compiler.grains import BILL, HOUR, Grain
 from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
-from tariffdsl.core.data import Row, Table
+from tariffdsl.core.data import TABLE_OF_ROW, Row, Table
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.engine import faults
-from tariffdsl.engine.axes import Axis, Overlap
+from tariffdsl.engine.axes import Axis, Overlap, union
 from tariffdsl.engine.extent import WIDEST, Extent, extent_of, spans_of
 from tariffdsl.engine.groups import ragged
 from tariffdsl.engine.job import Job
@@ -34,14 +34,22 @@ class Timeline:
     """`bills` are some `earlier` ones, and then the job's."""
 
     def __init__(self, program: Program, extent: Extent, job: Job) -> None:
-        self.program, self.zone, self.as_of, self.extent = program, program.zone, job.as_of, extent
+        self.program, self.zone, self.as_of, self.extent = (
+            program,
+            program.day_zone,
+            job.as_of,
+            extent,
+        )
         self.first, self.last = extent.days
         self.bills, self.earlier = (*extent.earlier, *job.bills), len(extent.earlier)
         self.flags: dict[Mark, int] = {}
         self.days = np.arange(clock.day_number(self.first), clock.day_number(self.last) + 1)
         self._midnights = clock.midnights(self.zone, np.append(self.days, self.days[-1] + 1))
         self.start, self.end = int(self._midnights[0]), int(self._midnights[-1])
-        self.events, self._event_axis = _events(job.events or Table(()), self.zone)
+        names = list(program.event_tables) if len(program.event_tables) > 1 else [""]
+        tables = {name: _events(job.events or Table(()), name, self.zone) for name in names}
+        self.events = {name: rows for name, (rows, _) in tables.items()}
+        self._event_axes = {name: axis for name, (_, axis) in tables.items()}
         self._studied = job.studied
         self.static: dict[Node, Value] = {}
         self._axes: dict[Grain, Axis] = {}
@@ -92,7 +100,7 @@ class Timeline:
             return axis.parents
         if not grain.span.startswith("event") or not within.can_split:
             return axis
-        events = self.axis(EVENT)
+        events = self.axis(grain.events)
         starts = events.starts[events.holding(axis.starts)]
         return self.keep(("placing", axis), lambda: Axis(starts, starts + 1, self.zone))
 
@@ -123,9 +131,11 @@ class Timeline:
             case "day":
                 return Axis.between(self._midnights, self.zone)
             case "event":
-                return self._event_axis
+                return self._event_axes[grain.name]
             case "event hour":
-                return self._event_hours()
+                return self._event_hours(grain)
+            case "version":
+                return self._versions(grain)
         fixed = {"bill": self.bills, "data": (self.extent.given,)}.get(grain.span)
         spans = fixed or spans_of(grain, self.first, self.last, self.program)
         numbers = np.array([[clock.day_number(day) for day in span] for span in spans], np.int64)
@@ -134,8 +144,16 @@ class Timeline:
             clock.midnights(self.zone, firsts), clock.midnights(self.zone, lasts + 1), self.zone
         )
 
-    def _event_hours(self) -> Axis:
-        hours, events = self.axis(HOUR), self.axis(EVENT)
+    def _versions(self, grain: Grain) -> Axis:
+        """The bills, cut on each day on which the rate has a new version."""
+        bills, (series,) = self.axis(BILL), self.program.series_of([grain.name])
+        changes = [clock.midnight(self.zone, each.first) for each in series if not self.as_of]
+        edges = union(bills.edges, np.array(changes, np.int64))
+        billed = bills.holding(edges[:-1]) >= 0
+        return Axis(edges[:-1][billed], edges[1:][billed], self.zone)
+
+    def _event_hours(self, grain: Grain) -> Axis:
+        hours, events = self.axis(HOUR), self.axis(grain.events)
         on_the_hour = np.isin(events.starts, hours.starts) & np.isin(events.ends, hours.ends)
         if not on_the_hour.all():
             event = events.describe(np.flatnonzero(~on_the_hour))
@@ -151,16 +169,17 @@ def _instant(row: Row, column: str) -> int:
     return instant
 
 
-def _events(table: Table, zone: str) -> tuple[list[Row], Axis]:
-    rows = sorted(table.rows, key=lambda row: _instant(row, "start"))
+def _events(table: Table, name: str, zone: str) -> tuple[list[Row], Axis]:
+    own = (row for row in table.rows if row.cells.get(TABLE_OF_ROW, "") == name)
+    rows = sorted(own, key=lambda row: _instant(row, "start"))
     starts, ends = ([_instant(row, column) for row in rows] for column in ("start", "end"))
     names = tuple(
-        f"the event of {clock.show_time(zone, start)} (row {row.number} of {table.origin})"
+        f"the event of {clock.show_time(zone, start)} (row {row.number} of {name or table.origin})"
         for row, start in zip(rows, starts, strict=True)
     )
     errors = [
-        Diagnostic("event", f"{name} does not end after it starts", "check its times")
-        for name, start, end in zip(names, starts, ends, strict=True)
+        Diagnostic("event", f"{event} does not end after it starts", "check its times")
+        for event, start, end in zip(names, starts, ends, strict=True)
         if end <= start
     ] + [
         Diagnostic("event", f"{names[one]} and {names[other]} overlap", "give each event once")

@@ -24,8 +24,8 @@ from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period
 from tariffdsl.engine.regrain import OUTSIDE
-from tariffdsl.engine.run import evaluate, falls_off, no_table
-from tariffdsl.engine.settings import given_type, has_default
+from tariffdsl.engine.run import evaluate, falls_off
+from tariffdsl.engine.settings import given_type, has_default, missing_table
 from tariffdsl.syntax import clauses
 
 ANY_DAY = date(2000, 1, 1)
@@ -44,7 +44,7 @@ def workpaper_job(
     if program.study is None:
         return Job(((ANY_DAY, ANY_DAY),), channels)
     if program.events and events is None:
-        raise DataError(no_table(program))
+        raise DataError(*map(missing_table, program.event_tables.values()))
     zone = program.zone
     if days:
         start, end = clock.midnight(zone, days[0]), clock.midnight(zone, days[1] + periods.ONE_DAY)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Literal
+from typing import ClassVar, Literal
 
 from attrs import frozen
 
+from tariffdsl.core.decimals import Rounding
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.tree import Clause, Node, Text
 
@@ -43,6 +44,32 @@ class Currency(Text):
 class Checked(Clause):
     keyword, under = "checked", (tree.Header,)
     day: date
+
+
+@frozen
+class DayStart(Clause):
+    keyword, under = "day starts", (tree.Header,)
+    minutes: int
+
+
+class Section(Text):
+    keyword, under = "section", (tree.Header, tree.Use, tree.Line)
+
+
+class NotBilled(Clause):
+    keyword, under = "not billed", (tree.Use, tree.Line)
+
+
+@frozen
+class Rounded(Clause):
+    keyword = "rounded"
+    under: ClassVar[tuple[type, ...]] = (tree.Header, tree.Line)
+    step: tree.Quantity
+    way: Rounding
+
+
+class TotalRounded(Rounded):
+    keyword, under = "total rounded", (tree.Header,)
 
 
 class EveryPeriod(Clause):
@@ -115,7 +142,7 @@ class Opens(Clause):
 
 @frozen
 class When(Clause):
-    keyword, under = "when", (tree.Line, tree.Check)
+    keyword, under = "when", (tree.Line, tree.Check, tree.Use)
     condition: Node
 
 

@@ -146,7 +146,7 @@ class FormulaBuilder:
         count = (weekday_number(last or first) - start) % 7 + 1
         return tree.Weekdays(span, tuple((start + step) % 7 for step in range(count)))
 
-    def _minutes(self, token: Token) -> int:
+    def minutes(self, token: Token) -> int:
         if token in ("noon", "midnight"):
             return 720 if token == "noon" else 0
         digits, half = token.rstrip("apm "), token[-2:]
@@ -156,13 +156,17 @@ class FormulaBuilder:
             raise tariff_error(
                 "syntax", f"{token} is not a time of day", "write 3 pm or 15:00", self.span(token)
             )
-        return ((hour % 12 + 12 * (half == "pm") if twelve_hour else hour) * 60 + minute) % 1440
+        return (
+            (hour % 12 + (12 if half == "pm" else 0) if twelve_hour else hour) * 60 + minute
+        ) % 1440
 
-    def hours(self, span: Span, start: Token, end: Token) -> tree.Hours:
-        window = tree.Hours(span, self._minutes(start), self._minutes(end))
+    def hours(
+        self, span: Span, start: Token, end: Token, standard: Token | None = None
+    ) -> tree.Hours:
+        window = tree.Hours(span, self.minutes(start), self.minutes(end), bool(standard))
         halves = [time for time in (start, end) if time.endswith(("am", "pm"))]
         bare = [time for time in (start, end) if time[-1].isdigit() and time[0] != "0"]
-        if halves and bare and self._minutes(bare[0]) < 13 * 60:
+        if halves and bare and self.minutes(bare[0]) < 13 * 60:
             raise tariff_error(
                 "syntax", f"is {bare[0]} am or pm?", "write it on both ends: 4 pm to 9 pm", span
             )
@@ -216,6 +220,12 @@ class FormulaBuilder:
             return tree.GrainFact(span, operand.text, self.grain(self.span(unit), unit, None))
         return tree.Conversion(span, operand, self.unit(self.span(unit), unit))
 
+    def subtotal(self, span: Span, word: Node, section: Token) -> Node:
+        if word != tree.Name(span, "lines"):
+            repair = 'write a unit without quotes, or a subtotal as `lines in "Delivery"`'
+            raise tariff_error("syntax", "only lines can be in a section", repair, span)
+        return tree.Subtotal(span, unquoted(section))
+
     def grain(self, span: Span, first: Token, second: Token | None) -> tree.GrainName:
         if first.type == "NUMBER" and second:
             return tree.GrainName(span, self.named(second), self.integer(first))
@@ -223,6 +233,12 @@ class FormulaBuilder:
 
     def rolling_grain(self, span: Span, word: Token, count: Token, name: Token) -> tree.GrainName:
         return tree.GrainName(span, self.named(name), self.integer(count), suffix=str(word))
+
+    def event_hours(self, span: Span, table: Token, *words: Token) -> tree.GrainName:
+        return tree.GrainName(span, self.named(table), suffix=" ".join(words))
+
+    def version_grain(self, span: Span, word: Token, rate: Token) -> tree.GrainName:
+        return tree.GrainName(span, self.named(rate), suffix=f"{word} of")
 
     def this(self, span: Span, _: Token, count: Token | None, name: Token) -> Node:
         grain = self.grain(span, count, name) if count else self.grain(span, name, None)

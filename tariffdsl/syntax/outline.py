@@ -10,7 +10,7 @@ _ENDS_OPEN = re.compile(r"([-+*/^=<>,(]|\s(and|or|then|else|where|of|at))$")
 _CONTINUES = re.compile(
     r"[+*/^=<>)]|-\s|(and|or|then|else|where|priced|otherwise|for|default|gives)\s(?!\s*[=:|])"
 )
-_RATE_ROW_PARENT = re.compile(r"(replace\s+)?[\w.]+\s+by\s+[\w.]+\s*($|source|assumed)")
+_RATE_ROW_PARENT = re.compile(r"(replace\s+)?[\w.]+\s+by\s+[\w., ]+($|source|assumed)")
 _STRING_OR_MARK = re.compile(r'\\.|["#()]')
 
 

@@ -110,7 +110,8 @@ class OutlineReader:
         if isinstance(parent, tree.Example):
             return "setting" if defines else "example_line"
         if isinstance(parent, tree.Version | tree.Use):
-            return "definition" if defines else "declaration"
+            other = "clause" if isinstance(parent, tree.Use) else "declaration"
+            return "definition" if defines else other
         return _ROWS.get(type(parent), "clause")
 
     def _assemble(self, node: Any, parts: list[Any]) -> Any:
@@ -155,6 +156,15 @@ class OutlineReader:
             return evolve(node, bindings=self._only(members, tree.Value, "`parameter = value`"))
         if isinstance(node, tree.Example):
             return evolve(node, parts=tuple(members))
+        if isinstance(node, tree.RateTable) and node.file:
+            self._only(members, (), "clauses such as `source`")
+            return node
+        if isinstance(node, tree.RateTable) and len(node.by) == 1:
+            # With one key, commas list its values.
+            members = [
+                evolve(row, keys=(sum(row.keys, ()),)) if isinstance(row, tree.RateRow) else row
+                for row in members
+            ]
         if type(node) in _ROWS:
             if not members:
                 self._refuse(node.span, "there are no rows under this line", "indent its rows")

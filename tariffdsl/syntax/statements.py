@@ -7,6 +7,7 @@ from typing import Any
 from attrs import evolve
 from lark import Token
 
+from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import NUMBER, Unit
 from tariffdsl.syntax import clauses, tree
@@ -20,6 +21,15 @@ from tariffdsl.syntax.things import why_not_a_thing
 from tariffdsl.syntax.tree import Clause, Declaration, GrainName, Node
 
 _ORDINALS = {"first": 1, "second": 2, "third": 3, "fourth": 4, "last": -1}
+SeasonDay = tuple[tuple[int, int] | tree.NthWeekday, tuple[int, int] | tree.NthWeekday]
+"""What it means as a season's first day and as its last, which differ for a bare month."""
+_ROUNDINGS: dict[str, Rounding] = {
+    "": "nearest",
+    "even": "even",
+    "up": "up",
+    "down": "down",
+    "toward": "toward zero",
+}
 Cites = tuple[Clause, ...]
 
 
@@ -88,6 +98,16 @@ class StatementBuilder(FormulaBuilder):
     def season(self, span: Span, name: Token, dates: tree.Dates, by_bill: Token | None) -> Node:
         return tree.Season(span, self.named(name), dates, str(by_bill) if by_bill else None)
 
+    def season_dates(self, span: Span, first: SeasonDay, last: SeasonDay | None) -> tree.Dates:
+        return tree.Dates(span, first[0], (last or first)[1])
+
+    def season_day(self, span: Span, month: Token, day: Token | None) -> SeasonDay:
+        return self.month_day(month, day, 1), self.month_day(month, day, 31)
+
+    def season_weekday(self, span: Span, before: Token | None, *words: Token) -> SeasonDay:
+        day = evolve(self._nth_weekday(*words), days_earlier=1 if before else 0)
+        return day, day
+
     def holidays(self, span: Span, name: Token, place: Token | None) -> Node:
         country = self.word(self.span(place), place) if place else None
         return tree.Holidays(span, self.named(name), country)
@@ -138,8 +158,10 @@ class StatementBuilder(FormulaBuilder):
     ) -> Node:
         return tree.Value(span, self.named(name), grain, self._maybe(by), formula)
 
-    def rate_table(self, span: Span, name: Token, by: Token) -> Node:
-        return tree.RateTable(span, self.named(name), self.named(by))
+    def rate_table(self, span: Span, name: Token, *parts: Token | None) -> Node:
+        *by, path = parts
+        file = self.word(self.span(path), path) if path else None
+        return tree.RateTable(span, self.named(name), tuple(self.named(n) for n in by if n), file)
 
     # ---- Clauses
 
@@ -197,6 +219,32 @@ class StatementBuilder(FormulaBuilder):
 
     def not_prorated(self, span: Span) -> Clause:
         return clauses.Prorated(span, "never")
+
+    def not_billed(self, span: Span) -> Clause:
+        return clauses.NotBilled(span)
+
+    def section(self, span: Span, label: Token) -> Clause:
+        return clauses.Section(span, unquoted(label))
+
+    def rounding(
+        self, span: Span, way: Token | None, step: tree.Quantity, even: Token | None
+    ) -> tuple[tree.Quantity, Rounding]:
+        if way and even:
+            raise tariff_error(
+                "syntax", f"rounding {way} leaves no halves to settle", "drop one", span
+            )
+        return step, _ROUNDINGS[way or even or ""]
+
+    def rounded(self, span: Span, rule: tuple[tree.Quantity, Rounding]) -> Clause:
+        return clauses.Rounded(span, *rule)
+
+    def total_rounded(self, span: Span, rule: tuple[tree.Quantity, Rounding]) -> Clause:
+        return clauses.TotalRounded(span, *rule)
+
+    def day_start(self, span: Span, time: Token) -> Clause:
+        if self.minutes(time) % 60:
+            raise tariff_error("syntax", "a day starts on the hour", "write it like 6 am", span)
+        return clauses.DayStart(span, self.minutes(time))
 
     def every_period(self, span: Span) -> Clause:
         return clauses.EveryPeriod(span)
@@ -262,14 +310,16 @@ class StatementBuilder(FormulaBuilder):
             return tree.HolidayRow(span, self.dates(span, month, day, to, to_day))
         return tree.HolidayRow(span, tree.YearlyDay(*self.month_day(month, day, 1)))
 
-    def weekday_holiday(self, span: Span, which: Token, weekday: Token, month: Token) -> Node:
+    def weekday_holiday(self, span: Span, *words: Token) -> Node:
+        return tree.HolidayRow(span, self._nth_weekday(*words))
+
+    def _nth_weekday(self, which: Token, weekday: Token, month: Token) -> tree.NthWeekday:
         if which not in _ORDINALS:
             repair = "write first, second, third, fourth or last"
             raise tariff_error(
                 "syntax", f"`{which}` doesn't say which {weekday}", repair, self.span(which)
             )
-        day = tree.NthWeekday(_ORDINALS[which], weekday_number(weekday), month_number(month))
-        return tree.HolidayRow(span, day)
+        return tree.NthWeekday(_ORDINALS[which], weekday_number(weekday), month_number(month))
 
     def dated_holiday(self, span: Span, first: Token, last: Token | None) -> Node:
         days = self.day(first), self.day(last or first)
@@ -284,9 +334,13 @@ class StatementBuilder(FormulaBuilder):
     def rate_row(self, span: Span, *parts: Any) -> Node:
         return tree.RateRow(span, parts[:-1], parts[-1])
 
-    def key(self, span: Span, first: Token, last: Token | None = None) -> Node:
-        if first.type == "NAME":
-            return self.named(first)
+    def keys(self, span: Span, *parts: tree.Key | Token) -> tuple[tree.Key, ...]:
+        return tuple(part for part in parts if not isinstance(part, Token))
+
+    def key(self, span: Span, word: Token) -> Node:
+        return self.named(word)
+
+    def months_key(self, span: Span, first: Token, last: Token | None) -> Node:
         return self.dates(span, first, None, last, None)
 
     def band_row(self, span: Span, name: Token, limit: Node | None = None) -> Node:

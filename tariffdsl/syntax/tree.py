@@ -61,11 +61,21 @@ class Word(Node):
 
 
 @frozen
+class NthWeekday:
+    """`nth` counts from 1, and is -1 for the last of the month."""
+
+    nth: int
+    weekday: int
+    month: int
+    days_earlier: int = 0
+
+
+@frozen
 class Dates(Node):
     """The same days in every year, as (month, day), both included. It may cross New Year."""
 
-    first: tuple[int, int]
-    last: tuple[int, int]
+    first: tuple[int, int] | NthWeekday
+    last: tuple[int, int] | NthWeekday
 
 
 @frozen
@@ -81,11 +91,15 @@ class Hours(Node):
 
     start: int
     end: int
+    standard_time: bool = False
 
 
 @frozen
 class GrainName(Node):
-    """`15 min`, `hour`, `event hour`, a season's name or `TABLE row`. `rolling` is a suffix."""
+    """`15 min`, `hour`, `event hour`, a season's name or `TABLE row`.
+
+    In `rolling 15 min`, `cpp event` and `version of rate`, the words of the language are `suffix`.
+    """
 
     name: Name
     count: int | None = None
@@ -139,6 +153,13 @@ class GrainFact(Node):
 
 
 @frozen
+class Subtotal(Node):
+    """`lines in "Delivery"`: what the billed lines of that section come to."""
+
+    section: str
+
+
+@frozen
 class Selection(Node):
     """`top 3 by KEY of X`, `bottom ...`, `last 12 X since KEY` and `last 10 days where KEY`."""
 
@@ -176,7 +197,7 @@ class Declaration(Node):
     replaces: bool = field(default=False, kw_only=True, eq=False)
 
     def clause(self, kind: type[AnyClause]) -> AnyClause | None:
-        return next((clause for clause in self.clauses if isinstance(clause, kind)), None)
+        return next((clause for clause in self.clauses if type(clause) is kind), None)
 
     def texts(self, kind: type[Text]) -> tuple[str, ...]:
         return tuple(clause.text for clause in self.clauses if isinstance(clause, kind))
@@ -294,15 +315,6 @@ class YearlyDay:
 
 
 @frozen
-class NthWeekday:
-    """`nth` counts from 1, and is -1 for the last of the month."""
-
-    nth: int
-    weekday: int
-    month: int
-
-
-@frozen
 class HolidayRow(Node):
     """A row with no `day` holds rules that apply to all the holidays."""
 
@@ -329,15 +341,23 @@ class Periods(Named):
     rows: tuple[PeriodRow, ...] = ()
 
 
+Key = Name | Dates | Weekdays | Hours
+
+
 @frozen
 class RateRow(Node):
-    keys: tuple[Name | Dates, ...]
+    """For each thing that its table is by, the values that the row stands for."""
+
+    keys: tuple[tuple[Key, ...], ...]
     formula: Node
 
 
 @frozen
 class RateTable(Named):
-    by: Name
+    """With a `file`, the loader reads the rows from that CSV."""
+
+    by: tuple[Name, ...]
+    file: Word | None = None
     rows: tuple[RateRow, ...] = ()
 
 

@@ -75,6 +75,31 @@ def period_row(program: Program, row: tree.PeriodRow) -> str:
     return ", ".join([*tests, "otherwise"] if row.otherwise else tests)
 
 
+def cell(program: Program, formula: tree.Node) -> str:
+    """A cell of a table, with the unit that a CSV file gives in its heading."""
+    text = program.text(formula.span)
+    is_bare = isinstance(formula, tree.Quantity) and formula.unit.atoms and text[-1].isdigit()
+    return (
+        f"{text} {formula.unit}"
+        if is_bare and formula.span.file.endswith(".csv") and isinstance(formula, tree.Quantity)
+        else text
+    )
+
+
+def keys(program: Program, table: tree.RateTable, row: tree.RateRow) -> str:
+    """What a row of a rate table is for."""
+    parts = []
+    for by, own in zip(table.by, row.keys, strict=True):
+        words = [getattr(key, "text", None) or program.text(key.span) for key in own]
+        item = program.definitions.get(by.text)
+        if item and item.role != "periods":
+            parts.append(f"{by.text} is {' or '.join(words)}")
+        else:
+            labels = ", ".join(program.period_labels.get(word, word) for word in words)
+            parts.append(f"{by.text} {labels}" if labels.isdigit() else labels)
+    return "; ".join(parts)
+
+
 def dates(first: date | None, last: date | None) -> str:
     if first and last:
         return f"{first} through {last}" if first < last else f"on {first}"

@@ -36,8 +36,10 @@ def template_files(program: Program) -> dict[str, str]:
     ]
     files = {ACCOUNT: "\n".join(account) + "\n"}
     files |= {f"{item.name}.csv": _header(program, ["start"], [item.name]) for item in series}
-    if program.events:
-        files[f"{program.events.name}.csv"] = _header(program, [], program.events.columns)
+    for table in program.event_tables.values():
+        files[f"{table.name}.csv"] = _header(program, [], table.columns).replace(
+            f"{table.name}.", ""
+        )
     return files
 
 
@@ -109,10 +111,11 @@ def _events(program: Program) -> Iterator[str]:
         return
     yield from ["", "[tables]"]
     yield from _comment("One row per event, or none. Write times as 2025-07-17 15:00.")
-    for item in (program.definitions[name] for name in program.events.columns):
-        about = _about(program, item, phrases.kind(item.type))
-        yield from _comment(f"{item.name}: {about}")
-    yield f'{_key(program.events.name)} = "{program.events.name}.csv"'
+    for table in program.event_tables.values():
+        for item in (program.definitions[name] for name in table.columns):
+            about = _about(program, item, phrases.kind(item.type))
+            yield from _comment(f"{item.name}: {about}")
+        yield f'{_key(table.name)} = "{table.name}.csv"'
 
 
 def _rows(program: Program) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from tariffdsl.billing.example_runner.given import slip
-from tariffdsl.compiler.grains import BILL, EVENT, Split
+from tariffdsl.compiler.grains import BILL, Split
 from tariffdsl.compiler.ir import Type
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell
@@ -45,7 +45,7 @@ def compare(
     expectation: tree.Expectation, evaluator: Evaluator, results: Results | None
 ) -> Outcome:
     program, name = evaluator.program, expectation.name.text
-    if results and (name not in program.definitions or name in program.lines):
+    if results and (name not in program.definitions or name in program.billed_lines):
         kind = program.definitions[next(iter(program.lines))].type
         actual = _amounts(expectation, results)
     elif name in program.definitions:
@@ -128,18 +128,19 @@ def _amounts(expectation: tree.Expectation, results: Results) -> list[Cell]:
     line = evaluator.program.lines.get(name)
     mine = np.array([line is None or each == name for each in rows.ids], bool)
     if expectation.period:
-        _period_place(expectation, line.grain.by if line else None)
+        if not (line and expectation.period.text in line.choices):
+            _period_place(expectation, line.grain.by if line else None)
         mine &= np.array([each == expectation.period.text for each in rows.periods], bool)
     bills = range(len(evaluator.job.bills))
     if expectation.at:
-        instant = instant_of(expectation.at.value, evaluator.program.zone, expectation.span)
+        instant = instant_of(expectation.at.value, evaluator.program.day_zone, expectation.span)
         place = (
             int(evaluator.axis(BILL).holding(np.array([instant]))[0]) - evaluator.timeline.earlier
         )
         if place < 0:
             raise slip(expectation.at.span, "no bill holds this time", "give one within the bills")
         bills = range(place, place + 1)
-        if line and line.grain == EVENT:
+        if line and line.grain.span == "event":
             return [_amount_of_event(expectation.at, instant, evaluator.priced(name), results)]
     amounts = [sum(rows.amounts[0][mine & (rows.bills == bill)].tolist()) for bill in bills]
     if line and len(expectation.values) != len(amounts):
@@ -152,11 +153,11 @@ def _amount_of_event(
 ) -> Fraction:
     """A time names the event that it falls in, and a date the one that starts on it."""
     evaluator, items = results.evaluator, priced.items
-    events = evaluator.axis(EVENT)
+    events = evaluator.axis(priced.line.grain)
     if isinstance(at.value, datetime):
         named = (events.starts <= instant) & (instant < events.ends)
     else:
-        named = clock.to_wall(events.zone, events.starts) // clock.DAY == clock.day_number(at.value)
+        named = clock.days_of(events.zone, events.starts) == clock.day_number(at.value)
     if np.count_nonzero(named) != 1:
         raise slip(at.span, "this names no one event", "give a time within the event")
     amounts = row(priced.amounts.array, 0, items.groups.size)[items.spans == named.argmax()]

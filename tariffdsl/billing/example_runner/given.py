@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from attrs import evolve
 
+from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import FOREVER, Cell, Channel, Row, Table
@@ -35,12 +36,15 @@ def job_of(
     past: dict[str, dict[date, Cell]],
 ) -> Job:
     days, reads = example.clause(clauses.BilledDays), example.clause(clauses.Reads)
-    tables = [_table(program, part) for part in example.parts if isinstance(part, tree.Table)]
-    for extra in [part for part in example.parts if isinstance(part, tree.Table)][1:]:
-        raise slip(extra.span, "this table is given twice", "put all its rows in one block")
+    tables: dict[str, Table] = {}
+    for part in example.parts:
+        if isinstance(part, tree.Table):
+            if part.name.text in tables:
+                raise slip(part.span, "this table is given twice", "put all its rows in one block")
+            tables[part.name.text] = _table(program, part)
     if program.kind == "workpaper":
         span = (days.first, days.last) if days else None
-        return workpaper_job(program, channels, tables[0] if tables else None, span)
+        return workpaper_job(program, channels, settings.joined_events(program, tables), span)
     if not (days or reads):
         raise slip(
             example.span, "this example has no dates", "add `bill 2025-07-01 through 2025-07-31`"
@@ -51,7 +55,7 @@ def job_of(
     return Job(
         tuple(bills),
         channels,
-        events=tables[0] if tables else None,
+        events=settings.joined_events(program, tables),
         pasts=(past,) if past else (),
         follows_reads=reads is not None,
         as_of=as_of.day if as_of else None,
@@ -59,14 +63,18 @@ def job_of(
 
 
 def _table(program: Program, table: tree.Table) -> Table:
-    columns = settings.wanted_columns(program)
+    columns = settings.wanted_columns(program, table.name.text)
     names = [heading.name.text for heading in table.headings]
-    if not program.events or table.name.text != program.events.name or set(names) - set(columns):
+    if table.name.text not in program.event_tables or set(names) - set(columns):
         raise slip(
             table.span,
             "the tariff takes no such table",
             f"its columns are {listed(columns) or 'none'}",
         )
+    kinds = {
+        heading_of(name): program.definitions[name].type
+        for name in program.event_tables[table.name.text].columns
+    }
     rows = []
     for number, row in enumerate(table.rows, 1):
         cells: dict[str, Cell] = {}
@@ -74,7 +82,7 @@ def _table(program: Program, table: tree.Table) -> Table:
             name = heading.name.text
             if isinstance(cell, tree.Quantity) and heading.unit and cell.unit == NUMBER:
                 cell = evolve(cell, unit=heading.unit)
-            kind = program.definitions[name].type
+            kind = kinds[name]
             cells[name] = settings.as_cell(name, cell, kind, program.zone) if cell else None
         if blank := [
             name
@@ -99,7 +107,9 @@ def channels_of(
         if not is_history:
             settings.check_input_name(program, name)
         cell = settings.as_cell(name, part.value, settings.given_type(program, name), program.zone)
-        start = instant_of(part.start.value, program.zone, part.span) if part.start else -FOREVER
+        start = (
+            instant_of(part.start.value, program.day_zone, part.span) if part.start else -FOREVER
+        )
         if is_history and part.start:
             past.setdefault(name, {})[part.start.value] = cell
         elif start in dated.get(name, ()) or (cell is None and part.start):
@@ -132,7 +142,7 @@ def channels_of(
 
 def _readings(program: Program, block: tree.Readings) -> Iterator[tuple[int, int, Fraction]]:
     """Each reading's start, end and value; a metered one's as its average power."""
-    kind, zone, each = settings.given_type(program, block.name.text), program.zone, block.each
+    kind, zone, each = settings.given_type(program, block.name.text), program.day_zone, block.each
     minutes = {"min": each.count, "hour": 60 * (each.count or 1), "day": each.count and 0}.get(
         each.name.text, 0
     )

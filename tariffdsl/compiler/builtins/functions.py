@@ -78,6 +78,12 @@ FUNCTIONS = {each.name: each for each in (
             "round_up(-1.27, 0.1)", "-1.2", _rounding, lambda x: x.rounded("up"), range(2, 3)),
     Builtin("round_down", "round_down(x, 0.01 kW)", "Rounds to the next step toward minus.",
             "round_down(1.27, 0.1)", "1.2", _rounding, lambda x: x.rounded("down"), range(2, 3)),
+    Builtin("round_even", "round_even(x, 0.01 kW)", "To the nearest step, with halves to even.",
+            "round_even(12.5 kW, 1 kW)", "12 kW",
+            _rounding, lambda x: x.rounded("even"), range(2, 3)),
+    Builtin("round_toward_zero", "round_toward_zero(x, 0.01 kW)", "Cuts off what is under a step.",
+            "round_toward_zero(-1.27, 0.1)", "-1.2",
+            _rounding, lambda x: x.rounded("toward zero"), range(2, 3)),
     Builtin("abs", "abs(x)", "The size of a value, without its sign.", "abs(-3 kW)", "3 kW",
             of_one(partial(operators.unary, "abs")), lambda x: abs(x.first)),
     Builtin("sqrt", "sqrt(x)", "The square root of a plain number, to 12 decimals. It is the one "

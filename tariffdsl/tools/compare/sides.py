@@ -101,7 +101,7 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
         return evolve(
             full,
             settings=own(full.settings, lambda each: each.inputs),
-            tables=own(full.tables, lambda each: [each.events.name] if each.events else []),
+            tables=own(full.tables, lambda each: each.event_tables),
             history=own(full.history, lambda each: each.reach.remembered),
         )
 

@@ -9,7 +9,7 @@ from attrs import evolve, fields, frozen
 
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.program import Definition, Program, Version
-from tariffdsl.compiler.tables import row_keys
+from tariffdsl.compiler.rate_tables import row_keys
 from tariffdsl.core.units import NUMBER
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
@@ -139,12 +139,16 @@ class _Lister:
         imported = {
             file: item
             for file, text in list(self._program.files.items())[1:]
+            if not file.endswith(".csv")
             for item in parse(text, file)[0].declarations
             if isinstance(item, tree.Header)
         }
         for header in imported.values():
-            cites = self._clauses(header, "the tariff", Topic.HEADING)
-            yield from (fact for fact in cites if fact.part in ("source", "assumption"))
+            for fact in self._clauses(header, "the tariff", Topic.HEADING):
+                if fact.topic is Topic.HEADING:
+                    yield evolve(fact, name=header.title)
+                elif fact.part != "description":
+                    yield fact
         for definition in self._program.definitions.values():
             yield from self._prorations(definition, imported.get(definition.span.file))
 
@@ -159,8 +163,14 @@ class _Lister:
         if is_line:
             own = definition.declaration.clause(clauses.Prorated)
             rules.append(own or (header.clause(clauses.Prorated) if header else None))
+        topic = Topic.LINES if is_line else Topic.FORMULAS
+        own_length = self._program.declarations[0].clause(clauses.FullLength)
+        for node in ir.walk(definition.body) if header else ():
+            full = node.op.full_length if isinstance(node.op, ops.Months) else None
+            if full and header and header.clause(clauses.FullLength) not in (None, own_length):
+                words = f"whole from {full.shortest} to {full.longest} days"
+                yield Fact(topic, definition.name, "whole", full, words)
         for rule in filter(None, rules):
-            topic = Topic.LINES if is_line else Topic.FORMULAS
             yield Fact(topic, definition.name, "part months", rule, phrases.proration(rule))
 
     def version(self, version: Version) -> Iterator[Fact]:
@@ -186,10 +196,15 @@ class _Lister:
                 yield from self._line(item)
             case tree.RateTable():
                 for row in item.rows:
-                    for key in row_keys(row):
-                        part = f"{item.by.text} {key}" if key in ("yes", "no") else key
+                    for keys in row_keys(row):
+                        cell = tuple(zip((by.text for by in item.by), keys, strict=True))
+                        part = ", ".join(
+                            f"{by} {key}" if key in ("yes", "no") or key.isdigit() else key
+                            for by, key in cell
+                        )
                         fact = self._formula(Topic.RATES, name, part, row.formula)
-                        yield evolve(fact, row=(item.by.text, key))
+                        text = phrases.cell(self._program, row.formula)
+                        yield evolve(fact, text=text, row=frozenset(cell))
             case tree.Steps():
                 yield from self._steps(item)
             case tree.Bands():

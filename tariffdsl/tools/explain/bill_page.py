@@ -100,7 +100,7 @@ def _trace(label: str, series: Series, window: tuple[int, int], origin: int, uni
 
 def _event_charts(tracer: Tracer) -> Iterator[Chart]:
     context, zone = tracer.context, tracer.program.zone
-    if not context.timeline.events or not (found := find_baselines(tracer.program)):
+    if not context.timeline.events.get("") or not (found := find_baselines(tracer.program)):
         return
     events, (name, load) = context.axis(EVENT), found.load
     billed = context.axis(BILL).holding(events.starts) >= context.timeline.earlier

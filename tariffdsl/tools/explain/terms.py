@@ -18,6 +18,8 @@ from tariffdsl.tools.explain.steps import Figure
 from tariffdsl.tools.explain.trace import Read, Tracer
 
 _OPEN = (
+    ops.Lookup,
+    ops.Mended,
     ops.Once,
     ops.Overall,
     ops.Apply,
@@ -67,6 +69,9 @@ class Term:
 
 def is_written(node: Node, program: Program) -> bool:
     """The compiler adds lengths of time, which borrow the span of what they convert."""
+    if node.name and node is not program.definitions[node.name].node:
+        # So do the names in a sum that the compiler wrote, such as a used file's total.
+        return node.name.endswith(program.text(node.span))
     borrows = isinstance(node.op, ops.Aggregate) and node.args[0].span == node.span
     if borrows or isinstance(node.op, ops.Length | ops.Months):
         return bool(_LENGTH_AS_WRITTEN.fullmatch(program.text(node.span)))
@@ -75,7 +80,7 @@ def is_written(node: Node, program: Program) -> bool:
 
 def bare(node: Node) -> Node:
     """Without the changes of grain and the checks that the compiler put round it."""
-    while isinstance(node.op, ops.Regrain | ops.Need | ops.Once | ops.Overall):
+    while isinstance(node.op, ops.Regrain | ops.Need | ops.Once | ops.Overall | ops.Mended):
         node = node.args[0]
     return node
 

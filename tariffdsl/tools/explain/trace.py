@@ -179,7 +179,7 @@ class Tracer:
     def defaulted(self, node: Node, cells: Ints) -> list[bool]:
         """Whether nothing was given for each of these cells of an input or column."""
         if isinstance(node.op, ops.Column):
-            events = self.context.timeline.events
+            events = self.context.timeline.events[node.grain.name]
             return [events[cell].cells.get(node.op.name or "") is None for cell in cells]
         assert isinstance(node.op, ops.Input)
         channel, series = self.context.channel(node.op.name), self.series(node)

@@ -66,11 +66,13 @@ def _formula(
     program: Program, item: tree.Declaration, read: Collection[Span], step: Step
 ) -> list[Span]:
     if isinstance(item, tree.RateTable):
-        step.formula = f"table by {item.by.text}"
+        step.formula = f"table by {', '.join(by.text for by in item.by)}"
+        if item.file:
+            step.formula += f" in {item.file.text}"
         for row in item.rows:
             if row.formula.span in read:
-                keys = ", ".join(program.text(key.span) for key in row.keys)
-                step.facts.append(f"row {keys}: {source_text(program, row.formula.span)}")
+                keys = ", ".join(program.text(key.span) for own in row.keys for key in own)
+                step.facts.append(f"row {keys}: {phrases.cell(program, row.formula)}")
         return []
     if isinstance(item, tree.Steps):
         kind, word = ("curve", "point") if item.interpolates else ("steps", "row")

@@ -9,7 +9,7 @@ import numpy as np
 from attrs import evolve
 
 from tariffdsl.compiler import ir, ops
-from tariffdsl.compiler.grains import BILL, DAY, EVENT
+from tariffdsl.compiler.grains import BILL, DAY
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Definition
 from tariffdsl.core.clock import Ints
@@ -289,20 +289,38 @@ class Working(Derivation):
             step.facts.append(f"there is no {quantity.noun} to price in this bill")
         elif not len(kept):
             step.facts.append("it does not apply in this bill")
-        elif len(kept) < len(cells):
+        elif len(kept) < len(cells) and not line.choices:
             step.facts.append(f"it applies in {len(kept):,} of {quantity.count(len(cells))}")
         for node in ir.walk(line.quantity):
             if isinstance(node.op, ops.Months) and node in self._found:
                 months = tracer.series(node).total(self._found[node])
                 if months != 1:
                     step.facts.append(f"these days count as {words_for(months, MONTHS)}")
-        is_shared = any(isinstance(node.op, ops.DayShare) for node in ir.walk(line.quantity))
+        is_shared = any(
+            isinstance(n.op, ops.DayShare) and n.op.within == BILL for n in ir.walk(line.quantity)
+        )
         if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
             step.facts.append("prorated: each day bears an equal share of the quantity")
-        if line.grain == EVENT and len(kept) > 1 and quantity.grain == EVENT and step.worked:
+        if (
+            line.grain.span == "event"
+            and len(kept) > 1
+            and quantity.grain == line.grain
+            and step.worked
+        ):
             step.worked += f", for each of {quantity.count(len(kept))}"
         elif line.grain.by and len(self._items) > 1 and step.worked and not is_shared:
             step.worked += f", in each of {len(self._items):,} rows"
+        if not line.billed:
+            step.facts.append("it is worked out, but not billed")
+        if (
+            line.step != Fraction(1, 10 ** CURRENCIES[self._program.currency][1])
+            or line.rounding != "nearest"
+        ):
+            way = {"nearest": "", "even": ", halves to even"}.get(
+                line.rounding, f", {line.rounding}"
+            )
+            size = words_for(line.step, self._program.definitions[line.id].type.unit)
+            step.facts.append(f"each row is rounded to {size}{way}")
         if line.credit and len(kept):
             step.facts.append("a credit, so its sign is reversed")
         if line.price is None or len(kept) <= len(self._items):

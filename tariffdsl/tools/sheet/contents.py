@@ -96,9 +96,8 @@ def _details(program: Program, day: date) -> dict[str, str]:
         details |= {"Billed": f"{', '.join(billed)}, in {program.currency}", "Zone": program.zone}
     for clause in program.declarations[0].clauses:
         if not isinstance(clause, _ALREADY_SHOWN):
-            details[clause.keyword.title()] = (
-                program.text(clause.span).removeprefix(clause.keyword).strip()
-            )
+            word, _, rest = program.text(clause.span).partition(" ")
+            details[word.capitalize()] = rest.strip('"')
     details["Checked"] = "; ".join(
         str(day) if title == program.title else f"{day} ({title})" for day, title in program.checked
     )
@@ -132,7 +131,8 @@ def _rates(program: Program, versions: list[Version], day: date) -> Iterator[She
 def _rules(program: Program, item: tree.Declaration) -> str:
     """Every clause that bears on a bill, as it is written, each after a comma."""
     rules = [clause for clause in item.clauses if not isinstance(clause, clauses.WORDING)]
-    return "".join(f", {program.text(rule.span)}" for rule in rules)
+    texts = ["not billed" if type(r) is clauses.NotBilled else program.text(r.span) for r in rules]
+    return "".join(f", {text}" for text in texts if text != program.text(item.span))
 
 
 def _for_each(program: Program, name: str) -> str:
@@ -242,7 +242,7 @@ def _inputs(program: Program) -> Iterator[SheetTable]:
     yield SheetTable(
         headings, tuple(row(item, phrases.takes(item)) for item in program.inputs.values())
     )
-    if events := program.events:
+    for events in program.event_tables.values():
         columns = [program.definitions[name] for name in events.columns]
         rows = tuple(row(item, phrases.kind(item.type)) for item in columns)
         yield SheetTable(("Column", *headings[1:]), rows, f"Columns of the table {events.name}")

@@ -10,12 +10,14 @@ from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import CONSTANT, DAY
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.core.row_names import plain_name
+from tariffdsl.core.words import listed
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.values import show_cell
 from tariffdsl.syntax import tree
 from tariffdsl.tools import phrases
 
+_MOST_ROWS = 100
 Row = tuple[str, str, str]
 """A rate's label, what it is for, and its figure."""
 
@@ -44,6 +46,10 @@ class Rates:
         name, label = item.name.text, phrases.label(self._program, item.name.text)
         if label.lower().replace(" ", "_") != name.lower():
             label += f" ({name})"  # The sheet's formulas call it that.
+        if isinstance(item, tree.RateTable) and item.file and len(item.rows) > _MOST_ROWS:
+            keys = listed(by.text for by in item.by)
+            yield label, f"each {keys}", f"{len(item.rows):,} figures in {item.file.text}"
+            return
         for place, (case, formula) in enumerate(self._cases(item)):
             yield "" if place else label, case, self._figure(formula, body)
 
@@ -51,14 +57,8 @@ class Rates:
         text = self._program.text
         match item:
             case tree.RateTable():
-                labels = self._program.period_labels
-                by = self._program.definitions.get(item.by.text)
                 for row in item.rows:
-                    keys = [getattr(key, "text", None) or text(key.span) for key in row.keys]
-                    if by and by.role != "periods":
-                        yield f"{by.name} is {' or '.join(keys)}", row.formula
-                    else:
-                        yield ", ".join(labels.get(key, key) for key in keys), row.formula
+                    yield phrases.keys(self._program, item, row), row.formula
             case tree.Steps():
                 for step in item.rows:
                     case = f"{text(item.operand.span)} {step.word} {text(step.limit.span)}"
@@ -67,7 +67,7 @@ class Rates:
                 yield "", formula
 
     def _figure(self, formula: tree.Node, body: ir.Node) -> str:
-        written = self._program.text(formula.span)
+        written = phrases.cell(self._program, formula)
         if isinstance(formula, tree.Quantity | tree.Word | tree.Moment):
             return written.replace("_", ",") if isinstance(formula, tree.Quantity) else written
         node = next((node for node in ir.walk(body) if node.span == formula.span), None)

@@ -81,6 +81,8 @@ def slots_of(program: Program, version: Version) -> list[Slot]:
 
 
 def _slots(program: Program, rate: tree.Named) -> Iterator[Slot]:
+    if isinstance(rate, tree.RateTable) and rate.file:
+        return  # Its figures stand in another file.
     nodes = [node for node, _ in tree.walk(rate)]
     in_clauses = {id(node) for node, _ in tree.walk(rate.clauses)}
     limits = {id(part) for node in nodes for part, _ in tree.walk(getattr(node, "limit", None))}

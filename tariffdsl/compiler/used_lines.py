@@ -1,0 +1,147 @@
+"""What a `use` or a heading does to lines: conditions, sections, totals and their rounding."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from attrs import evolve
+
+from tariffdsl.compiler import merging
+from tariffdsl.core.errors import Span, tariff_error
+from tariffdsl.syntax import clauses, tree
+
+ROUNDING_LINE = "rounding"
+_FUNCTIONS = {
+    "nearest": "round",
+    "even": "round_even",
+    "up": "round_up",
+    "down": "round_down",
+    "toward zero": "round_toward_zero",
+}
+
+
+def billed_among(items: Sequence[tree.Declaration]) -> list[tree.Line]:
+    return [i for i in items if isinstance(i, tree.Line) and not i.clause(clauses.NotBilled)]
+
+
+def sum_of(lines: Sequence[tree.Line], span: Span) -> tree.Node:
+    if len(lines) == 1:
+        return tree.Name(span, lines[0].name.text)
+    half = len(lines) // 2
+    return tree.Operation(span, "+", (sum_of(lines[:half], span), sum_of(lines[half:], span)))
+
+
+def _is_named_in(file: tree.File, name: str) -> bool:
+    return any(isinstance(n, tree.Name) and n.text == name for n, _ in tree.walk(file.declarations))
+
+
+def as_used(
+    items: list[tree.Declaration],
+    header: tree.Header,
+    use: tree.Use,
+    user: tree.File,
+    for_workpaper: bool,
+) -> list[tree.Declaration]:
+    """The used file's declarations, under the clauses of its `use`.
+
+    With an alias, `ALIAS.total` is what its lines come to, whether or not they are billed.
+    """
+    used = merging.imported(items, header, use, for_workpaper)
+    when, unbilled = use.clause(clauses.When), use.clause(clauses.NotBilled)
+    rules = [clause for clause in use.clauses if not isinstance(clause, clauses.WORDING)]
+    if rules and (use.amends or not billed_among(used)):
+        message = (
+            f"`{rules[0].keyword}` speaks of the lines that a `use` brings in, and here are none"
+        )
+        raise tariff_error("header", message, "remove it", rules[0].span)
+    added: list[tree.Declaration] = []
+    total = tree.Name(use.span, f"{use.alias}.total")
+    is_free = not any(isinstance(item, tree.Named) and item.name == total for item in used)
+    if (
+        use.alias
+        and is_free
+        and billed_among(used)
+        and (when or unbilled or _is_named_in(user, total.text))
+    ):
+        worked = used
+        if when:
+            # The condition may compare totals, so those come from a copy that has no condition.
+            worked = merging.imported(
+                items, header, evolve(use, alias=f"{use.alias}.alone"), for_workpaper
+            )
+            added += [
+                _with(item, clauses.NotBilled(use.span))
+                for item in worked
+                if not isinstance(item, tree.Check)
+            ]
+        added.append(
+            tree.Value(use.span, total, None, None, sum_of(billed_among(worked), use.span))
+        )
+    if when:
+        stem = use.alias or re.sub(
+            r"\W", "_", use.path.text.rpartition("/")[2].removesuffix(".tariff")
+        )
+        in_use = tree.Name(when.condition.span, f"{stem}.in_use")
+        per_bill = tree.GrainName(when.span, tree.Name(when.span, "bill"))
+        cited = tuple(clause for clause in use.clauses if isinstance(clause, clauses.WORDING))
+        added.append(
+            tree.Value(
+                when.span,
+                evolve(in_use, span=when.span),
+                per_bill,
+                None,
+                when.condition,
+                clauses=cited,
+            )
+        )
+        used = [_only_if(item, in_use, when.span) for item in used]
+    for clause in (unbilled, use.clause(clauses.Section)):
+        used = [_with(item, clause) for item in used] if clause else used
+    return used + added
+
+
+def _with(item: tree.Declaration, clause: tree.Clause) -> tree.Declaration:
+    if isinstance(item, tree.Line) and not item.clause(type(clause)):
+        return evolve(item, clauses=(*item.clauses, clause))
+    return item
+
+
+def _only_if(item: tree.Declaration, in_use: tree.Name, span: Span) -> tree.Declaration:
+    def both(own: tree.Node | None) -> tree.Node:
+        return tree.Operation(own.span, "and", (in_use, own)) if own else in_use
+
+    if isinstance(item, tree.Check) and item.kind == "require" and item.condition:
+        unused = tree.Operation(in_use.span, "not", (in_use,))
+        return evolve(
+            item, condition=tree.Operation(item.condition.span, "or", (unused, item.condition))
+        )
+    if isinstance(item, tree.Check):
+        return evolve(item, condition=both(item.condition))
+    if not isinstance(item, tree.Line):
+        return item
+    own = item.clause(clauses.When)
+    when = clauses.When(own.span if own else span, both(own.condition if own else None))
+    return evolve(item, clauses=(*(c for c in item.clauses if c is not own), when))
+
+
+def rounding_line(header: tree.Header, items: Sequence[tree.Declaration]) -> list[tree.Declaration]:
+    """A rounded total is a line of its own, so that a bill's lines still add up to it."""
+    rule = header.clause(clauses.TotalRounded)
+    if rule is None or not billed_among(items):
+        return []
+    span, total = rule.span, sum_of(billed_among(items), rule.span)
+    rounded = tree.Call(span, tree.Word(span, _FUNCTIONS[rule.way]), (total, rule.step))
+    difference = tree.Operation(span, "-", (rounded, total))
+    return [
+        tree.Line(
+            span,
+            tree.Name(span, ROUNDING_LINE),
+            False,
+            "Rounding",
+            None,
+            difference,
+            None,
+            clauses=(clauses.Section(span, ""), rule),
+        )
+    ]
