@@ -48,9 +48,19 @@ nav:
       - tutorial.md
       - workbench.md
       - glossary.md
-  - Write a tariff:
+  - The language:
       - language.md
+      - language/calendar.md
+      - language/formulas.md
+      - language/rates.md
+      - language/lines.md
+      - language/looking-back.md
+      - language/events.md
+      - language/sharing.md
+      - language/checking.md
       - functions.md
+      - laws.md
+  - Write a tariff:
       - cookbook.md
       - urdb.md
       - rows.md
