@@ -20,7 +20,8 @@ Outcome = Callable[[ReadOptions], str | None]
 """Reads with these options and sums up the result. None if it is mostly bad readings."""
 
 _MOST_CHOICES = 10
-_TRIALS_EACH = 8
+_TRIALS_EACH = 12
+"""How many reads one choice may take, with the further options that it turns out to need."""
 
 
 def advised(read: Callable[[], Result], options: ReadOptions, outcome: Outcome) -> Result:
@@ -71,7 +72,7 @@ class Trials:
     def working(self, choices: Sequence[Choice], options: ReadOptions) -> list[Choice]:
         found: list[Choice] = []
         for one in choices[:_MOST_CHOICES]:
-            self._left = _TRIALS_EACH
+            self._left = _TRIALS_EACH if len(choices) <= _MOST_CHOICES else 1
             found += self._follow(one, options)
         return found
 
@@ -88,9 +89,12 @@ class Trials:
         if isinstance(result, str):
             yield evolve(first, outcome=result)
         elif result and all(diagnostic.choices for diagnostic in result.diagnostics):
-            for further in result.diagnostics[0].choices:
-                if self._left > 0 and not _overrules(further, first):
-                    yield from self._follow(_joined(first, further), options)
+            # All of a set or none, since day-first alone would look like the only way.
+            further = result.diagnostics[0].choices
+            if len(further) <= self._left:
+                for one in further:
+                    if not _overrules(one, first):
+                        yield from self._follow(_joined(first, one), options)
 
 
 def _with(one: Choice, options: ReadOptions) -> ReadOptions:

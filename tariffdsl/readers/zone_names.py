@@ -36,7 +36,10 @@ _OFFSET = r"(?i)(UTC|GMT) ?[-+] ?[0-9:]+"
 _PLACE = r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Pacific|US)/[\w/+-]+"
 _LIKE_A_ZONE = r"\b[A-Z]{1,3}[SDE]T\b|(?i:(standard|summer|daylight|european) time)"
 _LABELLED = r"(?i)(?:time ?zone|\btz|utc offset)(?: is)?[ :=(]+(.+)"
-_IN_PROSE = r"(?i)\b(?:times|timestamps?|time(?= is| in)|hours(?= are)|dates(?= are))\b(.+)"
+_IN_PROSE = (
+    r"(?i)\b(?:times?|timestamps?|hours|dates)\b"
+    r"(?: (?:are|is|all|below|shown|given|listed|reported|expressed|in|use|local))*[ :(]+(.+)"
+)
 
 
 @lru_cache(maxsize=256)
@@ -104,10 +107,16 @@ def zone_in_line(line: str, home: str) -> str | None:
         if words := zone_words(said, home):
             return words
         return None if "local" in said.lower() else said
+    if prose := re.search(_IN_PROSE, line):
+        # The zone must come at once: "Times are for the Central plant" names none.
+        said = re.split(r"[,.;)]| for | and ", prose[1])[0]
+        if re.match(r"[A-Z]{3,5}\b(?! [A-Z]{2})|\w+/", said):
+            said = said.split()[0]
+        is_short = len(said.split()) == 1 or re.match(r"(?i)(\S+ ){1,3}time\b", said)
+        if is_short and (words := zone_words(said, home)):
+            return words
     if re.search(r"[0-9]:[0-9]{2}", re.sub(_OFFSET, "", line)):
         return None
-    if prose := re.search(_IN_PROSE, line):
-        return zone_words(prose[1], home)
     if re.search(rf"\b(UTC|GMT)\b|{_PLACE}|{_PAIR}|\([A-Z]{{1,3}}[SD]T\)", line):
         return zone_words(line, home)
     return None

@@ -201,3 +201,12 @@ def test_nem12_sites_are_accounts(run):
 def test_a_frame_that_fails_gives_our_error(run):
     with pytest.raises(tariffdsl.DataError, match="the frame can't be read"):
         run({}, data=pl.LazyFrame({"account": ["x"]}).cast(pl.Int64))
+
+
+def test_a_layout_names_the_account_and_counts_its_column(run):
+    layout = (
+        'title = "Ours"\nheadings = ["Kunde", "Zeit"]\n'
+        '[columns]\nKunde = "account"\nZeit = "start"\n"column 3" = "load (kWh)"\n'
+    )
+    text = PLAIN.replace(HEADER, "Kunde,Zeit,Usage (Wh)")
+    assert totals(run({"fleet.csv": text}, {"layout": layout})) == RIGHT

@@ -44,6 +44,9 @@ def test_an_abbreviation_is_sought_in_the_tariffs_zone_first(load, zone, letters
         ("Site clock Europe/Paris", "+02:00"),
         ("Printed 2025-08-01 09:00 UTC", "-06:00"),
         ("Pacific Gas and Electric", "-06:00"),
+        ("Times are for the Central plant", "-06:00"),
+        ("All times in EST, as of 09:00", "-05:00"),
+        ("Timestamps: Pacific Time", "-07:00"),
         ("Time zone: local", "-06:00"),
     ],
 )
@@ -106,3 +109,9 @@ def test_prices_are_only_for_a_tariff_in_their_currency(read, refused, text):
 
     assert values(read(text, wanted=wanted("AUD")).channels["price"]) == [2, 1]
     assert "is in AUD, and the tariff in USD" in refused(text, wanted=wanted("USD"))
+
+
+def test_a_word_that_is_also_a_currencys_code(read):
+    wanted = {"price": Wanted("number", parse_unit("$/MWh"), currency="USD")}
+    text = "ALL PRICES IN TOP HOURS\n" + hourly("price ($/MWh)", 2, 1)
+    assert values(read(text, wanted=wanted).channels["price"]) == [2, 1]

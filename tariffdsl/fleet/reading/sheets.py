@@ -21,6 +21,7 @@ from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.dataset import dataset_of, with_advice
+from tariffdsl.readers.layout import layout_for
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
 from tariffdsl.readers.table import RowReader, outcome_of, without_copies
@@ -79,7 +80,7 @@ def _channels(rows: Sequence[Rows], patterns: Patterns, context: ReadContext) ->
         context.options = by_heading(options, source.own_headings)
         parts: list[Readings] = []
         with context.collecting():
-            parts = patterns.readings_in(sheet, context)
+            parts = patterns.readings_in(_as_laid_out(sheet, source, options), context)
         if not parts:
             columns = ", ".join(f"`{text}`" for text in sheet.headings)
             text = f"Nothing in {source.given} was used: its columns are {columns}."
@@ -90,6 +91,15 @@ def _channels(rows: Sequence[Rows], patterns: Patterns, context: ReadContext) ->
     context.raise_collected()
     context.options = options
     return dataset_of(by_name, context)
+
+
+def _as_laid_out(sheet: Sheet, source: Source, options: ReadOptions) -> Sheet:
+    """With a blank for the account's column, since a layout may count it or know the file by it."""
+    if source.in_folder is not None or not layout_for(source.headings, options):
+        return sheet
+    columns = list(sheet.columns)
+    columns.insert(source.account or 0, pl.Series([None] * len(sheet.rows), dtype=pl.String))
+    return evolve(sheet, headings=source.headings, columns=tuple(columns))
 
 
 def read_own_events(

@@ -191,7 +191,7 @@ def _unstated_unit(
     choices = []
     if wanted.metered and not unknown:
         units = ["kWh", "Wh", "kW"] if wanted.unit.agrees(KWH) else [str(wanted.unit)]
-        choices = [choice(unit=unit) for unit in units]
+        choices = [choice(f"if it is in {unit}", unit=unit) for unit in units]
     elif not unknown:
         target = f"{name} ({wanted.unit})"
         choices = [choice(f"if it is in {wanted.unit}", columns={heading.text: target})]
