@@ -22,6 +22,7 @@ from tariffdsl.compiler.loader import Module, load_module, load_stored, locate
 from tariffdsl.compiler.look_back import reach
 from tariffdsl.compiler.program import Billing, Charge, Check, Definition, Program, source_text
 from tariffdsl.compiler.rereading import across_changes
+from tariffdsl.compiler.riders import lasting_series
 from tariffdsl.compiler.rows import Rows, expanded
 from tariffdsl.compiler.scope import Scope, Symbol, too_long_a_chain
 from tariffdsl.compiler.warnings import warnings
@@ -120,9 +121,9 @@ def _program(written: Module, given: Mapping[str, Sequence[str]]) -> Program:
 
 
 def rates_through(program: Program, day: date) -> list[Diagnostic]:
-    """An error for each series of rates that isn't in force on `day`."""
+    """An error for each series of rates, but for a rider's, that isn't in force on `day`."""
     errors = []
-    for series in program.series:
+    for series in lasting_series(program):
         first, last = series[0].first, series[-1].last
         if day < first or (last and last < day):
             message = f"there are no rates for {day}: {versions.in_force(first, last)}"

@@ -7,6 +7,7 @@ from datetime import date
 
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Billing, Definition, Program, Version
+from tariffdsl.compiler.riders import lasting_series
 from tariffdsl.syntax import clauses, tree
 
 SETTINGS = (
@@ -107,11 +108,10 @@ def dates(first: date | None, last: date | None) -> str:
 
 
 def in_force(program: Program) -> tuple[date | None, date | None]:
-    """The first and last day on which all of a tariff's rates are in force."""
-    lasts = filter(None, (series[-1].last for series in program.series))
-    return max((series[0].first for series in program.series), default=None), min(
-        lasts, default=None
-    )
+    """The first and last day on which all of a tariff's rates are in force, riders aside."""
+    lasting = lasting_series(program)
+    lasts = filter(None, (series[-1].last for series in lasting))
+    return max((series[0].first for series in lasting), default=None), min(lasts, default=None)
 
 
 def billing(rule: Billing) -> str:
