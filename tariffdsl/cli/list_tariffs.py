@@ -31,16 +31,21 @@ def list_tariffs() -> None:
         for name, program in programs.items():
             if program.kind == kind:
                 lines.append(f"  {name:{column}}  {_dates(program)}".rstrip())
-                lines += wrapped(program.title, width, " " * 6)
+                lines += wrapped(_title(program), width, " " * 6)
         groups += ["\n".join(lines)] if lines[1:] else []
     print("\n\n".join(groups))
 
 
+def _title(program: Program) -> str:
+    """A tariff is as old as the file of it that was checked longest ago."""
+    if not program.checked:
+        return program.title
+    return f"{program.title} (checked {program.checked[0][0]})"
+
+
 def _dates(program: Program) -> str:
-    # A tariff is as old as the file of it that was checked longest ago.
-    checked = [f"checked {day}" for day, _ in program.checked[:1]]
     if not program.series and program.kind != "tariff":
-        return "".join(checked)
+        return ""
     proposed = [each.proposed for series in program.series for each in series]
     status = "" if not any(proposed) else ", proposed" if all(proposed) else ", part proposed"
-    return ", ".join([phrases.dates(*phrases.in_force(program)) + status, *checked])
+    return phrases.dates(*phrases.in_force(program)) + status
