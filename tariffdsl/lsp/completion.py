@@ -19,7 +19,7 @@ from tariffdsl.syntax.things import things_in
 
 GRAINS = (
     "reading", "5 min", "15 min", "30 min", "hour", "event hour", "event", "day", "week", "month",
-    "bill", "year", "data", "account",
+    "bill", "version", "year", "data", "account", "rolling 15 min",
 )  # fmt: skip
 DECLARATIONS = (
     "tariff", "shared", "workpaper", "use", "amends", "replace", "withdraw", "input", "parameter",
@@ -28,7 +28,10 @@ DECLARATIONS = (
 )  # fmt: skip
 _TYPES = ("number", "yes/no", "date", "time", "one of")
 # The grammar matches these by a pattern, so they aren't among its plain words.
-_OPENERS = ("top", "bottom", "this", "during", "noon", "midnight")
+_OPENERS = (
+    "top", "bottom", "this", "during", "noon", "midnight", "standard time", "day before",
+    "lines in",
+)  # fmt: skip
 
 
 def completions(document: Document, line: int, column: int) -> tuple[int, list[CompletionItem]]:
@@ -54,6 +57,8 @@ def _after(lead: str, document: Document) -> list[CompletionItem]:
         return _names(document)
     if re.fullmatch(r"\s+currency\s+", lead):
         return _items(sorted(CURRENCIES), CompletionItemKind.Value)
+    if re.search(r"\bversion\s+of\s+$", lead):
+        return _names(document, "rate")
     if re.search(r"\b(per|each|this)\s+$", lead):
         return _items(GRAINS, CompletionItemKind.Keyword) + _names(document, "season", "table")
     if re.search(r"[a-z]\w*\s*:\s*$", lead):
