@@ -82,6 +82,14 @@ def test_the_figures_have_labels_and_thresholds_are_not_prices(slots):
     assert [str(slot.figure) for slot in slots if not slot.is_price] == ["$0", "$5,000"]
 
 
+def test_a_rounding_step_is_not_offered_as_a_rate():
+    text = TEXT.replace("rider = -1.5 cents/kWh", "rider = round(-1.5 cents/kWh, 0.01 cents/kWh)")
+    program = compile_file("shapes.tariff", text=text)
+    figures = [str(slot.figure) for slot in slots_of(program, program.series[0][-1])]
+    assert "-1.5 cents/kWh" in figures
+    assert "0.01 cents/kWh" not in figures
+
+
 def test_the_block_has_the_latest_shape_and_none_of_its_citations():
     entries = ["1,400", "12.25", "21.5", "0.11 $/kWh", "(1.25)", "0", "0", "6000", "$11"]
     heading = Heading(date(2026, 1, 1), 'Sheet "2"', date(2026, 12, 31), True, ["A new doubt"])

@@ -17,6 +17,7 @@ from tariffdsl.syntax.outline import without_comment
 from tariffdsl.tools import phrases
 
 _BLANK = "\N{HORIZONTAL ELLIPSIS}"
+_ROUNDINGS = ("round", "round_up", "round_down")
 _PARTS = re.compile(r"-?\s*([$€£]?)([0-9.,_]+)(.*)", re.DOTALL)
 
 
@@ -84,10 +85,15 @@ def _slots(program: Program, rate: tree.Named) -> Iterator[Slot]:
     if isinstance(rate, tree.RateTable) and rate.file:
         return  # Its figures stand in another file.
     nodes = [node for node, _ in tree.walk(rate)]
-    in_clauses = {id(node) for node, _ in tree.walk(rate.clauses)}
+    rounding_steps = tuple(
+        node.arguments[1:]
+        for node in nodes
+        if isinstance(node, tree.Call) and node.function.text in _ROUNDINGS
+    )
+    not_rates = {id(node) for node, _ in tree.walk((rate.clauses, *rounding_steps))}
     limits = {id(part) for node in nodes for part, _ in tree.walk(getattr(node, "limit", None))}
     quantities = sorted(
-        (node for node in nodes if isinstance(node, tree.Quantity) and id(node) not in in_clauses),
+        (node for node in nodes if isinstance(node, tree.Quantity) and id(node) not in not_rates),
         key=lambda node: (node.span.line, node.span.column),
     )
     figures = [Figure.of(node, program.text(node.span)) for node in quantities]
