@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import html
 import re
+import time
 from collections.abc import Awaitable, Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import PurePath
@@ -19,7 +20,7 @@ from tariffdsl.web.uploads import Upload
 from tariffdsl.workbench.account import Account
 from tariffdsl.workbench.work import Example
 
-_PAUSE = 0.25
+_PAUSE, _LONG_WORK = 0.25, 5
 _FRAMED = """html { font-size: 14px } body { margin: 0; padding: .3rem 0 }
 .wide th + th { width: 5rem } .wide td + td, .bill .row > * + * { white-space: nowrap }"""
 _FIT_TO_CONTENT = """(event) => {
@@ -238,6 +239,7 @@ class Live:
         self._work, self._pause = work, pause
         self._task: asyncio.Task[None] | None = None
         self._asked = 0
+        self._began: float | None = None
         with box("live") as self._frame:
             with box("progress"):
                 ui.linear_progress(show_value=False).props('indeterminate aria-label="Working"')
@@ -247,6 +249,10 @@ class Live:
 
     def refresh(self) -> None:
         self._asked += 1
+        # Short work is let finish, since stopping it costs the start of a new process.
+        if self._task and self._began and time.monotonic() - self._began > _LONG_WORK:
+            self._task.cancel()
+            self._task = self._began = None
         if self._task is None or self._task.done():
             self._task = background_tasks.create(self._keep_up())
 
@@ -264,7 +270,9 @@ class Live:
                 await asyncio.sleep(self._pause)
                 if asked != self._asked:
                     continue
+                self._began = time.monotonic()
                 draw = await self._outcome()
+                self._began = None
                 if self._content.is_deleted:
                     return
                 if asked == self._asked:
@@ -276,7 +284,7 @@ class Live:
                 text("p", "This failed by a bug in tariffdsl. See the terminal.", "notice error")
             raise
         finally:
-            if not self._frame.is_deleted:
+            if self._task is asyncio.current_task() and not self._frame.is_deleted:
                 self._frame.props("aria-busy=false")
 
     async def _outcome(self) -> Draw:

@@ -24,6 +24,13 @@ from 2025-01-01
   energy_rate = 10 cents/kWh
 """
 
+# Forty steps on every minute, whose exact figures grow to hundreds of digits.
+HEAVY = (
+    FLAT.replace("load priced at energy_rate", "highest(x40) priced at 1 $/kW")
+    + "x0 per 1 min = load in kW\n"
+    + "".join(f"x{n + 1} per 1 min = x{n} * 1.23456789 + 1 kW\n" for n in range(40))
+)
+
 
 @contextmanager
 def running(*arguments, cwd, token=None):

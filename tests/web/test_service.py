@@ -13,7 +13,7 @@ from decimal import Decimal
 
 import httpx
 import pytest
-from web.servers import FLAT, ROOT, running
+from web.servers import FLAT, HEAVY, ROOT, running
 
 TOKEN = "a-token-for-tests"
 DAY = {"from": "2025-07-01", "through": "2025-07-01"}
@@ -239,9 +239,7 @@ def test_concurrent_clients_each_get_their_own_bill(client):
 
 
 def test_heavy_work_is_stopped_and_holds_up_nothing(tmp_path):
-    steps = "".join(f"x{n + 1} per 1 min = x{n} * 1.23456789 + 1 kW\n" for n in range(40))
-    heavy = FLAT.replace("= load priced at energy_rate", "= highest(x40) priced at 1 $/kW")
-    (tmp_path / "heavy.tariff").write_text(f"{heavy}x0 per 1 min = load in kW\n{steps}")
+    (tmp_path / "heavy.tariff").write_text(HEAVY)
     (tmp_path / "flat.tariff").write_text(FLAT)
     settings = {"load": "1 kW"}
     with (

@@ -9,7 +9,7 @@ from itertools import count
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from web.servers import FLAT, ROOT, running
+from web.servers import FLAT, HEAVY, ROOT, running
 
 ECR = (ROOT / "tariffs/idaho-power/ecr.tariff").read_text(encoding="utf-8")
 # With its own dates, so that a later version of the shipped file changes nothing here.
@@ -279,6 +279,18 @@ def test_an_unclear_meter_file_is_settled_billed_explained_and_ranked(page, open
     choose(page, "Layout", "meter.layout")
     expect(bills).to_contain_text("$238.20")
     assert page.locator("#injected").count() == 0
+
+
+def test_long_work_shows_progress_leaves_the_page_free_and_can_be_stopped(page, opened):
+    opened(HEAVY, "Edit text")
+    bill = page.locator("section", has=page.get_by_role("heading", name="A bill"))
+    expect(bill.get_by_role("progressbar")).to_be_visible()
+    page.get_by_role("tab", name="Update rates").click()
+    expect(page.locator("pre")).to_contain_text("energy_rate = 10 cents/kWh")
+    page.get_by_role("tab", name="Edit text").click()
+    bill.get_by_role("button", name="Stop").click()
+    expect(bill).to_contain_text("Stopped.")
+    expect(bill.get_by_role("progressbar")).to_be_hidden()
 
 
 def test_a_shipped_tariff_is_tried_on_sample_data_and_copied_by_keyboard(page, folder):

@@ -36,10 +36,12 @@ from tariffdsl.workbench.widgets import (
 _MOST_SHOWN = 3
 _MOST_COLUMNS = 40
 _ROLES = {
+    "net": "load less export",
     "start": "the start of each reading",
     "end": "the end of each reading",
     "date": "the date",
     "time": "the time of day",
+    "hour ending": "the hour, by its end",
     "unit": "the unit",
     "meter": "the meter's name",
     "direction": "the direction of flow",

@@ -89,8 +89,8 @@ class UpdateTab:
             if not names:
                 text(
                     "p",
-                    "This file has no dated rates of its own to update. Under Edit text, name each "
-                    "rate and indent it below the day that it began. It will then show here.",
+                    "This file has no dated figures of its own to update. Under Edit text, name "
+                    "each rate and indent it below the day that it began. It will then show here.",
                     "notice warning",
                 )
                 text("pre", _DATED_RATES, "appended")
@@ -220,6 +220,7 @@ class _Form:
                 return
             names = listed((file.name for file in fleet.data), most=3)
             file_chip(names, lambda: keep(work.FleetFiles()))
+            hint("The inputs, days and reading options set under Bill apply to every account.")
             if fleet.accounts:
                 file_chip(fleet.accounts.name, lambda: keep(evolve(fleet, accounts=None)))
             else:
