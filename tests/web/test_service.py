@@ -247,6 +247,8 @@ def test_heavy_work_is_stopped_and_holds_up_nothing(tmp_path):
         client_of(address) as client,
         ThreadPoolExecutor() as threads,
     ):
+        # Two at once start two processes, which takes long on a busy machine.
+        list(threads.map(lambda _: bill(client, "flat", settings=settings), range(2)))
         slow = threads.submit(bill, client, "heavy", through="2029-12-31", settings=settings)
         answered = 0
         while not slow.done():
