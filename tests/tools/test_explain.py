@@ -367,7 +367,7 @@ def test_every_line_of_every_shipped_example_is_explained(name, monkeypatch):
     assert runs or not (program.examples and program.kind == "tariff")
     for results in (each for each in runs if not each.failures):
         bills = results.bills()
-        for line in program.lines:
+        for line in program.billed_lines:
             found = Explanation(results, bills, line, bills[0].start)
             billed = sum(row.amount for row in bills[0].lines if row.id == line)
             rows = json.loads(found.to_json())["explanations"]
