@@ -10,13 +10,13 @@ from attrs import frozen
 
 from tariffdsl.billing import workpaper_report as report
 from tariffdsl.billing.tariff_hash import tariff_hash
-from tariffdsl.billing.workpaper import Figures, Result, own_results
+from tariffdsl.billing.workpaper import Figures, Result, final_results, own_results
 from tariffdsl.billing.workpaper_tables import shown, tables_of
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core.decimals import show_quantity
 from tariffdsl.core.int_arrays import row
-from tariffdsl.core.row_names import plain_name, split_name
+from tariffdsl.core.row_names import split_name
 from tariffdsl.core.units import PERCENT
 from tariffdsl.engine.groups import Groups
 from tariffdsl.engine.statistics import percentile_of
@@ -54,10 +54,9 @@ def as_html(figures: Figures) -> str:
         formulas = () if result.is_set else _formulas(program, result)
         return _Line(result.name, value, result.item.description, formulas, sources, numbers)
 
-    used = {plain_name(name) for item in program.definitions.values() for name in item.uses}
     worked = [result for result in results if result.role == "result"]
-    # What nothing else rests on is what the paper is for.
-    final = [result for result in worked if result.name not in used and not result.is_series]
+    final = final_results(figures)
+    nearest_first = sorted(results, key=lambda result: result.name.count("."))
     tables = list(tables_of(figures, results, _PLACES))
     return render(
         "exhibit.html",
@@ -67,7 +66,7 @@ def as_html(figures: Figures) -> str:
         results=[line(result) for result in final if not result.headings],
         result_tables=[table for table in tables if set(table.results) & set(final)],
         charts=[chart for result in results for chart in _charts(figures, result)],
-        inputs=[line(result) for result in results if result.role == "input"],
+        inputs=[line(result) for result in nearest_first if result.role == "input"],
         steps=list(map(line, worked)),
         tables=[table for table in tables if not set(table.results) & set(final)],
         table_remarks=report.table_remarks,

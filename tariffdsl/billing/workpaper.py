@@ -227,3 +227,12 @@ def own_results(figures: Figures) -> Sequence[Result]:
         for result in figures.results
         if result.name in needed or (result.role == "column" and result.table in tables)
     ]
+
+
+def final_results(figures: Figures) -> list[Result]:
+    """What the paper is for: the figures that no other of its own rests on."""
+    results = own_results(figures)
+    used = {plain_name(name) for each in results for copy in each.copies for name in copy.uses}
+    used |= {plain_name(name) for check in figures.program.checks for name in check.uses}
+    worked = (each for each in results if each.role == "result" and not each.is_series)
+    return [each for each in worked if each.name not in used]

@@ -8,7 +8,7 @@ from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from tariffdsl.billing.workpaper import Figures, Result, own_results
+from tariffdsl.billing.workpaper import Figures, Result, final_results, own_results
 from tariffdsl.billing.workpaper_tables import Table, shown, tables_of
 from tariffdsl.core import clock
 from tariffdsl.core.decimals import rounded
@@ -65,9 +65,13 @@ def _entries(figures: Figures) -> Iterator[dict[str, Any]]:
 
 
 def assumptions(figures: Figures) -> list[str]:
-    return list(
-        dict.fromkeys(text for each in own_results(figures) for text in each.item.assumptions)
-    )
+    """Those of the values shown, and of the periods and rates behind them."""
+    program = figures.program
+    names = program.closure(copy.name for each in own_results(figures) for copy in each.copies)
+    versions = (version for series in program.series_of(names) for version in series)
+    found = [program.definitions[name].assumptions for name in names]
+    found += [version.assumptions for version in versions]
+    return list(dict.fromkeys(text for own in found for text in own))
 
 
 def as_json(figures: Figures) -> str:
@@ -144,6 +148,23 @@ def _table(table: Table) -> Iterator[str]:
     yield from (f"  {aligned(row, numeric, widths)}" for row in rows if any(row))
     for remark in table_remarks(table):
         yield from _wrapped(remark, lead=" " * 6)
+
+
+def as_summary(figures: Figures) -> str:
+    """Only the figures that the paper is for."""
+    results = final_results(figures)
+    lines = [figures.program.full_title, span_words(figures), ""]
+    lines += [
+        f"  {each.name} = {shown(figures, each.entries[0], 4)}"
+        for each in results
+        if not each.headings
+    ]
+    for result in (each for each in results if each.table):
+        parts = (
+            f"{', '.join(entry.labels)}: {shown(figures, entry, 1)}" for entry in result.entries
+        )
+        lines += _wrapped(f"{result.name} = {'; '.join(parts)}", lead="  ", hang=4)
+    return "\n".join([*lines, *bullets(figures.notes)]) + "\n"
 
 
 def as_text(figures: Figures) -> str:

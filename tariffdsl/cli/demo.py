@@ -21,13 +21,15 @@ def demo(
         Path, typer.Option(metavar="FOLDER", help="Where to write the sample files.")
     ] = Path("demo-data"),
 ) -> None:
-    """Make up meter data for several tariffs, and bill it.
+    """Make up meter data for several tariffs and studies, and bill it or work it out.
 
     Example: tariffdsl demo time-of-use
     """
     from tariffdsl.billing.options import BillOptions
     from tariffdsl.billing.report import as_text
     from tariffdsl.billing.run import bill_request
+    from tariffdsl.billing.workpaper import work_out
+    from tariffdsl.billing.workpaper_report import as_summary
     from tariffdsl.compiler.compile import compile_file
     from tariffdsl.demo import scenarios, write_account
 
@@ -43,7 +45,15 @@ def demo(
     for scenario in (known[name] for name in names or reversed(known)):
         program = compile_file(scenario["tariff"])
         account = write_account(scenario, program.zone, out)
-        bills, _ = bill_request(program, BillOptions(account=account))
+        request, given = (
+            BillOptions(account=account),
+            f"--account {shlex.quote(account.as_posix())}",
+        )
         print(f"=== {scenario['about']}")
-        print(f"$ tariffdsl bill {program.id} --account {shlex.quote(account.as_posix())}\n")
-        print(as_text(bills, program.title))
+        if program.study:
+            print(f"$ tariffdsl eval {program.id} {given}")
+            print("The main results follow. For an exhibit with charts, add --format html.\n")
+            print(as_summary(work_out(program, request)))
+        else:
+            print(f"$ tariffdsl bill {program.id} {given}\n")
+            print(as_text(bill_request(program, request)[0], program.title))

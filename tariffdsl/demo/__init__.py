@@ -49,6 +49,8 @@ def _readings(scenario: Scenario, zone: str) -> Iterator[str]:
             )
             value *= Fraction(noise.randint(960, 1040), 1000)
             value *= Fraction(column.get("in_events", 1)) if in_event else 1
+            winter = Fraction(2 * wall.month - 13, 11) ** 2
+            value *= 1 + (Fraction(column.get("in_winter", 1)) - 1) * winter
             cells.append(f"{rounded(value, 3):f}")
         yield ",".join(cells)
 
@@ -57,7 +59,10 @@ def write_account(scenario: Scenario, zone: str, folder: Path) -> Path:
     """Writes the scenario's data and account file, and returns the latter."""
     name = scenario["name"]
     files = {f"{name}.csv": list(_readings(scenario, zone))}
-    account = [f'name = "demo-{name}"', f'data = ["{name}.csv"]']
+    if hourly := scenario.get("hourly"):
+        hours = scenario | {"name": f"{name}-hours", "minutes": 60, "columns": hourly}
+        files[f"{name}-hours.csv"] = list(_readings(hours, zone))
+    account = [f'name = "demo-{name}"', f"data = {json.dumps(list(files))}"]
     if events := scenario.get("events"):
         rows = (",".join(f"{time:%Y-%m-%d %H:%M}" for time in each.values()) for each in events)
         files[f"{name}-events.csv"] = [",".join(events[0]), *rows]

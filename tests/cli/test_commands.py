@@ -141,7 +141,11 @@ def test_a_wrong_example_fails_with_expected_beside_actual(command, tmp_path, ex
 
 def test_the_demo_bills_every_scenario_and_overwrites_nothing(command, tmp_path):
     status, output, _ = command("demo", "--out", tmp_path)
-    assert (status, output.count("\nTotal ")) == (0, len(scenarios()))
+    assert (status, output.count("\nTotal ")) == (0, len(scenarios()) - 2)
+    assert ("summer_on_peak_rate = " in output, "regulating_inc_by_user = " in output) == (
+        True,
+        True,
+    )
     (tmp_path / "ecr.csv").write_text("my own")
     assert command("demo", "ecr", "--out", tmp_path)[0] == 1
     assert (tmp_path / "ecr.csv").read_text() == "my own"

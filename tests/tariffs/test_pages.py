@@ -51,3 +51,21 @@ def test_its_sample_commands_make_bills(page, tmp_path, monkeypatch, capsys):
         with pytest.raises(SystemExit) as stop:
             main(shlex.split(command.replace("\\\n", "")))
         assert (stop.value.code, "Total" in capsys.readouterr().out) == (0, True)
+
+
+STUDIES = {
+    "ecr": "ecr-from-hours",
+    "reserves": "bpa-balancing-reserves",
+    "derbs": "bpa-derbs-forecast",
+}
+
+
+@pytest.mark.parametrize("page", STUDIES)
+def test_a_studys_page_names_its_data_and_every_assumption(page):
+    text, program = (
+        " ".join(text_of(f"../studies/{page}").split()),
+        compile_file(f"workpapers/{STUDIES[page]}"),
+    )
+    assert [name for name in program.inputs if "." not in name and f"`{name}`" not in text] == []
+    assumed = (each for item in program.definitions.values() for each in item.assumptions)
+    assert [each for each in assumed if each not in text] == []
