@@ -57,8 +57,11 @@ def read_events(
     names = list(program.event_tables)
     for name in tables:
         if name not in names:
-            known = [*names, *(table.name for table in program.rows.open_tables)]
+            known = program.given_tables
             repair = did_you_mean(name, known, f"it takes {listed(known) or 'no table'}")
+            if name in known:
+                repair = "name the rows in a column of the data, or bill the account with `bill`"
+                raise data_error("unknown-input", f"a batch can't take the table `{name}`", repair)
             raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
     if not tables:
         return None, ()

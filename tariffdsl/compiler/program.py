@@ -229,6 +229,18 @@ class Program:
     def events(self) -> TableDefinition | None:
         return next((table for table in self.tables.values() if table.rows is None), None)
 
+    @property
+    def given_tables(self) -> list[str]:
+        """The tables that come with the data."""
+        events = [self.events.name] if self.events else []
+        return [*events, *(table.name for table in self.rows.open_tables)]
+
+    @property
+    def line_labels(self) -> dict[str, str]:
+        """By the id on a bill, which a line's copies for the rows of a table all share."""
+        written = self.rows.module.declarations
+        return {item.name.text: item.label for item in written if isinstance(item, tree.Line)}
+
     def closure(self, names: Iterable[str], through_lines: bool = True) -> list[str]:
         """The names, and all that they rest on."""
         found = dict.fromkeys(names)

@@ -18,6 +18,7 @@ from tariffdsl.engine.run import run
 from tariffdsl.engine.state import state_after
 from tariffdsl.fleet import evidence, tables
 from tariffdsl.fleet.accounts import Account, AccountReader
+from tariffdsl.fleet.own_rows import for_its_rows
 from tariffdsl.fleet.partitions import Partition, read_partition
 from tariffdsl.fleet.stacking import Layer, alike, stacked
 from tariffdsl.fleet.store import Store
@@ -128,6 +129,7 @@ class Biller:
         for account in accounts:
             step = account.steps[self._number]
             try:
+                step = for_its_rows(self.reader, account, step)
                 events = self.reader.events(account, step)
                 job = self.reader.job(account, step, events)
             except MISHAPS as error:

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 from attrs import asdict, evolve
 
+from tariffdsl.billing.rows import input_meant
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
@@ -127,7 +128,10 @@ def _cells_written(program: Program, cells: Cells) -> dict[str, object]:
 
 
 def _cells_read(program: Program, written: Mapping[str, Any]) -> Cells:
-    return {name: _read(cell, given_type(program, name)) for name, cell in written.items()}
+    return {
+        name: _read(cell, given_type(program, input_meant(program, name)))
+        for name, cell in written.items()
+    }
 
 
 def _json(document: Mapping[str, object]) -> str:

@@ -68,7 +68,7 @@ def fingerprint(asked: Record, options: BatchOptions, order: Order) -> str:
 
 def control_totals(order: Order, partitions: Sequence[Record], rows: int) -> Record:
     places = CURRENCIES[order.currency][1]
-    amounts = {name: 0 for program in order.programs for name in program.lines}
+    amounts = {name: 0 for program in order.programs for name in program.line_labels}
     for each in partitions:
         for name, amount in sorted(each["amounts"].items()):
             amounts[name] = amounts.get(name, 0) + amount

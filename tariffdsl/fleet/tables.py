@@ -14,6 +14,7 @@ from tariffdsl.billing.tariff_hash import tariff_hash
 from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.core.int_arrays import Array, Mask
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Results
 
 _ROOM = 10**28
@@ -97,7 +98,7 @@ def lines_of(results: Results) -> pl.DataFrame:
     return pl.DataFrame(
         {
             **_whose(results, accounts, rows.bills[places]),
-            "id": _texts(rows.ids, places),
+            "id": _texts(list(map(plain_name, rows.ids)), places),
             "label": _texts(rows.labels, places),
             "quantity": decimals(rows.quantities[shown] * has_unit, QUANTITY_PLACES, has_unit),
             "unit": _texts(rows.units, places),

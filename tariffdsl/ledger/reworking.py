@@ -23,6 +23,7 @@ from tariffdsl.fleet import evidence
 from tariffdsl.fleet.accounts import Account, AccountReader
 from tariffdsl.fleet.billing import Biller, Diagnostics
 from tariffdsl.fleet.options import BatchOptions, inputs_of
+from tariffdsl.fleet.own_rows import for_its_rows
 from tariffdsl.fleet.partitions import Partition, read_partition
 from tariffdsl.fleet.reading.blocks import places_of
 from tariffdsl.fleet.reading.finding import sources_in
@@ -77,6 +78,7 @@ def explain(
         (own,) = _accounts(rework, reader)
         (step,) = own.steps
         require_line(step.terms.program, line)
+        step = for_its_rows(reader, own, step)
         events = reader.events(own, step)
         layer = Layer(own, step, events, reader.job(own, step, events))
         results = run(step.terms.program, stacked([layer]))

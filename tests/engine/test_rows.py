@@ -199,3 +199,34 @@ def test_diff_and_the_sheet_know_the_table(tmp_path, command):
     )
     assert "load, floor" in command("diff", old, new)[1]
     assert "for each meter" in " ".join(command("sheet", new)[1].split())
+
+
+def test_the_page_and_a_comparison_take_the_meters_rows_as_one_line(tmp_path, command):
+    BOTH.write_csv(tmp_path / "both.csv")
+    apart, summed = write_tariff(tmp_path, BY_METER), write_tariff(tmp_path, ALONE, name="summed")
+    status, page, _ = command("bill", apart, "--data", tmp_path / "both.csv", "--format", "html")
+    assert (status, "Capacity, Barn 2" in page) == (0, True)
+    status, text, _ = command("compare", summed, apart, "--data", tmp_path / "both.csv")
+    assert (status, "Capacity " in text, "Capacity," in text) == (0, True, False)
+
+
+def test_a_batch_and_its_ledger_bill_each_accounts_meters_as_bill_does(tmp_path, command):
+    path, ledger = write_tariff(tmp_path, BY_METER), tmp_path / "ledger.db"
+    accounts = {"A": BOTH, "B": METERS["0017"].with_columns(meter=pl.lit("7"))}
+    data = pl.concat(own.with_columns(account=pl.lit(name)) for name, own in accounts.items())
+    data.write_csv(tmp_path / "data.csv")
+    (tmp_path / "accounts.csv").write_text("account,from\nA,2025-01-01\nB,2025-01-01\n")
+    given = ["--data", tmp_path / "data.csv", "--accounts", tmp_path / "accounts.csv"]
+    given += ["--set", "floor=6 kW", "--ledger", ledger, "--workers", "1"]
+    for through in ("2025-01-31", "2025-03-31"):
+        assert command("batch", path, *given, "--through", through)[0] == 0
+    assert command("ledger", "export", ledger, "--out", tmp_path / "lines.csv")[0] == 0
+    lines = pl.read_csv(tmp_path / "lines.csv", infer_schema=False)
+    expected = [
+        (name, line.id, line.label, str(line.amount))
+        for name, own in accounts.items()
+        for bill in tariff(tmp_path, BY_METER).bill(own, settings={"floor": "6 kW"})
+        for line in bill.lines
+    ]
+    assert sorted(lines.select("account", "id", "label", "amount").rows()) == sorted(expected)
+    assert command("ledger", "verify", ledger, "--data", tmp_path / "data.csv")[0] == 0

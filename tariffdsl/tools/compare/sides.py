@@ -16,6 +16,7 @@ from tariffdsl.billing.run import assumptions_of, bill_request
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import Diagnostic, Error, usage_error
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import counted
 from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.pools import pool_for
@@ -95,13 +96,13 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
     def own(given: Mapping[str, T], taken: Callable[[Program], Iterable[str]]) -> dict[str, T]:
         # A name that no tariff knows is kept, so that it is refused.
         theirs = {name for other in rivals for name in taken(other)} - set(taken(program))
-        return {name: value for name, value in given.items() if name not in theirs}
+        return {name: value for name, value in given.items() if plain_name(name) not in theirs}
 
     def trimmed(full: BillOptions) -> BillOptions:
         return evolve(
             full,
             settings=own(full.settings, lambda each: each.inputs),
-            tables=own(full.tables, lambda each: each.event_tables),
+            tables=own(full.tables, lambda each: each.given_tables),
             history=own(full.history, lambda each: each.reach.remembered),
         )
 
@@ -123,7 +124,7 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
 
 
 def _labels(program: Program) -> dict[str, str]:
-    return {line.id: line.label for line in program.lines.values()}
+    return program.line_labels
 
 
 def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:

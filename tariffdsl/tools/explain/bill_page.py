@@ -37,10 +37,11 @@ def _cost_chart(program: Program, bills: Sequence[Bill]) -> Chart | None:
     amounts: dict[str, list[Decimal]] = defaultdict(lambda: [Decimal(0)] * len(bills))
     # With few lines or one bill, there is room to tell the periods apart.
     itemised = len({line.label for bill in bills for line in bill.lines}) <= len(charts.COLOURS)
-    order = list(program.lines)
+    labels = program.line_labels
+    order = list(labels)
     rows = [(place, line) for place, bill in enumerate(bills) for line in bill.lines if line.amount]
     for place, line in sorted(rows, key=lambda row: order.index(row[1].id)):
-        amounts[line.label if itemised else program.lines[line.id].label][place] += line.amount
+        amounts[line.label if itemised else labels[line.id]][place] += line.amount
     if len(bills) > 1 and amounts:
         return charts.cost_by_bill([bill.start for bill in bills], amounts, program.currency)
     if len(amounts) > 1:
