@@ -15,6 +15,7 @@ from tariffdsl.compiler.rows import Rows
 from tariffdsl.compiler.studies import Study
 from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.errors import Diagnostic, Span
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment
 
@@ -232,14 +233,15 @@ class Program:
     @property
     def given_tables(self) -> list[str]:
         """The tables that come with the data."""
-        events = [self.events.name] if self.events else []
-        return [*events, *(table.name for table in self.rows.open_tables)]
+        return [*self.event_tables, *(table.name for table in self.rows.open_tables)]
 
     @property
     def line_labels(self) -> dict[str, str]:
         """By the id on a bill, which a line's copies for the rows of a table all share."""
-        written = self.rows.module.declarations
-        return {item.name.text: item.label for item in written if isinstance(item, tree.Line)}
+        lines = (item for item in self.rows.module.declarations if isinstance(item, tree.Line))
+        written = {item.name.text: item.label for item in lines}
+        labels = {plain_name(name): line.label for name, line in self.lines.items()}
+        return {name: written.get(name, label) for name, label in labels.items()}
 
     def closure(self, names: Iterable[str], through_lines: bool = True) -> list[str]:
         """The names, and all that they rest on."""

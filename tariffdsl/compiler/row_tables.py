@@ -88,6 +88,37 @@ def _written_rows(item: tree.Table, key: str) -> tuple[str, ...]:
     return tuple(names)
 
 
+def for_one_row(
+    item: tree.RateTable, key: tree.Name, table: RowTable, row: str
+) -> tree.RateTable | tree.Value:
+    """What is left of a rate table that is `by` this table's key, once the row is known."""
+    if not table.is_written:
+        repair = f"make it an input, and list it after `each has` under `{table.name}`"
+        message = f"the rows of `{table.name}` come with the data, so they can't be listed here"
+        raise tariff_error("rows", message, repair, key.span)
+    place = item.by.index(key)
+
+    def named(each: tree.RateRow) -> list[str]:
+        if len(each.keys) != len(item.by) and len(item.by) > 1:
+            repair = f"give one for each of {listed(name.text for name in item.by)}"
+            raise tariff_error("syntax", "this row has the wrong number of keys", repair, each.span)
+        words = each.keys[place] if len(item.by) > 1 else [k for keys in each.keys for k in keys]
+        texts = (w.text.rpartition(".")[2] if isinstance(w, tree.Name) else "" for w in words)
+        return [table.known(text, each.span) for text in texts]
+
+    covered = {name for each in item.rows for name in named(each)}
+    if missing := [f"`{name}`" for name in table.rows if name not in covered]:
+        message = f"`{item.name.text}` has no row for {listed(missing)}"
+        raise tariff_error("missing-row", message, "add the row", item.span)
+    own = [each for each in item.rows if row in named(each)]
+    if len(item.by) > 1:
+        rows = (evolve(each, keys=each.keys[:place] + each.keys[place + 1 :]) for each in own)
+        return evolve(item, by=item.by[:place] + item.by[place + 1 :], rows=tuple(rows))
+    if len(own) > 1:
+        raise tariff_error("duplicate-name", f"`{row}` has two rows", "keep one", own[1].span)
+    return tree.Value(item.span, item.name, None, None, own[0].formula, clauses=item.clauses)
+
+
 def column_values(table: RowTable) -> Iterator[tree.Input]:
     """Each written cell as a parameter, so that it is checked against its column's type."""
     item = table.declaration

@@ -19,7 +19,7 @@ from typing import Any
 from attrs import evolve, fields, frozen
 
 from tariffdsl.compiler.loader import Module
-from tariffdsl.compiler.row_tables import RowTable, column_values, row_table
+from tariffdsl.compiler.row_tables import RowTable, column_values, for_one_row, row_table
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.row_names import PLACEHOLDER, copy_name, split_name
@@ -225,32 +225,14 @@ class _Expansion:
 
     def _copy(self, item: Any, place: Place) -> Any:
         rows = [row for row in place.values() if row]
-        if isinstance(item, tree.RateTable) and len(item.by) == 1 and item.by[0].text in self._keys:
-            formula = self._row_formula(item, self._tables[self._keys[item.by[0].text]], place)
-            item = tree.Value(item.span, item.name, None, None, formula, clauses=item.clauses)
+        for key in item.by if isinstance(item, tree.RateTable) else ():
+            if key.text in self._keys:
+                table = self._tables[self._keys[key.text]]
+                item = for_one_row(item, key, table, place[table.name])
         if isinstance(item, tree.Line):
             by = None if item.by and item.by.text in self._keys else item.by
             item = evolve(item, by=by, label=", ".join([item.label, *rows]))
         return self._rewritten(item, place)
-
-    def _row_formula(self, item: tree.RateTable, table: RowTable, place: Place) -> tree.Node:
-        if not table.is_written:
-            repair = f"make it an input, and list it after `each has` under `{table.name}`"
-            message = f"the rows of `{table.name}` come with the data, so they can't be listed here"
-            raise tariff_error("rows", message, repair, item.by[0].span)
-        formulas: dict[str, tree.Node] = {}
-        for row in item.rows:
-            for key in row.keys[0]:
-                word = key.text.rpartition(".")[2] if isinstance(key, tree.Name) else ""
-                if table.known(word, key.span) in formulas:
-                    raise tariff_error(
-                        "duplicate-name", f"`{word}` has two rows", "keep one", row.span
-                    )
-                formulas[word] = row.formula
-        if missing := [f"`{row}`" for row in table.rows if row not in formulas]:
-            message = f"`{item.name.text}` has no row for {listed(missing)}"
-            raise tariff_error("missing-row", message, "add the row", item.span)
-        return formulas[place[table.name]]
 
     def _example_parts(self, part: Any) -> Iterator[Any]:
         """One figure for each row is expected of that row's copy."""

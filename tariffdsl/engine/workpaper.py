@@ -45,7 +45,7 @@ def workpaper_job(
         return Job(((ANY_DAY, ANY_DAY),), channels)
     if program.events and events is None:
         raise DataError(*map(missing_table, program.event_tables.values()))
-    zone = program.zone
+    zone = program.day_zone
     if days:
         start, end = clock.midnight(zone, days[0]), clock.midnight(zone, days[1] + periods.ONE_DAY)
     else:

@@ -5,7 +5,7 @@ from random import Random
 
 import polars as pl
 import pytest
-from support import amounts, frame, refusal, tariff, times, write_tariff
+from support import HEADING, amounts, frame, refusal, tariff, times, write_tariff
 
 from tariffdsl.syntax.formatter import format_text
 
@@ -230,3 +230,32 @@ def test_a_batch_and_its_ledger_bill_each_accounts_meters_as_bill_does(tmp_path,
     ]
     assert sorted(lines.select("account", "id", "label", "amount").rows()) == sorted(expected)
     assert command("ledger", "verify", ledger, "--data", tmp_path / "data.csv")[0] == 0
+
+
+def test_written_rows_in_a_tariff_with_keys_sections_and_rounding(tmp_path):
+    text = """
+        table meters by meter
+          each has load
+          meter
+          house
+          heater
+        input load: kWh
+        periods time_of_use
+          day    6 am to 6 pm
+          night  otherwise
+        rate by meter, time_of_use
+          house, day or night  20 cents/kWh
+          heater, day          30 cents/kWh
+          heater, night        5 cents/kWh
+        charge energy "Energy" by time_of_use = load priced at rate
+          section "Supply"
+        charge tax "Tax" = lines in "Supply" priced at 10%
+    """
+    heading = HEADING + "  total rounded to $1\n"
+    given = {"load[house]": "1 kW", "load[heater]": "2 kW"}
+    paper = tariff(tmp_path, text, heading)
+    (bill,) = paper.bill(start="2025-04-01", through="2025-04-01", settings=given)
+    # The house pays $4.80, and the heater $7.20 by day and $1.20 by night.
+    assert (amounts(bill)["energy"], amounts(bill)["tax"], bill.total) == ("13.20", "1.32", 15)
+    data = METERS["0017"].with_columns(meter=pl.lit("barn"))
+    assert "has no row `barn`" in refusal(paper.bill, data)
