@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from tariffdsl.core import limits
 from tariffdsl.core.units import Unit
 from tariffdsl.core.words import quoted
-from tariffdsl.readers.cells.sheet import Bools, Style, as_text, distinct, matches
+from tariffdsl.readers.cells.sheet import Bools, Style, as_text, distinct, matches, sample
 from tariffdsl.readers.cells.spelling import find_unit
 from tariffdsl.readers.choices import choice, undecided
 
@@ -222,7 +222,7 @@ def unit_in_cells(column: pl.Series) -> Unit | None:
     """The unit that a column's first cells carry, as in `$12.50` or `400 kW`."""
     if column.dtype != pl.String:
         return None
-    for cell in as_text(column.drop_nulls().head(200)).drop_nulls():
+    for cell in sample(column, 200):
         if (parsed := _parse(cell, ".") or _parse(cell, ",")) and parsed[2]:
             return parsed[2]
     return None

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tariffdsl.core import limits
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import data_error
-from tariffdsl.readers.cells.text import LOOK_ALIKES, QUOTES
+from tariffdsl.readers.cells.text import LOOK_ALIKES, QUOTES, plain
 
 Bools = NDArray[np.bool_]
 
@@ -86,7 +86,9 @@ def check_size(origin: str, height: int, width: int) -> None:
 
 
 def trimmed(column: pl.Series) -> pl.Series:
-    return column.str.strip_chars().replace("", None)
+    texts = column.str.strip_chars()
+    # `replace` takes a millisecond however short the column, and most have nothing to replace.
+    return texts.replace("", None) if (texts == "").any() else texts
 
 
 def as_written(column: pl.Series) -> pl.Series:
@@ -140,5 +142,5 @@ def matches(column: pl.Series, pattern: str) -> Bools:
 
 def sample(column: pl.Series, count: int = 50) -> list[str]:
     """The first few cells that aren't blank."""
-    cells: list[str] = as_text(column.drop_nulls().head(count)).drop_nulls().to_list()
-    return cells
+    cells = (plain(cell).strip() for cell in as_written(column.drop_nulls().head(count)))
+    return [cell for cell in cells if cell]
