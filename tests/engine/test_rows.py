@@ -190,6 +190,7 @@ def test_explain_shows_each_meters_working(tmp_path):
     text = str(paper.explain(BOTH, line="capacity", bill="2025-01-01"))
     assert ("capacity[Barn 2] = $100.00" in text, "capacity[0017] = $45.00" in text) == (True, True)
     assert text.count("Capacity, 0017") == 1
+    assert "= max(9 kW, 1 kW)" in text
 
 
 def test_diff_and_the_sheet_know_the_table(tmp_path, command):

@@ -13,6 +13,7 @@ from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Span
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.steps import Figure
 from tariffdsl.tools.explain.trace import Read, Tracer
@@ -71,7 +72,7 @@ def is_written(node: Node, program: Program) -> bool:
     """The compiler adds lengths of time, which borrow the span of what they convert."""
     if node.name and node is not program.definitions[node.name].node:
         # So do the names in a sum that the compiler wrote, such as a used file's total.
-        return node.name.endswith(program.text(node.span))
+        return plain_name(node.name).endswith(plain_name(program.text(node.span)))
     borrows = isinstance(node.op, ops.Aggregate) and node.args[0].span == node.span
     if borrows or isinstance(node.op, ops.Length | ops.Months):
         return bool(_LENGTH_AS_WRITTEN.fullmatch(program.text(node.span)))
