@@ -13,6 +13,7 @@ from tariffdsl.cli.billing import AsOf, Start, Tables, Through, repeat_warnings
 from tariffdsl.cli.options import Library, Settings, pairs, print_notes
 from tariffdsl.cli.progress import showing_progress
 from tariffdsl.cli.reading import with_reading_options
+from tariffdsl.fleet.hashes import HeadStart
 from tariffdsl.fleet.pools import get_ready, pool_for
 from tariffdsl.fleet.workers import PARTITION_ROWS
 from tariffdsl.readers.options import ReadOptions
@@ -104,14 +105,14 @@ def batch(
     """
     given = locals() | {"tables": pairs("--table", table), "settings": pairs("--set", settings)}
     with closing(pool_for(workers, scheduler)) as pool:
-        # Workers do their imports, and files are hashed, while this process does its own imports.
-        hashes = get_ready(pool, data)
+        files = get_ready(pool, data)  # The workers do their imports while this process does.
         from tariffdsl.compiler.compile import compile_file
         from tariffdsl.fleet.options import BatchOptions
         from tariffdsl.fleet.summary import failure_lines, notes_to_show, summary_lines
         from tariffdsl.ledger.report import difference_lines
         from tariffdsl.ledger.runs import run_as_asked
 
+        hashes = HeadStart(files)
         program = None if tariff is None else compile_file(tariff, library or ())
         if program:
             repeat_warnings(program)

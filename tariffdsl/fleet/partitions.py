@@ -28,7 +28,7 @@ from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
 from tariffdsl.fleet.store import Store
 from tariffdsl.readers.cells.sheet import as_text, as_written, name_key
 
-_SMALL_PARTITION = 2_000_000
+_SMALL_PARTITION = 4_000_000
 _WORTHWHILE_STRETCH = 300_000
 _MOST_ACCOUNTS = 5_000
 _CSV_BYTES_PER_ROW = 8

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from tariffdsl.core.errors import usage_error
-from tariffdsl.fleet.hashes import HeadStart, files_under
+from tariffdsl.fleet.hashes import files_under
 from tariffdsl.fleet.workers import Cores, Pool
 
 
@@ -20,16 +20,19 @@ def pool_for(workers: int | None, scheduler: str | None) -> Pool:
     return Cores(_count(workers))
 
 
-def get_ready(pool: Pool, data: Sequence[Path]) -> HeadStart:
-    """Sets the other cores to work, for a command that has its own imports still to do."""
+def get_ready(pool: Pool, data: Sequence[Path]) -> list[Path]:
+    """Starts the workers, for a command that has its own imports still to do.
+
+    It returns the files that are worth a `HeadStart`.
+    """
     if not isinstance(pool, Cores):
-        return HeadStart()
+        return []
     files = [file for path in data for file in files_under(path)]
     pool.expect(sum(size for _, size in files))
     if pool.has_processes:
         # Each core has a worker, so threads within one would only take turns.
         os.environ.setdefault("POLARS_MAX_THREADS", "1")
-    return HeadStart([file for file, _ in files])
+    return [file for file, _ in files]
 
 
 def threads_for(workers: int | None) -> Pool:

@@ -30,6 +30,7 @@ from tariffdsl.readers.layout import layout_for
 from tariffdsl.readers.layouts.columns import input_named, mapped_heading
 from tariffdsl.readers.options import ReadOptions
 
+_FIRST_READINGS, _DIAL_FALLS = 32, 2
 _MOST_GAPS = 10
 """With more, the readers may find that the interval has changed its length."""
 _PLAIN_OPTIONS = frozenset(
@@ -90,6 +91,7 @@ class GridReader:
             self._samples.setdefault(self._times[account], []).append(account)
         self._models: dict[tuple[int, int, int], Mapping[str, Channel] | None] = {}
         self._origins = _origins(grid)
+        self._falling = {name: _falls_often(grid, own) for name, own in self._columns.items()}
 
     def dataset(self, account: int) -> Dataset | None:
         """The account's channels, or None if the readers must see its rows."""
@@ -101,7 +103,9 @@ class GridReader:
             values = self._values(name, account)
             channel = Channel(name, like.unit, like.starts, like.ends, values[None], origin=origin)
             own = channel if context is None else self._with_gaps(channel, account, context)
-            if own is None or looks_like_running_total(own.values[0]):
+            if own is None:
+                return None
+            if not self._falling[name][account] and looks_like_running_total(own.values[0]):
                 return None
             channels[name] = own
         return Dataset(channels, tuple(context.notes) if context else ())
@@ -173,6 +177,15 @@ def _inputs_in(block: Block, context: ReadContext) -> dict[str, tuple[int, Unit]
             if name in found or unit is None or not wanted[name].metered:
                 return {}
             found[name] = place, unit
+    return found
+
+
+def _falls_often(grid: Grid, column: Ints) -> list[bool]:
+    """For each account, whether its first readings already show that they are no running total."""
+    slots = np.minimum(np.arange(_FIRST_READINGS), grid.slots[:, None] - 1)
+    first = column[grid.offsets[:, None] + slots]
+    falls = (first[:, 1:] < first[:, :-1]) & (first[:, 1:] >= 0)
+    found: list[bool] = (falls.sum(axis=1) > _DIAL_FALLS).tolist()
     return found
 
 

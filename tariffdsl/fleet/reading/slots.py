@@ -24,7 +24,7 @@ MISSING, BLANK = -1, -2
 
 _STEPS = np.array([60, 300, 600, 900, 1800, 3600])
 _FEWEST_ROWS = 16
-_STRIP_ROWS = 2**16
+_STRIP_ROWS = 2**17
 """Rows are taken so many at a time, which keeps the working in the processor's cache."""
 
 
