@@ -27,6 +27,7 @@ def lines_schema(currency: str) -> Schema:
         "unit": pl.String(),
         "rate": pl.Decimal(DIGITS, RATE_PLACES),
         "amount": money_type(currency),
+        "section": pl.String(),
     }
 
 
@@ -42,7 +43,18 @@ def bills_schema(currency: str) -> Schema:
 
 def lines_frame(bills: Sequence[Bill]) -> pl.DataFrame:
     rows = [
-        (b.account, b.start, b.through, x.id, x.label, x.quantity, x.unit, x.rate, x.amount)
+        (
+            b.account,
+            b.start,
+            b.through,
+            x.id,
+            x.label,
+            x.quantity,
+            x.unit,
+            x.rate,
+            x.amount,
+            x.section,
+        )
         for b in bills
         for x in b.lines
     ]

@@ -10,7 +10,7 @@ from typing import Any
 from attrs import evolve
 
 from tariffdsl.billing import rows
-from tariffdsl.billing.options import BillOptions, Setting, as_day, as_text
+from tariffdsl.billing.options import BillOptions, Setting, Tabular, as_day, as_text
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table, Wanted
@@ -51,32 +51,26 @@ def setting_channels(program: Program, cells: Mapping[str, Cell]) -> dict[str, C
     }
 
 
-def read_events(
-    program: Program, tables: Mapping[str, Any], options: ReadOptions
-) -> tuple[Table | None, tuple[DataNote, ...]]:
-    names = list(program.event_tables)
-    for name in tables:
-        if name not in names:
-            known = program.given_tables
-            repair = did_you_mean(name, known, f"it takes {listed(known) or 'no table'}")
-            if name in known:
-                repair = "name the rows in a column of the data, or bill the account with `bill`"
-                raise data_error("unknown-input", f"a batch can't take the table `{name}`", repair)
-            raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
-    if not tables:
-        return None, ()
+def read_event_table(
+    program: Program, name: str, source: Tabular, options: ReadOptions
+) -> tuple[Table, tuple[DataNote, ...]]:
     from tariffdsl.readers.table import read_table  # Polars is slow to load.
 
-    read = {
-        name: read_table(
-            source,
-            name=name,
-            columns=typed.wanted_columns(program, name),
-            zone=program.zone,
-            options=options,
-        )
-        for name, source in tables.items()
-    }
+    if name not in program.event_tables:
+        known = program.given_tables
+        if name in known:
+            repair = "name the rows in a column of the data, or bill the account with `bill`"
+            raise data_error("unknown-input", f"a batch can't take the table `{name}`", repair)
+        repair = did_you_mean(name, known, f"it takes {listed(known) or 'no table'}")
+        raise data_error("unknown-input", f"this tariff has no table `{name}`", repair)
+    columns = typed.wanted_columns(program, name)
+    return read_table(source, name=name, columns=columns, zone=program.zone, options=options)
+
+
+def read_events(
+    program: Program, tables: Mapping[str, Tabular], options: ReadOptions
+) -> tuple[Table | None, tuple[DataNote, ...]]:
+    read = {name: read_event_table(program, name, tables[name], options) for name in tables}
     events = typed.joined_events(program, {name: table for name, (table, _) in read.items()})
     return events, tuple(note for _, notes in read.values() for note in notes)
 

@@ -24,7 +24,7 @@ from tariffdsl.fleet.reading.sheets import read_own_events
 from tariffdsl.fleet.reading.sources import Role
 from tariffdsl.fleet.schedule import Scheduler, Standing, Step
 from tariffdsl.fleet.services import Service, services_of
-from tariffdsl.fleet.terms import Events, Order, Terms
+from tariffdsl.fleet.terms import Events, Order, Terms, all_events
 from tariffdsl.readers.context import ReadContext
 
 T = TypeVar("T")
@@ -172,17 +172,16 @@ class AccountReader:
         terms = step.terms
         if step.events or not terms.event_sources:
             return step.events or terms.events
-        blocks = [block for block in self.blocks("table") if block.source in terms.event_sources]
 
         def read() -> Events:
-            rows = rows_of(blocks, account.place)
-            return (
-                Events(*read_own_events(rows, terms.program, terms.options))
-                if rows
-                else terms.events
-            )
+            found = dict(terms.events_by_table)
+            for name, sources in terms.event_sources.items():
+                blocks = [block for block in self.blocks("table") if block.source in sources]
+                if rows := rows_of(blocks, account.place):
+                    found[name] = Events(*read_own_events(rows, terms.program, name, terms.options))
+            return all_events(terms.program, found)
 
-        return self._once(("events", terms), blocks, account.place, read)
+        return self._once(("events", terms), self.blocks("table"), account.place, read)
 
     def dataset(self, account: Account, terms: Terms) -> Dataset:
         """The account's own data and the shared, as this tariff takes them."""

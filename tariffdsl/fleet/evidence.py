@@ -19,15 +19,23 @@ import numpy as np
 from attrs import asdict, evolve
 
 from tariffdsl.billing.rows import input_meant
-from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
-from tariffdsl.core.data import READING_SCALE, Cell, Channel, DataNote, Row, Table
+from tariffdsl.core.data import (
+    READING_SCALE,
+    TABLE_OF_ROW,
+    Cell,
+    Channel,
+    DataNote,
+    Row,
+    Table,
+    Wanted,
+)
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import Unit, printed_unit
 from tariffdsl.engine.job import Job
-from tariffdsl.engine.periods import ONE_DAY
-from tariffdsl.engine.settings import given_type, setting_unit
+from tariffdsl.engine.periods import ONE_DAY, on_day_starts
+from tariffdsl.engine.settings import given_type, setting_unit, wanted_columns
 from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.fleet.services import Cells, Settings
 from tariffdsl.fleet.terms import Events
@@ -57,10 +65,10 @@ class Placeless:
 def readings_digests(program: Program, jobs: Sequence[Job]) -> list[str]:
     """For each of some jobs that have the same times, a hash of the data in its bill's days."""
     (first, last), like = jobs[0].bills[0], jobs[0].channels
-    start, end = (clock.midnight(program.zone, day) for day in (first, last + ONE_DAY))
+    start, end = (clock.midnight(program.day_zone, day) for day in (first, last + ONE_DAY))
     digests = [hashlib.sha256() for _ in jobs]
     for name in sorted(like.keys() & program.inputs.keys()):
-        channel = like[name]
+        channel = on_day_starts(program, like[name])
         part = slice(
             np.searchsorted(channel.ends, start, "right"), np.searchsorted(channel.starts, end)
         )
@@ -97,10 +105,9 @@ def _exact_bytes(channel: Channel, part: slice) -> bytes | memoryview:
     return f"{step} {counts.tolist()}".encode()
 
 
-def _written(cell: Cell, kind: Type) -> object:
+def _written(cell: Cell, unit: Unit) -> object:
     """A number is `{"value": "30", "unit": "MW"}`, with a fraction if no decimal is exact."""
     if isinstance(cell, Fraction):
-        unit = setting_unit(kind)
         number = cell / unit.size
         decimal = rounded(number, 30, 0)
         return {"value": f"{decimal:f}" if decimal == number else str(number), "unit": str(unit)}
@@ -109,10 +116,10 @@ def _written(cell: Cell, kind: Type) -> object:
     return cell.isoformat() if isinstance(cell, date) else cell
 
 
-def _read(written: Any, kind: Type) -> Cell:
+def _read(written: Any, kind: str) -> Cell:
     if written is None:
         return None
-    match kind.kind:
+    match kind:
         case "number":
             return Fraction(written["value"]) * printed_unit(written["unit"]).size
         case "time":
@@ -124,12 +131,15 @@ def _read(written: Any, kind: Type) -> Cell:
 
 
 def _cells_written(program: Program, cells: Cells) -> dict[str, object]:
-    return {name: _written(cells[name], given_type(program, name)) for name in sorted(cells)}
+    return {
+        name: _written(cells[name], setting_unit(given_type(program, name)))
+        for name in sorted(cells)
+    }
 
 
 def _cells_read(program: Program, written: Mapping[str, Any]) -> Cells:
     return {
-        name: _read(cell, given_type(program, input_meant(program, name)))
+        name: _read(cell, given_type(program, input_meant(program, name)).kind)
         for name, cell in written.items()
     }
 
@@ -162,10 +172,19 @@ def settings_from(program: Program, text: str) -> Settings:
     )
 
 
+@lru_cache(maxsize=64)
+def _columns(program: Program, table: Cell) -> dict[str, Wanted]:
+    return wanted_columns(program, str(table or "")) | {TABLE_OF_ROW: Wanted("choice")}
+
+
 def events_json(program: Program, events: Events, placeless: Placeless) -> str | None:
     if events.table is None:
         return None
-    rows = [_cells_written(program, row.cells) for row in events.table.rows]
+    rows = [
+        {name: _written(row.cells[name], columns[name].unit) for name in sorted(row.cells)}
+        for row in events.table.rows
+        for columns in [_columns(program, row.cells.get(TABLE_OF_ROW))]
+    ]
     return _json({"rows": rows, "notes": [asdict(note) for note in placeless.notes(events.notes)]})
 
 
@@ -173,8 +192,13 @@ def events_from(program: Program, text: str | None) -> Events:
     if text is None:
         return Events()
     document = json.loads(text)
-    rows = enumerate(document.get("rows", ()), 1)
+    rows = []
+    for number, row in enumerate(document.get("rows", ()), 1):
+        columns = _columns(program, row.get(TABLE_OF_ROW))
+        rows.append(
+            Row(number, {name: _read(cell, columns[name].kind) for name, cell in row.items()})
+        )
     return Events(
-        Table(tuple(Row(at, _cells_read(program, row)) for at, row in rows), "the stored events"),
+        Table(tuple(rows), "the stored events"),
         tuple(DataNote(**note) for note in document.get("notes", ())),
     )

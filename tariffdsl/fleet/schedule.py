@@ -25,6 +25,7 @@ from tariffdsl.engine.periods import (
     Period,
     are_meter_reads,
     between_reads,
+    on_day_starts,
     plan_bills,
     regular,
 )
@@ -227,8 +228,9 @@ def _days_read(program: Program, channels: Mapping[str, Channel]) -> list[date]:
     channel = next(metered, None)
     if channel is None or not are_meter_reads(channel, program):
         return []
-    starts = clock.to_wall(program.zone, channel.starts) // clock.DAY
-    ends = clock.to_wall(program.zone, channel.ends - 1) // clock.DAY + 1
+    channel = on_day_starts(program, channel)
+    starts = clock.days_of(program.day_zone, channel.starts)
+    ends = clock.days_of(program.day_zone, channel.ends - 1) + 1
     return [clock.day_date(day) for day in np.union1d(starts, ends).tolist()]
 
 

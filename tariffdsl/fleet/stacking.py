@@ -155,7 +155,7 @@ def stacked(layers: Sequence[Layer]) -> Job:
 def _setting(program: Program, name: str, settings: Sequence[Settings]) -> Channel:
     starts, rows = [-FOREVER], [[each.cells[name]] for each in settings]
     if _changes(name, settings[0]):
-        starts += [clock.midnight(program.zone, day) for day, _ in settings[0].changes]
+        starts += [clock.midnight(program.day_zone, day) for day, _ in settings[0].changes]
         for row, each in zip(rows, settings, strict=True):
             row += [cells[name] for _, cells in each.changes]
     is_common = all(row == rows[0] for row in rows)

@@ -90,7 +90,7 @@ def _billed(results: Results) -> Mask:
 
 
 def lines_of(results: Results) -> pl.DataFrame:
-    rows = results.rows
+    rows, lines = results.rows, results.evaluator.program.lines
     shown = rows.shown & _billed(results)
     accounts, places = np.nonzero(shown)
     has_unit = np.array([unit is not None for unit in rows.units], bool)[places]
@@ -104,6 +104,7 @@ def lines_of(results: Results) -> pl.DataFrame:
             "unit": _texts(rows.units, places),
             "rate": decimals(rows.rates[shown] * has_rate, RATE_PLACES, has_rate),
             "amount": decimals(rows.amounts[shown], results.places),
+            "section": _texts([lines[each].section or None for each in rows.ids], places),
         }
     )
 

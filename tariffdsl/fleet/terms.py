@@ -10,7 +10,7 @@ from typing import Any
 
 from attrs import evolve, field, frozen
 
-from tariffdsl.billing.request import read_events, read_settings
+from tariffdsl.billing.request import read_event_table, read_settings
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Cell, DataNote, Dataset, Table, Wanted
@@ -20,7 +20,7 @@ from tariffdsl.core.words import listed, quoted
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.run import require_tariff, run
-from tariffdsl.engine.settings import wanted_inputs
+from tariffdsl.engine.settings import joined_events, wanted_inputs
 from tariffdsl.fleet.options import BatchOptions, Inputs, no_accounts
 from tariffdsl.fleet.partitions import different_cells
 from tariffdsl.fleet.reading import side_tables
@@ -45,7 +45,7 @@ class Terms:
     """What all the accounts on one tariff share.
 
     `cells` are the settings for all, and `shared` the data for all, from the files `shared_from`.
-    `events` are those of an account with no rows in `event_sources`.
+    `events` are those of an account with no rows in `event_sources`, which go by the table's name.
     """
 
     program: Program
@@ -56,7 +56,8 @@ class Terms:
     shared: Dataset
     shared_from: tuple[Source, ...]
     events: Events = field(factory=Events)
-    event_sources: tuple[Source, ...] = ()
+    events_by_table: Mapping[str, Events] = field(factory=dict)
+    event_sources: Mapping[str, Sequence[Source]] = field(factory=dict)
 
 
 @frozen(eq=False, kw_only=True)
@@ -168,13 +169,9 @@ def _tariffs_named(sources: Sequence[Source], reading: ReadOptions) -> dict[str,
     return found
 
 
-def _table_names(program: Program) -> list[str]:
-    return [program.events.name] if program.events else []
-
-
 def _trimmed(options: BatchOptions, program: Program) -> BatchOptions:
     """Without the settings and tables that are meant for other tariffs."""
-    inputs, tables = program.inputs, _table_names(program)
+    inputs, tables = program.inputs, program.event_tables
     return evolve(
         options,
         settings={name: value for name, value in options.settings.items() if name in inputs},
@@ -191,7 +188,7 @@ def _refuse_unknown_names(options: BatchOptions, programs: Sequence[Program]) ->
                 raise data_error("unknown-input", message, repair)
 
     refuse("input", options.settings, {name for each in programs for name in each.inputs})
-    refuse("table", options.tables, {name for each in programs for name in _table_names(each)})
+    refuse("table", options.tables, {name for each in programs for name in each.event_tables})
 
 
 def terms_for(program: Program, options: BatchOptions, inputs: Inputs, sifts: bool) -> Terms:
@@ -211,19 +208,31 @@ def terms_for(program: Program, options: BatchOptions, inputs: Inputs, sifts: bo
         cells=cells,
         shared=shared,
         shared_from=shared_from,
-        events=events,
+        events=all_events(program, events),
+        events_by_table=events,
         event_sources=event_sources,
     )
 
 
 def _shared_events(
     program: Program, options: BatchOptions, inputs: Inputs
-) -> tuple[Events, tuple[Source, ...]]:
-    """The events of an account that has none of its own, and the files that give some theirs."""
-    sources = [source for name in options.tables for source in inputs.tables[name]]
-    for_all = [source for source in sources if source.account is None]
-    if len(for_all) == len(sources) or list(options.tables) != _table_names(program):
-        return Events(*read_events(program, options.tables, options.reading)), ()
-    if for_all:
-        raise no_accounts(for_all[0])
-    return Events(Table((), sources[0].given)), tuple(sources)
+) -> tuple[dict[str, Events], dict[str, list[Source]]]:
+    """By table, the events for all accounts, and the files that give each account its own."""
+    events, by_account = {}, {}
+    for name, given in options.tables.items():
+        sources = inputs.tables[name]
+        for_all = [source for source in sources if source.account is None]
+        if name not in program.event_tables or len(for_all) == len(sources):
+            events[name] = Events(*read_event_table(program, name, given, options.reading))
+        elif for_all:
+            raise no_accounts(for_all[0])
+        else:
+            events[name], by_account[name] = Events(Table((), sources[0].given)), sources
+    return events, by_account
+
+
+def all_events(program: Program, by_table: Mapping[str, Events]) -> Events:
+    """The tables as a job takes them."""
+    tables = {name: each.table for name, each in by_table.items() if each.table}
+    notes = tuple(note for each in by_table.values() for note in each.notes)
+    return Events(joined_events(program, tables), notes)

@@ -22,7 +22,7 @@ Key = tuple[str, date, date]
 Tables = tuple[pl.DataFrame, pl.DataFrame]
 """Some bills, and their lines."""
 
-_LINE = ("id", "label", "quantity", "unit", "rate", "amount")
+_LINE = ("id", "label", "section", "quantity", "unit", "rate", "amount")
 
 
 @frozen
@@ -121,7 +121,7 @@ def _of_lines(old: list[Any], new: list[Any], currency: str) -> Iterator[str]:
     changed = (Counter(old) - Counter(new)) + (Counter(new) - Counter(old))
     for label in dict.fromkeys(line[1] for line in changed):
         before, after = total(old, label), total(new, label)
-        same = f"{label}: still {after}, from another quantity or rate"
+        same = f"{label}: still {after}, with another quantity, rate or section"
         yield same if before == after else f"{label}: {before} to {after}"
 
 

@@ -138,6 +138,7 @@ class Posting:
         rows = lines.select(
             "label",
             "unit",
+            "section",
             pl.col("quantity", "rate").cast(pl.String),
             bill_id="bill",
             position=position.over("bill"),

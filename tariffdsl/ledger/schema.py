@@ -103,6 +103,7 @@ lines = Table(
     Column("unit", Text),
     Column("rate", Text),
     _given("amount_cents", BigInteger),
+    Column("section", Text),
 )
 notes = Table(
     "notes",

@@ -76,7 +76,7 @@ def written(summary):
     """Each account's bills as plain values, or the codes of its faults."""
     lines = {}
     for row in pl.read_parquet(summary.lines_file).rows():
-        lines.setdefault(row[:3], []).append(row[3:])
+        lines.setdefault(row[:3], []).append(row[3:9])
     found = {}
     for *whose, total, complete, notes in pl.read_parquet(summary.bills_file)[:, :6].rows():
         own = lines.pop(tuple(whose), [])

@@ -41,6 +41,7 @@ def test_lines_bills_and_summary(command, tmp_path):
         "unit": "kWh",
         "rate": Decimal("0.52"),
         "amount": Decimal("80.60"),
+        "section": None,
     }
     bill = pl.read_parquet("lines.bills.parquet").row(0, named=True)
     tariff = {"tariff": "examples/time-of-use", "tariff_sha256": TIME_OF_USE.sha256}

@@ -288,3 +288,36 @@ def test_a_ratchet_of_each_period_is_carried_and_may_be_typed_in(sqlite, tmp_pat
     assert utility.bills() == {"A": ["06-01 06-30 10.00", "07-01 07-31 10.00"]}
     history = {"peak for day": {"2025-06-01": "9 kW"}, "peak for night": {"2025-06-01": "1 kW"}}
     assert new.bill(july, settings={"service_start": "2025-06-01"}, history=history)[0].total == 10
+
+
+def test_two_tables_of_events_sections_and_a_day_that_starts_at_six(ledger, tmp_path):
+    body = """
+        input load: kWh
+        table peaks
+          start: time
+          end: time
+        table outages
+          start: time
+          end: time
+          refund: $
+        charge peak "Peak" = load where during peaks priced at rate
+          section "Supply"
+        credit outage "Outage" by outages = refund
+        rate by month in prices.csv
+        """
+    accounts = "account,tariff,from A,gas,2025-06-01 B,gas,2025-06-01"
+    utility = Utility(tmp_path, ledger, accounts, [hourly("A", 1), hourly("B", 2)])
+    support.write_tariff(tmp_path, body, f"{HEADING}  day starts at 6 am\n", "gas")
+    (tmp_path / "prices.csv").write_text("month,rate ($/kWh)\nJan to Jun,1\nJul to Dec,1\n")
+    tables = {
+        "peaks": support.events(("2025-06-03 16:00", "2025-06-03 19:00")),
+        "outages": support.events(
+            ("2025-06-09 10:00", "2025-06-09 11:00"), account=["B"], **{"refund ($)": [2.5]}
+        ),
+    }
+    assert failures(utility.run("2025-06-30", tables=tables)) == {}
+    assert utility.bills() == {"A": ["06-01 06-30 3.00"], "B": ["06-01 06-30 3.50"]}
+    assert utility.ledger.lines("B")["section"][0] == "Supply"
+    (tmp_path / "prices.csv").unlink()
+    assert utility.ledger.verify(corrected(utility.data, "A", "2025-06-01 05:00", 9)).agrees
+    assert not utility.ledger.verify(corrected(utility.data, "A", "2025-07-01 05:00", 9)).agrees

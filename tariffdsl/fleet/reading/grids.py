@@ -50,7 +50,7 @@ def grid_of(blocks: list[Block], accounts: int, options: ReadOptions) -> Grid | 
     """The grid of a table that has only times and readings, or else None."""
     if not blocks[0].source.is_parquet or options.given().keys() - _PLAIN_OPTIONS:
         return None
-    if layout_for(blocks[0].headings, options):
+    if layout_for(blocks[0].source.headings, options) or layout_for(blocks[0].headings, options):
         return None
     times: dict[str, int] = {}
     headings, kinds = (

@@ -103,24 +103,23 @@ def _as_laid_out(sheet: Sheet, source: Source, options: ReadOptions) -> Sheet:
 
 
 def read_own_events(
-    rows: Sequence[Rows], program: Program, options: ReadOptions
+    rows: Sequence[Rows], program: Program, name: str, options: ReadOptions
 ) -> tuple[Table, tuple[DataNote, ...]]:
-    read = partial(_events, rows, program)
+    read = partial(_events, rows, program, name)
     return advised(
         partial(read, options), options, lambda tried: outcome_of(read(tried)[0], program.zone)
     )
 
 
 def _events(
-    rows: Sequence[Rows], program: Program, options: ReadOptions
+    rows: Sequence[Rows], program: Program, name: str, options: ReadOptions
 ) -> tuple[Table, tuple[DataNote, ...]]:
-    assert program.events
-    columns = wanted_columns(program)
+    columns = wanted_columns(program, name)
     context = ReadContext(program.zone, columns, by_heading(options, rows[0].source.own_headings))
     sheets, events = sheets_of(rows), list[Row]()
     for _, sheet in sheets:
         with context.collecting():
-            events += RowReader(sheet, program.events.name, columns, context).rows()
+            events += RowReader(sheet, name, columns, context).rows()
     context.raise_collected()
     # Numbered among its own, an account's events can be another's too, and share its calendar.
     origin = f"this account's rows of {rows[0].source.given}"

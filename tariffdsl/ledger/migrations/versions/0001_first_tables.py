@@ -104,6 +104,7 @@ def upgrade() -> None:
         sa.Column("unit", sa.Text),
         sa.Column("rate", sa.Text),
         _column("amount_cents", sa.BigInteger),
+        sa.Column("section", sa.Text),
     )
     _table(
         "notes",
