@@ -160,6 +160,11 @@ class _Lowering:
             priced = self._as_used(quantity, price, when, seasons)
         if priced is None:
             quantity = reread(quantity, shares or self._period == DAYS)
+            if quantity.grain.span == "version" and not quantity.type.is_amount:
+                # A version's own peak holds on its days, as a dated rate does.
+                quantity = fit(quantity, evolve(DAY, by=quantity.grain.by), self._here).typed(
+                    steady=True
+                )
             if price is None and (self._period != NUMBER or quantity.type.steady):
                 quantity, price = ir.constant(1, item.span), quantity
             if shares and self._period != DAYS:

@@ -32,10 +32,6 @@ def without_effect(program: Program, scope: Scope) -> Iterator[Diagnostic]:
             item.span, "yes" if item.kind == "require" else "no"
         ):
             found.append((item, "remove it, or write the condition"))
-    full = program.declarations[0].clause(clauses.FullLength)
-    nodes = ir.walk(*(item.body for item in program.definitions.values()))
-    if full and program.kind == "tariff" and not any(isinstance(n.op, ops.Months) for n in nodes):
-        found.append((full, "it counts months, and nothing here is priced by the month"))
     for node, repair in found:
         message = f"`{program.text(node.span)}` has no effect here"
         yield Diagnostic("no-effect", message, repair, node.span, severity="warning")

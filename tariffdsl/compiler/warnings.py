@@ -7,12 +7,14 @@ from fractions import Fraction
 from itertools import pairwise
 
 from tariffdsl.compiler import formulas, ir
+from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.no_effect import without_effect
 from tariffdsl.compiler.program import Program, Version
 from tariffdsl.compiler.rate_tables import row_keys
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.compiler.tables import fixed_value
 from tariffdsl.core.errors import Diagnostic, Span
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.syntax import clauses, tree
 
 
@@ -98,11 +100,12 @@ def _unused(program: Program) -> Iterator[Diagnostic]:
     made_up = {
         name
         for name, item in program.definitions.items()
-        if not name.endswith(program.text(item.span))
+        if not plain_name(name).endswith(program.text(item.span))
     }
     for name, item in program.definitions.items():
         structural = item.role in ("period", "table") or (
-            item.role == "column" and (name in ("start", "end") or item.type.kind == "choice")
+            item.role == "column"
+            and (heading_of(name) in ("start", "end") or item.type.kind == "choice")
         )
         if name not in used and not structural and name not in made_up:
             repair = "remove it, or use it in a line; check for a misspelt twin"

@@ -66,9 +66,12 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
 
 
 def unchecked(context: Context, check: Check) -> Mask:
-    """Accounts by bills: where a fault hides whether the condition holds."""
+    """Accounts by bills: where a gap or the like hides whether the condition holds.
+
+    What lies before the data or the history is not that: a file may count on its being passed over.
+    """
     grain, value = check.condition.grain, context.value(check.condition)
-    hidden = faults.flagged(value.trail)
+    hidden = faults.flagged(value.trail) & ~faults.flagged(value.trail, faults.BEYOND)
     if not hidden.any():
         return np.zeros((1, len(context.job.bills)), bool)
     hidden, (first, stop) = hidden & billed_cells(context, grain), bills_met(context, grain)

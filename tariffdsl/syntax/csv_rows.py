@@ -107,5 +107,8 @@ def _figure(text: str, span: Span, unit: Unit) -> tree.Node:
             return evolve(literal, span=span)
     repair = "write a plain number such as 0.0425; where no rate applies, 0 or none"
     raise tariff_error(
-        "table", f"{quoted(text)} is not a figure in this column's unit", repair, span
+        "table",
+        f"{quoted(text) if text else 'a blank'} is not a figure in this column's unit",
+        repair,
+        span,
     )

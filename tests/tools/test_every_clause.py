@@ -21,7 +21,9 @@ demand per hour = load in kW
 bank per bill = sum(load)
 {bank}
 charge fee "Fee" = highest(demand) * 1 h + bank priced at 1 $/kWh
-{line}"""
+{line}
+charge meter "Meter" = $1
+"""
 
 # Each kind: where it stands, as it is written, and words that the rate sheet must then have.
 SAMPLES = {
@@ -38,6 +40,13 @@ SAMPLES = {
     clauses.Accept: ("demand", 'accept coarser data "Estimated"', "coarser data"),
     clauses.Require: ("demand", 'require demand < 77 kW "Too high"', "77 kW"),
     clauses.Opens: ("bank", "opens on first_day with 55 kWh", "55 kWh"),
+    clauses.Checked: ("heading", "checked 2025-02-03", "2025-02-03"),
+    clauses.DayStart: ("heading", "day starts at 6 am", "starts at 6 am"),
+    clauses.Section: ("line", 'section "Delivery"', "Delivery"),
+    clauses.NotBilled: ("line", "not billed", "not billed"),
+    clauses.Rounded: ("line", "rounded up to $0.05", "up to $0.05"),
+    clauses.TotalRounded: ("heading", "total rounded to $1, halves to even", "halves to even"),
+    clauses.EveryPeriod: ("line", "owed in every period", "every period"),
     clauses.When: ("line", "when bank > 66 kWh", "66 kWh"),
 }
 STUDY = """workpaper "Sample"
@@ -56,7 +65,7 @@ usual = average(price) / lowest(price)
 """
 STUDY_SAMPLES = {
     clauses.LeadIn: ("lead-in 2 h", "2 h"),
-    clauses.RatesAsOf: ("rates as of 2025-07-01", "Rates As Of"),
+    clauses.RatesAsOf: ("rates as of 2025-07-01", "as of 2025-07-01"),
     clauses.EachHas: ("each has price", "for each plant"),
     clauses.AcceptGaps: ("accept gaps", "accept gaps"),
     clauses.Charted: ('chart "Usual prices"', "Usual prices"),

@@ -64,7 +64,7 @@ def tariff_of(folder, record):
     path = folder / "rate.tariff"
     path.write_text(text, encoding="utf-8")
     tariff = tariffdsl.load(path)
-    assert tariff.warnings == ()
+    assert tariff.warnings == (), "\n".join(map(str, tariff.warnings))
     return tariff
 
 
