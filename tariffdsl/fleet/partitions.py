@@ -253,9 +253,9 @@ def _in_order(store: Store, piece: Piece, accounts: pl.Series) -> pl.DataFrame:
         rows = found.with_columns(_as_codes(found, source.account)).collect(engine="streaming")
     require_unchanged([source])
     cells = rows.drop_in_place(rows.columns[source.account])
-    order = _stable_order(_ranks(cells, accounts))
+    order = pl.Series(ROW, _stable_order(_ranks(cells, accounts)))
     columns = [column.rechunk().gather(order) for column in rows.get_columns()]
-    return pl.DataFrame([*columns, pl.Series(ROW, order)] if source.is_parquet else columns)
+    return pl.DataFrame([*columns, order] if source.is_parquet else columns)
 
 
 def _ranks(cells: pl.Series, accounts: pl.Series) -> np.ndarray:

@@ -36,11 +36,17 @@ CHANGES = {
     "copy and gap": lambda rows: pl.concat([rows.filter(ROW != 900), rows[500]]),
     "astray": lambda rows: where(rows, ROW == 500, START.dt.offset_by("1m"), START),
     "no time": lambda rows: where(rows, ROW == 500, None, START),
+    "meter swapped": lambda rows: rows.with_columns(
+        meter=pl.when(ROW > 900).then(pl.lit("M2")).otherwise("meter")
+    ),
+    "estimated": lambda rows: rows.with_columns(quality=pl.lit("E")),
+    "one estimated": lambda rows: rows.with_columns(quality=pl.when(ROW == 900).then(pl.lit("E"))),
     "dial": lambda rows: rows.with_columns(LOAD.cum_sum() + 1000),
 }
 FORMS = {
     "zoned": (lambda rows: rows, {}),
     "local": (lambda rows: rows.with_columns(START.dt.replace_time_zone(None)), {}),
+    "labelled": (lambda rows: rows, {}),
     "ends": (lambda rows: rows.with_columns(end=START.dt.offset_by("15m")), {}),
     "renamed": (
         lambda rows: rows.rename({"start": "timestamp", "load (kWh)": "Ch 1"}),
@@ -56,6 +62,7 @@ FORMS = {
         ("zoned", "linear"),
         ("local", "zero"),
         ("ends", "linear"),
+        ("labelled", "linear"),
         ("renamed", "linear"),
     ],
 )
@@ -65,7 +72,9 @@ def test_each_account_gets_what_bill_gives_it(form, fill, tmp_path, monkeypatch)
     frames = {}
     for name, change in CHANGES.items():
         rows = pl.DataFrame({"start": starts, "load (kWh)": random.random(len(starts)).round(7)})
-        frames[name] = reform(change(rows)).with_columns(account=pl.lit(name))
+        rows = change(rows.with_columns(meter=pl.lit(f"of {name}"), quality=pl.lit("A")))
+        rows = rows if form == "labelled" else rows.drop("meter", "quality")
+        frames[name] = reform(rows).with_columns(account=pl.lit(name))
     fleet, folder = pl.concat(frames.values()), tmp_path / "fleet"
     folder.mkdir()
     for number, part in enumerate(fleet[random.permutation(len(fleet))].iter_slices(20_000)):

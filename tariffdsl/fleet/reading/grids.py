@@ -1,7 +1,7 @@
 """A short cut for typed readings at even intervals, which takes all of a partition's at once.
 
-The short cut decides nothing. Of the accounts with the same times, the readers read the first in
-the usual way, and say what those times and columns mean. Any account that they might treat
+The short cut decides nothing. Of the accounts with the same times and labels, the readers read the
+first in the usual way, and say what those times and columns mean. Any account that they might treat
 differently, for a repeated, negative or unreadable value, say, is left to them.
 """
 
@@ -39,6 +39,9 @@ _PLAIN_OPTIONS = frozenset(
 )
 """The options that can't change which rows count, or what a number means."""
 
+_Shape = tuple[int, int, int, tuple[object, ...]]
+"""An account's first time, step, number of slots and kinds."""
+
 
 def _headings(block: Block, context: ReadContext) -> list[Heading]:
     options = by_heading(context.options, block.source.own_headings)
@@ -47,12 +50,14 @@ def _headings(block: Block, context: ReadContext) -> list[Heading]:
 
 
 def grid_of(blocks: list[Block], accounts: int, options: ReadOptions) -> Grid | None:
-    """The grid of a table that has only times and readings, or else None."""
+    """The grid of a table that has typed times, or else None."""
     if not blocks[0].source.is_parquet or options.given().keys() - _PLAIN_OPTIONS:
         return None
     if layout_for(blocks[0].source.headings, options) or layout_for(blocks[0].headings, options):
         return None
     times: dict[str, int] = {}
+    meters: list[int] = []
+    others: list[int] = []
     headings, kinds = (
         _headings(blocks[0], ReadContext("UTC", None, options)),
         blocks[0].frame.dtypes,
@@ -64,12 +69,19 @@ def grid_of(blocks: list[Block], accounts: int, options: ReadOptions) -> Grid | 
         if side and isinstance(kind, pl.Datetime):
             if times.setdefault("end" if side == "end" else "start", place) != place:
                 return None
-        elif side or heading.role or not kind.is_numeric():
+        elif side or kind.is_nested() or kind.is_temporal():
             return None
+        elif heading.role or not kind.is_numeric():
+            (meters if heading.role == "meter" else others).append(place)
     if not times or len({kinds[place] for place in times.values()}) > 1:
         return None
     start = times.get("start", times.get("end", 0))
-    return Grid(blocks, accounts, start, times["end"] if len(times) == 2 else None)
+    grid = Grid(blocks, accounts, start, times["end"] if len(times) == 2 else None)
+    if meters:  # The name of an account's only meter changes nothing.
+        grid.labels(meters)
+    if others:
+        grid.kinds = grid.labels(others)
+    return grid
 
 
 class GridReader:
@@ -84,18 +96,18 @@ class GridReader:
             whole &= np.minimum.reduceat(column, grid.offsets) >= 0
         self._whole, self._offsets = whole.tolist(), grid.offsets.tolist()
         self._usable = (grid.usable & bool(inputs)).tolist()
-        times = (grid.first.tolist(), grid.step.tolist(), grid.slots.tolist())
-        self._times: list[tuple[int, int, int]] = list(zip(*times, strict=True))
-        self._samples: dict[tuple[int, int, int], list[int]] = {}
+        shapes = (grid.first.tolist(), grid.step.tolist(), grid.slots.tolist(), grid.kinds)
+        self._shapes: list[_Shape] = list(zip(*shapes, strict=True))
+        self._samples: dict[_Shape, list[int]] = {}
         for account in np.flatnonzero(whole).tolist():
-            self._samples.setdefault(self._times[account], []).append(account)
-        self._models: dict[tuple[int, int, int], Mapping[str, Channel] | None] = {}
+            self._samples.setdefault(self._shapes[account], []).append(account)
+        self._models: dict[_Shape, Mapping[str, Channel] | None] = {}
         self._origins = _origins(grid)
         self._falling = {name: _falls_often(grid, own) for name, own in self._columns.items()}
 
     def dataset(self, account: int) -> Dataset | None:
         """The account's channels, or None if the readers must see its rows."""
-        if not self._usable[account] or not (model := self._model(self._times[account])):
+        if not self._usable[account] or not (model := self._model(self._shapes[account])):
             return None
         channels, origin = {}, self._origins[account]
         context = None if self._whole[account] else self._context()
@@ -112,12 +124,12 @@ class GridReader:
 
     def _values(self, name: str, account: int) -> Ints:
         offset = self._offsets[account]
-        return self._columns[name][offset : offset + self._times[account][2]]
+        return self._columns[name][offset : offset + self._shapes[account][2]]
 
-    def _model(self, times: tuple[int, int, int]) -> Mapping[str, Channel] | None:
-        if times not in self._models:
-            self._models[times] = self._read_model(self._samples.get(times, []))
-        return self._models[times]
+    def _model(self, shape: _Shape) -> Mapping[str, Channel] | None:
+        if shape not in self._models:
+            self._models[shape] = self._read_model(self._samples.get(shape, []))
+        return self._models[shape]
 
     def _read_model(self, accounts: list[int]) -> Mapping[str, Channel] | None:
         """The readers' channels for one of these accounts, if they are just what the grid holds."""

@@ -23,6 +23,7 @@ MISSING, BLANK = -1, -2
 """What a slot holds if no row has its time, and if its row has no value."""
 
 _STEPS = np.array([60, 300, 600, 900, 1800, 3600])
+_OWNER = "\0account"
 _FEWEST_ROWS = 16
 _STRIP_ROWS = 2**17
 """Rows are taken so many at a time, which keeps the working in the processor's cache."""
@@ -91,6 +92,7 @@ class Grid:
 
     It is not `usable` if its times fit no such row, or a value is negative or no number. It is
     `unbroken` if its rows are one run, with no blank, so that each slot is sure to have a value.
+    `kinds` has its cells in any other columns that may say how its readings are to be taken.
     """
 
     def __init__(self, blocks: list[Block], accounts: int, start: int, end: int | None) -> None:
@@ -122,6 +124,22 @@ class Grid:
         self.offsets = np.cumsum(self.slots) - self.slots
         self.unbroken = self.usable & (longest == slots)
         self._columns: dict[tuple[int, Unit], Ints] = {}
+        self.kinds: list[tuple[object, ...]] = [()] * accounts
+
+    def labels(self, places: list[int]) -> list[tuple[object, ...]]:
+        """Each account's cells in these columns. One whose cells there vary is no longer usable."""
+        heads = []
+        for block in self.blocks:
+            rows = block.frame[:, places]
+            changes = pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))
+            changed = rows.select(changes).to_series().to_numpy(writable=True)
+            changed[block.starts] = False
+            self.usable[block.accounts[np.logical_or.reduceat(changed, block.starts)]] = False
+            heads.append(rows[block.starts].with_columns(pl.Series(_OWNER, block.accounts)))
+        found = pl.concat(heads).unique()
+        self.usable[found.filter(pl.col(_OWNER).is_duplicated())[_OWNER].to_numpy()] = False
+        cells = {row[-1]: row[:-1] for row in found.iter_rows()}
+        return [cells.get(account, ()) for account in range(len(self.rows))]
 
     def columns(self, wanted: list[tuple[int, Unit]]) -> list[Ints]:
         """Every account's slots end to end, for the columns at these places and in these units."""
