@@ -88,6 +88,8 @@ class Version(Reply):
 class LineName(Reply):
     id: str
     label: str
+    billed: bool
+    """False for a line that only serves to work out others."""
 
 
 class Tariff(Reply):
@@ -144,6 +146,12 @@ class Line(Reply):
     unit: str | None
     rate: Digits | None
     amount: Digits
+    section: str | None = None
+
+
+class Section(Reply):
+    label: str
+    subtotal: Digits
 
 
 class OfOneBill(Reply):
@@ -160,6 +168,8 @@ class OfOneBill(Reply):
 
 class Bill(OfOneBill):
     lines: list[Line]
+    sections: list[Section] = []
+    """Left out unless the tariff puts its lines in sections."""
     total: Digits
 
 

@@ -28,7 +28,7 @@ from tariffdsl.service import replies
 from tariffdsl.service.requests import BillRequest, ExplainRequest
 from tariffdsl.tools import phrases
 from tariffdsl.tools.explain.explanation import Explanation, require_line
-from tariffdsl.tools.inputs import Input, columns_of, inputs_of
+from tariffdsl.tools.inputs import Input, inputs_of, tables_of
 from tariffdsl.web.uploads import Upload
 
 
@@ -45,7 +45,6 @@ class Compiled:
 def compiled(name: str, path: Path, folders: Sequence[Path]) -> Compiled:
     program = compile_file(path, folders)
     first, last = phrases.in_force(program)
-    events = program.events
     listing = replies.Tariff(
         id=name,
         tariff_sha256=tariff_hash(program),
@@ -65,11 +64,15 @@ def compiled(name: str, path: Path, folders: Sequence[Path]) -> Compiled:
             for each in series
         ],
         inputs=_inputs(inputs_of(program)),
-        tables=[replies.Table(name=events.name, columns=_inputs(columns_of(program)))]
-        if events
-        else [],
+        tables=[
+            replies.Table(name=table, columns=_inputs(columns))
+            for table, columns in tables_of(program).items()
+        ],
         history=list(program.reach.remembered),
-        lines=[replies.LineName(id=line.id, label=line.label) for line in program.lines.values()],
+        lines=[
+            replies.LineName(id=line.id, label=line.label, billed=line.billed)
+            for line in program.lines.values()
+        ],
     )
     files = tuple(Path(file).resolve() for file in program.files)
     return Compiled(pickle.dumps(program), program.kind == "tariff", listing, files)

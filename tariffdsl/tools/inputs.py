@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from attrs import frozen
+from attrs import evolve, frozen
 
+from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.engine.settings import given_type, has_default, sample_setting
 
@@ -27,10 +28,15 @@ def inputs_of(program: Program) -> list[Input]:
     return [_described(program, item) for item in program.inputs.values()]
 
 
-def columns_of(program: Program) -> list[Input]:
-    """The columns of the table that comes as data, if the tariff has one."""
-    names = program.events.columns if program.events else ()
-    return [_described(program, program.definitions[name]) for name in names]
+def tables_of(program: Program) -> dict[str, list[Input]]:
+    """Each table that comes as data, with its columns by their headings."""
+    return {
+        table.name: [
+            evolve(_described(program, program.definitions[name]), name=heading_of(name))
+            for name in table.columns
+        ]
+        for table in program.event_tables.values()
+    }
 
 
 def _described(program: Program, item: Definition) -> Input:

@@ -19,7 +19,7 @@ class Account:
 
     files: tuple[Upload, ...] = ()
     reading: ReadOptions = field(factory=ReadOptions)
-    table: Upload | None = None
+    tables: Mapping[str, Upload] = field(factory=dict)
     settings: Mapping[str, str] = field(factory=dict)
     start: str | None = None
     through: str | None = None
@@ -30,12 +30,12 @@ class Account:
         programs = [program, *rivals]
         given = self if self.files else sample_for(program)
         known = {name for each in programs for name in each.inputs}
-        settings, table = {**given.settings, **self.settings}, self.table or given.table
-        events = [each.events.name for each in programs if each.events]
+        settings, tables = {**given.settings, **self.settings}, {**given.tables, **self.tables}
+        events = {name for each in programs for name in each.event_tables}
         return BillOptions(
             data=[file.opened() for file in given.files],
             reading=self.reading if self.files else ReadOptions(),
-            tables={name: table.opened() for name in events} if table else {},
+            tables={name: table.opened() for name, table in tables.items() if name in events},
             settings={name: text for name, text in settings.items() if name in known},
             start=self.start or given.start,
             through=self.through or given.through,

@@ -17,7 +17,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.syntax import tree
 from tariffdsl.tools import phrases
-from tariffdsl.tools.inputs import Input, columns_of, inputs_of
+from tariffdsl.tools.inputs import Input, inputs_of, tables_of
 from tariffdsl.web.uploads import Upload
 
 _UNDATED = date(2025, 1, 1)
@@ -29,7 +29,7 @@ class Sample:
     """It has dates only if it has no readings to give them."""
 
     files: tuple[Upload, ...]
-    table: Upload | None
+    tables: Mapping[str, Upload]
     settings: Mapping[str, str]
     start: str | None = None
     through: str | None = None
@@ -43,10 +43,10 @@ def sample_for(program: Program) -> Sample:
             return _from_demo(name, program.zone)
     first, last = _sample_days(program)
     settings = _settings(program, [each for each in needed if not each.metered], first)
-    table = _events(columns_of(program), first, last) if program.events else None
+    tables = {name: _events(columns, first, last) for name, columns in tables_of(program).items()}
     if metered := [each for each in needed if each.metered]:
-        return Sample((_readings(program, metered, first, last),), table, settings)
-    return Sample((), table, settings, str(first), str(last))
+        return Sample((_readings(program, metered, first, last),), tables, settings)
+    return Sample((), tables, settings, str(first), str(last))
 
 
 def _fits(scenario: demo.Scenario, program: Program, needed: Sequence[Input]) -> bool:
@@ -54,7 +54,7 @@ def _fits(scenario: demo.Scenario, program: Program, needed: Sequence[Input]) ->
     given = columns | scenario.get("settings", {}).keys()
     return (
         "settings" in scenario
-        and ("events" in scenario) == (program.events is not None)
+        and program.event_tables.keys() == scenario.keys() & {"events"}
         and {each.name for each in needed} <= given <= program.inputs.keys()
     )
 
@@ -66,8 +66,9 @@ def _from_demo(name: str, zone: str) -> Sample:
         demo.write_account(scenario, zone, Path(folder))
         files = {path.name: path.read_bytes() for path in Path(folder).glob("*.csv")}
     readings = Upload("sample.csv", files.pop(f"{name}.csv"))
-    table = next((Upload("sample-events.csv", content) for content in files.values()), None)
-    return Sample((readings,), table, scenario["settings"])
+    events = files.get(f"{name}-events.csv")
+    tables = {"events": Upload("sample-events.csv", events)} if events else {}
+    return Sample((readings,), tables, scenario["settings"])
 
 
 def _sample_days(program: Program) -> tuple[date, date]:

@@ -26,7 +26,7 @@ from tariffdsl.tools.compare.ranking import rank
 from tariffdsl.tools.compare.run import compared
 from tariffdsl.tools.compare.sides import Candidate, Fleet
 from tariffdsl.tools.explain import bill_page
-from tariffdsl.tools.inputs import Input, columns_of, inputs_of
+from tariffdsl.tools.inputs import Input, inputs_of, tables_of
 from tariffdsl.tools.sheet.as_html import as_html
 from tariffdsl.tools.sheet.contents import rate_sheet
 from tariffdsl.tools.update.figures import Slot, slots_of
@@ -177,8 +177,7 @@ class Form:
     """What the chosen tariffs ask for, and the sample's answers."""
 
     inputs: list[Input]
-    table: str | None
-    columns: list[Input]
+    tables: dict[str, list[Input]]
     sample: dict[str, str]
 
 
@@ -188,13 +187,8 @@ def form(source: Source, rivals: Sequence[Source]) -> Form:
     inputs: dict[str, Input] = {}
     for item in (item for program in programs for item in inputs_of(program)):
         inputs.setdefault(item.name, item)
-    with_table = next((program for program in programs if program.events), programs[0])
-    return Form(
-        list(inputs.values()),
-        with_table.events.name if with_table.events else None,
-        columns_of(with_table),
-        dict(sample_for(programs[0]).settings),
-    )
+    tables = {name: table for each in programs for name, table in tables_of(each).items()}
+    return Form(list(inputs.values()), tables, dict(sample_for(programs[0]).settings))
 
 
 @frozen

@@ -24,6 +24,24 @@ from 2025-01-01
   energy_rate = 10 cents/kWh
 """
 
+TWO_TABLES = (
+    FLAT
+    + """
+table peaks
+  start: time
+  end: time
+table outages
+  start: time
+  end: time
+charge peak "Peak" = load where during peaks priced at 1 $/kWh
+  section "Events"
+credit outage "Outage" = load where during outages priced at 2 $/kWh
+  section "Events"
+"""
+)
+PEAK = "start,end\n2025-07-01 16:00,2025-07-01 19:00\n"
+OUTAGE = "start,end\n2025-07-01 02:00,2025-07-01 03:00\n"
+
 # Forty steps on every minute, whose exact figures grow to hundreds of digits.
 HEAVY = (
     FLAT.replace("load priced at energy_rate", "highest(x40) priced at 1 $/kW")

@@ -13,7 +13,9 @@ from decimal import Decimal
 
 import httpx
 import pytest
-from web.servers import FLAT, HEAVY, ROOT, running
+from web.servers import FLAT, HEAVY, OUTAGE, PEAK, ROOT, TWO_TABLES, running
+
+from tariffdsl.service import replies
 
 TOKEN = "a-token-for-tests"
 DAY = {"from": "2025-07-01", "through": "2025-07-01"}
@@ -77,14 +79,14 @@ def test_data_comes_as_readings_as_base64_or_as_an_upload(client):
     readings = [{"start": hour, "value": "1500"} for hour in HOURS]
     packed = gzip.compress(CSV.encode())
     request = json.dumps({"tariff": "homes/flat", **DAY})
-    replies = [
+    bills = [
         bill(client, data=[{"input": "load", "unit": "Wh", "readings": readings}]),
         bill(client, data=[{"base64": base64.b64encode(packed).decode()}]),
         client.post(
             "/v1/bills/upload", data={"request": request}, files={"data": ("m.gz", packed)}
         ),
     ]
-    assert [total(reply) for reply in replies] == ["3.60"] * 3
+    assert [total(reply) for reply in bills] == ["3.60"] * 3
 
 
 def test_an_unclear_file_is_settled_by_a_choice_or_by_a_layout(client):
@@ -112,6 +114,18 @@ def test_state_goes_out_and_comes_back(client):
     # 80% of July's 1,000 kW at $12, and August's own 10 kW at $4.
     assert total(month(august, "10 kW", state)) == "9640.00"
     assert refused(month(JULY, "10 kW", state)) == (422, "state")
+
+
+def test_a_tariff_with_two_tables_and_a_section_is_listed_and_billed(client, folder):
+    (folder / "events.tariff").write_text(TWO_TABLES)
+    listed = client.get("/v1/tariffs/events").json()["tables"]
+    columns = {table["name"]: [each["name"] for each in table["columns"]] for table in listed}
+    assert columns == {"peaks": ["start", "end"], "outages": ["start", "end"]}
+    tables = {"peaks": {"text": PEAK}, "outages": {"text": OUTAGE}}
+    reply = bill(client, "events", settings={"load": "1 kW"}, tables=tables)
+    # Three hours at $1, less one at $2.
+    assert {"label": "Events", "subtotal": "1.00"} in reply.json()["bills"][0]["sections"]
+    replies.Bills.model_validate_json(reply.text, extra="forbid")
 
 
 def test_a_line_is_explained(client):
@@ -167,6 +181,10 @@ def test_no_request_reads_a_file_of_the_server(client, folder):
         text = f"{FLAT}use {path}\nshown = {SECRET}\n"
         reply = client.post("/v1/check", json={"text": text}).json()
         assert {"not-found", "import-outside"} & {each["code"] for each in reply["diagnostics"]}
+    for path in ("secret.csv", "../secret.csv", f"../../../../../..{data}"):
+        text = f"{FLAT}price by month, hour in {path}\n"
+        (first, *_) = client.post("/v1/check", json={"text": text}).json()["diagnostics"]
+        assert first["code"] in ("not-found", "import-outside")
     for fields in (
         {"data": [data]},
         {"data": [{"name": data}]},

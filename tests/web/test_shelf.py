@@ -4,10 +4,11 @@ import codecs
 
 import pytest
 from support import refusal
-from web.servers import FLAT
+from web.servers import FLAT, OUTAGE, PEAK, TWO_TABLES
 
 from tariffdsl.core.resources import shipped_ids
 from tariffdsl.web.folder import Folder
+from tariffdsl.web.uploads import Upload
 from tariffdsl.workbench import marks, work
 from tariffdsl.workbench.account import Account
 from tariffdsl.workbench.shelf import Shelf, Source, Stored
@@ -37,13 +38,15 @@ def test_no_link_leads_out_of_the_folder(shelf, tmp_path):
         assert "outside" in refusal(flat.compile, f"{FLAT}use {name}\n")
     for name in ("door/new", "absent", "../new", str(outside / "new"), ".git/new"):
         refusal(shelf.create, name, ".tariff", FLAT)
+    (outside / "rates.csv").write_text("")
+    assert "outside" in refusal(flat.compile, f"{FLAT}price by month, hour in door/rates.csv\n")
 
     stored = flat.read()
     (outside / "flat.tariff").write_text(FLAT)
     (inside / "flat.tariff").unlink()
     (inside / "flat.tariff").symlink_to(outside / "flat.tariff")
     assert "outside the folder" in refusal(flat.save, stored, "")
-    assert len(list(outside.iterdir())) == 3
+    assert len(list(outside.iterdir())) == 4
 
 
 def test_a_copy_replaces_nothing(shelf):
@@ -68,6 +71,18 @@ def test_an_error_is_underlined_in_its_place_after_a_tab_or_a_ligature(shelf):
     text = FLAT + 'charge\tfee "\ufb01\U0001f600" = lod priced at 1 cents/kWh\n'
     found = marks.checked(shelf.find("flat", shipped=False), text, FLAT)
     assert [text[mark.start : mark.end] for mark in found.marks if mark.kind == "error"] == ["lod"]
+
+
+def test_each_table_of_events_has_its_own_file_or_a_sample(shelf):
+    source = shelf.find("flat", shipped=False)
+    assert len(work.bills(source, TWO_TABLES, Account())) == 12
+    tables = {"peaks": Upload("a", PEAK.encode()), "outages": Upload("b", OUTAGE.encode())}
+    day = {"start": "2025-07-01", "through": "2025-07-01"}
+    (bill,) = work.bills(
+        source, TWO_TABLES, Account(tables=tables, settings={"load": "1 kW"}, **day)
+    )
+    # 24 kWh at 10 cents and three hours at $1, less one at $2.
+    assert str(bill.total) == "3.40"
 
 
 @pytest.mark.parametrize("name", TARIFFS)

@@ -101,15 +101,15 @@ class BillTab:
         """The fields are left alone while they are right, since someone may be typing in one."""
         account = self._session.account
         sample = {} if account.files else form.sample
-        asked, self._asked = self._asked, (evolve(form, sample=sample), account.table)
+        asked, self._asked = self._asked, (evolve(form, sample=sample), account.tables)
         if asked == self._asked:
             return
         with self._fields.clear():
             for item in sorted(form.inputs, key=lambda item: (item.metered, not item.required)):
                 self._ask_input(item, sample.get(item.name))
-            if form.table:
-                self._ask_table(form.table, form.columns)
-            elif not form.inputs:
+            for name, columns in form.tables.items():
+                self._ask_table(name, columns)
+            if not (form.inputs or form.tables):
                 hint("This tariff has no inputs.")
 
     def _ask_input(self, item: Input, sample: str | None) -> None:
@@ -133,11 +133,13 @@ class BillTab:
 
     def _ask_table(self, name: str, columns: list[Input]) -> None:
         def keep(files: list[Upload]) -> None:
-            self._keep(table=files[0] if files else None)
+            tables = self._session.account.tables
+            others = {key: table for key, table in tables.items() if key != name}
+            self._keep(tables={**others, name: files[0]} if files else others)
             self._inputs.refresh()
 
-        if table := self._session.account.table:
-            file_chip(table.name, partial(keep, []))
+        if table := self._session.account.tables.get(name):
+            file_chip(f"{name}: {table.name}", partial(keep, []))
         else:
             drop_zone(f"Drop the table of {name} here", keep, many=False)
         hint(f"Its columns: {', '.join(column.name for column in columns)}.")

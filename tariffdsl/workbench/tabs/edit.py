@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import groupby
 
 from nicegui import events, ui
 
@@ -10,7 +11,7 @@ from tariffdsl.billing.report import shown_cells
 from tariffdsl.core.errors import Diagnostic, TariffError
 from tariffdsl.core.notes import remarks
 from tariffdsl.core.words import counted
-from tariffdsl.engine.results import Bill
+from tariffdsl.engine.results import Bill, Line
 from tariffdsl.render.money import show_money
 from tariffdsl.workbench import marks, work
 from tariffdsl.workbench.saving import save
@@ -184,12 +185,21 @@ def _show_bill(bill: Bill) -> None:
         with box("strong", "tr"):
             text("td", "Total" if bill.complete else "Total (incomplete)")
             text("td", show_money(bill.total, bill.currency), "number")
-        for line in bill.lines:
-            quantity, rate, amount = shown_cells(line, bill.currency)
-            with box(tag="tr"):
-                with box(tag="td"):
-                    text("p", line.label)
-                    hint(quantity if line.rate is None else f"{quantity} at {rate}")
-                text("td", amount, "number")
+        for section, lines in groupby(bill.lines, lambda line: line.section):
+            if section:
+                with box("strong", "tr"):
+                    text("td", section)
+                    text("td", show_money(bill.subtotals[section], bill.currency), "number")
+            for line in lines:
+                _show_line(line, bill.currency)
     for note in remarks(bill.notes):
         hint(note)
+
+
+def _show_line(line: Line, currency: str) -> None:
+    quantity, rate, amount = shown_cells(line, currency)
+    with box(tag="tr"):
+        with box(tag="td"):
+            text("p", line.label)
+            hint(quantity if line.rate is None else f"{quantity} at {rate}")
+        text("td", amount, "number")
