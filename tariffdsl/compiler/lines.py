@@ -10,12 +10,7 @@ from fractions import Fraction
 from attrs import evolve
 
 from tariffdsl.compiler import ambiguity, formulas, functions, ir, operators, ops
-from tariffdsl.compiler.grain_fitting import (
-    changes_by_date,
-    fit,
-    flatten,
-    shared_by_days,
-)
+from tariffdsl.compiler.grain_fitting import changes_by_date, fit, flatten, shared_by_days
 from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.program import Charge

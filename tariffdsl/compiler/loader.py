@@ -11,12 +11,7 @@ from attrs import Factory, define, evolve
 
 from tariffdsl.compiler import event_tables, merging, used_lines
 from tariffdsl.core import limits
-from tariffdsl.core.errors import (
-    Diagnostic,
-    Span,
-    TariffError,
-    tariff_error,
-)
+from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.syntax import clauses, tree

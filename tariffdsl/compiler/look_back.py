@@ -20,19 +20,18 @@ _DATA = Grain("data")
 
 
 def _gathers_into(node: Node) -> Grain | None:
-    match node.op:
-        case ops.SoFar(within=grain) | ops.Top(contest=grain):
-            return grain.base
-        case ops.Aggregate() | ops.Total():
-            return node.grain.base
-    return None
+    if isinstance(node.op, ops.SoFar):
+        return node.op.within.base
+    if isinstance(node.op, ops.Top):
+        return node.op.contest.base
+    return node.grain.base if isinstance(node.op, ops.Gathering) else None
 
 
 def _leaves_its_bill(node: Node) -> bool:
     """Whether a cell of it can read a cell that lies in another bill."""
     if into := _gathers_into(node):
         return into.span in (*_LONG, "data") and not node.args[0].grain.width
-    return isinstance(node.op, ops.LOOKING)
+    return isinstance(node.op, ops.Looking)
 
 
 def _bills_back(node: Node) -> int:
@@ -135,7 +134,7 @@ def reach(names: Mapping[str, Node], roots: Sequence[Node], text: Callable[[Span
         days_ahead=sum(map(_days_reached, ahead)),
         looks_outside=bool(bills_back)
         or spans_all_data
-        or any(isinstance(node.op, ops.LOOKING) for node in nodes),
+        or any(isinstance(node.op, ops.Looking) for node in nodes),
         grains=frozenset(grain for grain in gathered if grain.span in _LONG),
         step=math.gcd(60, *windows),
         finest=math.gcd(60, *(grain.minutes for grain in grains)),

@@ -1,6 +1,6 @@
 """The operations that a checked formula is made of. Each docstring starts with the node's args.
 
-A new one joins `Op`, and mypy then names each place that must handle it.
+A new one joins one of the kinds at the end, and mypy then names each place that must handle it.
 """
 
 from __future__ import annotations
@@ -297,13 +297,16 @@ class Rolling:
     """Readings, cut for the window: their total in each window."""
 
 
-Op = (
-    Constant | Name | Line | Input | Column | Apply | Cases | Fail | Otherwise | IsNone | Need
-    | Known | Regrain | Total | Aggregate | Occurring | SoFar | Shift | Carried | Recent
-    | RecentDays | Top | At | On | Run | Unfinished | Days | InSeason | Hours | During | InForce
-    | Period | Start | Length | Months | DayShare | Once | Reread | Rolling | Overall | WithGaps
-    | Lookup | Mended
+# Each operation joins one of these, which says what its cells read. The look-back goes by that.
+Leaf = (
+    Constant | Input | Column | Days | InSeason | Hours | During | InForce | Period | Start | Length
+    | Months | DayShare
 )  # fmt: skip
+CellByCell = Apply | Cases | Otherwise | IsNone | Need | Known | Regrain | Lookup
+Wrapping = Name | Line | Fail | Mended | Reread | Occurring | Once | Overall | WithGaps
+Gathering = Total | Aggregate | SoFar | Top | Rolling
+"""These read the finer spans within a span of some grain."""
+Looking = Shift | Carried | Recent | RecentDays | At | On | Run | Unfinished
+"""These read other spans, which may lie outside the bill."""
 
-LOOKING = (Shift, Carried, Recent, RecentDays, At, On, Run, Unfinished)
-"""The operations whose cells read those of other spans."""
+Op = Leaf | CellByCell | Wrapping | Gathering | Looking

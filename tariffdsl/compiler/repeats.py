@@ -16,18 +16,7 @@ from tariffdsl.core.errors import tariff_error
 from tariffdsl.core.units import KW
 
 _OF_THE_CALENDAR = ops.Hours | ops.During | ops.Days | ops.Period | ops.Fail
-_CELL_BY_CELL = (
-    ops.Name
-    | ops.Lookup
-    | ops.Mended
-    | ops.Apply
-    | ops.Cases
-    | ops.Otherwise
-    | ops.Need
-    | ops.IsNone
-    | ops.Known
-    | ops.Regrain
-)
+_CELL_BY_CELL = ops.CellByCell | ops.Name | ops.Mended
 _OWN_GRAINS: WeakKeyDictionary[Node, Grain | None] = WeakKeyDictionary()
 
 

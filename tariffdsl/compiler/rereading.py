@@ -17,17 +17,6 @@ from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
 
-_CELL_BY_CELL = (
-    ops.Apply
-    | ops.Lookup
-    | ops.Cases
-    | ops.Otherwise
-    | ops.Need
-    | ops.IsNone
-    | ops.Known
-    | ops.Regrain
-)
-
 
 def is_per_bill(node: Node) -> bool:
     return node.grain.base == BILL and not (node.grain.width or node.type.steady)
@@ -66,7 +55,7 @@ class Rereader:
         """Whether a per-bill value takes one value of something that may change within the bill."""
         if isinstance(node.op, ops.Mended):
             return self.varies(node.args[0])
-        if not is_per_bill(node) or not isinstance(node.op, _CELL_BY_CELL | ops.Name):
+        if not is_per_bill(node) or not isinstance(node.op, ops.CellByCell | ops.Name):
             return False
         return _dated(node) is not None or any(map(self.varies, node.operands))
 
@@ -105,7 +94,7 @@ class Rereader:
             self.varies(node) and not node.type.absence and self.parts(node)
         ):
             return True
-        is_open = is_per_bill(node) and isinstance(node.op, _CELL_BY_CELL | ops.Name | ops.Mended)
+        is_open = is_per_bill(node) and isinstance(node.op, ops.CellByCell | ops.Name | ops.Mended)
         return is_open and any(map(self._spans_changes, node.operands))
 
     def for_the_bill(self, node: Node) -> Node:

@@ -14,10 +14,7 @@ from tariffdsl.compiler.days import month_and_day
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
 from tariffdsl.core.data import FOREVER, Channel
-from tariffdsl.core.errors import (
-    data_error,
-    usage_error,
-)
+from tariffdsl.core.errors import data_error, usage_error
 from tariffdsl.core.words import listed
 from tariffdsl.syntax import tree
 

@@ -12,12 +12,7 @@ from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import limits
 from tariffdsl.core.data import TABLE_OF_ROW
-from tariffdsl.core.errors import (
-    DataError,
-    Diagnostic,
-    data_error,
-    tariff_error,
-)
+from tariffdsl.core.errors import DataError, Diagnostic, data_error, tariff_error
 from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.words import listed
 from tariffdsl.engine import checks, faults

@@ -14,12 +14,7 @@ from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Definition, Program, TableDefinition
 from tariffdsl.core.data import FOREVER, TABLE_OF_ROW, Cell, Channel, Row, Table, Wanted
-from tariffdsl.core.errors import (
-    DataError,
-    Diagnostic,
-    TariffError,
-    data_error,
-)
+from tariffdsl.core.errors import DataError, Diagnostic, TariffError, data_error
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.units import HOURS, PERCENT, Unit

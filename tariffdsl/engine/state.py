@@ -17,7 +17,7 @@ from tariffdsl.compiler.ir import Mark, Type
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.errors import DataError, data_error
+from tariffdsl.core.errors import data_error
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.int_arrays import row
 from tariffdsl.core.notes import Assumption, as_note
@@ -31,10 +31,6 @@ from tariffdsl.engine.values import Value
 
 _FORMAT, _VERSION = "tariffdsl-state", 2
 Stored = dict[str, Any]
-
-
-def _refusal(message: str, repair: str) -> DataError:
-    return data_error("state", message, repair)
 
 
 @frozen
@@ -68,7 +64,7 @@ class State:
                 raise ValueError("it is in another format")
             if document["version"] not in (1, _VERSION):
                 message = f"the saved state is of version {document['version']}"
-                raise _refusal(message, "it was written by a newer tariffdsl: upgrade")
+                raise data_error("state", message, "it was written by a newer tariffdsl: upgrade")
             bills = tuple(
                 (
                     (date.fromisoformat(bill["from"]), date.fromisoformat(bill["through"])),
@@ -82,8 +78,8 @@ class State:
             return cls(str(document["tariff"]), document["account"], bills)
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             reason = f"it has no {error}" if isinstance(error, KeyError) else error
-            raise _refusal(
-                f"the saved state can't be read: {reason}", "give a file from --state-out"
+            raise data_error(
+                "state", f"the saved state can't be read: {reason}", "give a file from --state-out"
             ) from None
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -94,8 +90,8 @@ class State:
         try:
             return cls.from_json(Path(path).read_bytes())
         except OSError as error:
-            raise _refusal(
-                f"can't read the state {path}: {error.strerror}", "check the path"
+            raise data_error(
+                "state", f"can't read the state {path}: {error.strerror}", "check the path"
             ) from None
 
 
@@ -192,11 +188,15 @@ def resume(
         message = (
             f"the saved state belongs to the tariff `{state.tariff}`, not `{program.state_id}`"
         )
-        raise _refusal(message, f'for a renamed file, put `id "{state.tariff}"` under its heading')
+        raise data_error(
+            "state", message, f'for a renamed file, put `id "{state.tariff}"` under its heading'
+        )
     if state.account is not None and state.account != name:
         this = f"`{name}`" if name else "one with no name"
         message = f"the saved state belongs to the account `{state.account}`, not {this}"
-        raise _refusal(message, "give its name with --account-name, or this account's state")
+        raise data_error(
+            "state", message, "give its name with --account-name, or this account's state"
+        )
     resumes = state.through + ONE_DAY
     between_seasons = (
         program.billing.season
@@ -205,8 +205,10 @@ def resume(
     )
     if resumes != first and not between_seasons:
         message = f"the saved state ends on {state.through}, but these bills begin on {first}"
-        raise _refusal(
-            message, f"bill from {resumes}, or give the state that ends on {first - ONE_DAY}"
+        raise data_error(
+            "state",
+            message,
+            f"bill from {resumes}, or give the state that ends on {first - ONE_DAY}",
         )
     kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
     past: dict[str, dict[date, Cell | Noted]] = {}
@@ -216,7 +218,7 @@ def resume(
                 past.setdefault(each, {})[start] = _with_notes(values[each], kinds[each])
             except (ValueError, KeyError, TypeError, AttributeError, ZeroDivisionError) as error:
                 message = f"the saved `{each}` for {start} can't be used: {error}"
-                raise _refusal(
-                    message, "bill again from the data, or type the history in"
+                raise data_error(
+                    "state", message, "bill again from the data, or type the history in"
                 ) from None
     return tuple(period for period, _ in state._bills), past

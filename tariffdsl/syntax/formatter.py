@@ -9,11 +9,7 @@ from typing import Any
 
 from attrs import frozen
 
-from tariffdsl.core.errors import (
-    Span,
-    TariffError,
-    tariff_error,
-)
+from tariffdsl.core.errors import Span, TariffError, tariff_error
 from tariffdsl.syntax import spacing
 from tariffdsl.syntax.alignment import aligned
 from tariffdsl.syntax.outline import Entry, outline

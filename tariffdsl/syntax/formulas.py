@@ -11,10 +11,7 @@ from lark import Token, Tree
 from lark.tree import Meta
 
 from tariffdsl.core import limits
-from tariffdsl.core.errors import (
-    Span,
-    tariff_error,
-)
+from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.row_names import copy_name, split_name
 from tariffdsl.core.units import NUMBER, Things, Unit, UnknownUnitError, parse_unit
 from tariffdsl.syntax import tree

@@ -11,12 +11,7 @@ from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.core.units import NUMBER, Unit
 from tariffdsl.syntax import clauses, tree
-from tariffdsl.syntax.formulas import (
-    FormulaBuilder,
-    month_number,
-    unquoted,
-    weekday_number,
-)
+from tariffdsl.syntax.formulas import FormulaBuilder, month_number, unquoted, weekday_number
 from tariffdsl.syntax.things import why_not_a_thing
 from tariffdsl.syntax.tree import Clause, Declaration, GrainName, Node
 

@@ -6,13 +6,7 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from tariffdsl.urdb.draft import (
-    Draft,
-    assumed,
-    incomplete,
-    price,
-    total,
-)
+from tariffdsl.urdb.draft import Draft, assumed, incomplete, price, total
 from tariffdsl.urdb.record import Record, shown
 from tariffdsl.urdb.structures import unit_name
 

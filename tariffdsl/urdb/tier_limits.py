@@ -42,10 +42,7 @@ _KINDS = {
     "kwh/hp": _Kind(f"kWh/kW/month / {_KW_PER_HP}", "months", "per_hp", "hp"),
     "kwh/hp daily": _Kind(f"kWh/kW/day / {_KW_PER_HP}", "days", "daily_per_hp", "hp"),
 }
-_ESTIMATES = {
-    "kVA": "as if the power factor were 1",
-    "hp": f"at {_KW_PER_HP} kW to the hp",
-}
+_ESTIMATES = {"kVA": "as if the power factor were 1", "hp": f"at {_KW_PER_HP} kW to the hp"}
 
 
 def _units(tiers: Sequence[Tier]) -> Iterator[str]:

@@ -93,10 +93,7 @@ class Decisions:
                 among = "so far" if isinstance(node.op, ops.SoFar) else f"of {among}"
                 peak = f"{series.shown(cell)}, {source.at(equal[0])}"
                 again = f"; {len(equal) - 1:,} later equalled it" if len(equal) > 1 else ""
-                self._say(
-                    node,
-                    f"the {function} {among} was {peak}{again}",
-                )
+                self._say(node, f"the {function} {among} was {peak}{again}")
         if len(cells) > 1 and rows:
             columns = (series.heading, Column(f"{function} at"), series.column(self._text(node)))
             self._add(node, StepTable(columns, tuple(rows), caption))

@@ -13,10 +13,7 @@ from tariffdsl.compiler.grains import BILL
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.decimals import rounded
-from tariffdsl.core.errors import (
-    DataError,
-    usage_error,
-)
+from tariffdsl.core.errors import DataError, usage_error
 from tariffdsl.core.row_names import copies_among
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.engine import faults

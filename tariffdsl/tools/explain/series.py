@@ -32,7 +32,9 @@ _CLOCK_SPANS = ("reading", "rolling", "minutes", "event", "event hour")
 def figure_of(number: Fraction, unit: Unit) -> Decimal:
     """A rate keeps all the digits that it may have been filed with."""
     places = 4 if unit.is_money else 8 if unit.has_money else 6
-    return rounded(number / unit.size, places, 2 * (unit.is_money or str(unit).startswith("$")))
+    return rounded(
+        number / unit.size, places, 2 if unit.is_money or str(unit).startswith("$") else 0
+    )
 
 
 def _is_quantity(unit: Unit) -> bool:

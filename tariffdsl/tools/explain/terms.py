@@ -18,30 +18,17 @@ from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.steps import Figure
 from tariffdsl.tools.explain.trace import Read, Tracer
 
-_OPEN = (
-    ops.Lookup,
-    ops.Mended,
-    ops.Once,
-    ops.Overall,
-    ops.Apply,
-    ops.Cases,
-    ops.Otherwise,
-    ops.IsNone,
-    ops.Need,
-    ops.Regrain,
-    ops.Occurring,
-)
+_OPEN = ops.CellByCell | ops.Mended | ops.Once | ops.Overall | ops.Occurring
 _SILENT = (
-    ops.DayShare,
-    ops.Constant,
-    ops.Fail,
-    ops.Days,
-    ops.Hours,
-    ops.InForce,
-    ops.Period,
-    ops.Input,
-    ops.WithGaps,
-    ops.Column,
+    ops.Constant
+    | ops.Fail
+    | ops.Days
+    | ops.Hours
+    | ops.InForce
+    | ops.Period
+    | ops.Input
+    | ops.Column
+    | ops.DayShare
 )
 _LENGTH_AS_WRITTEN = re.compile(r"(days|hours|months) in [\w. ]+")
 
@@ -103,8 +90,10 @@ def _leaves(tracer: Tracer, read: Read, unbroken: frozenset[Span]) -> Iterator[R
         for arg in inner.args:
             kind = evolve(node.type, unit=arg.type.unit)
             yield Read(evolve(node, type=kind, span=arg.span, args=(arg,)), places, cells)
-    elif not isinstance(node.op, _OPEN) or (
-        node.span in unbroken and isinstance(node.op, ops.Apply)
+    elif (
+        not isinstance(node.op, _OPEN)
+        or isinstance(node.op, ops.Known)
+        or (node.span in unbroken and isinstance(node.op, ops.Apply))
     ):
         if is_written(node, tracer.program):
             yield read

@@ -26,14 +26,7 @@ from tariffdsl.tools.explain.decisions import Decisions
 from tariffdsl.tools.explain.series import MOST_RUNS, Series, words_for
 from tariffdsl.tools.explain.steps import Column, Step, StepTable
 from tariffdsl.tools.explain.tables import Tables
-from tariffdsl.tools.explain.terms import (
-    Term,
-    bare,
-    position,
-    source_text,
-    terms_of,
-    with_values,
-)
+from tariffdsl.tools.explain.terms import Term, bare, position, source_text, terms_of, with_values
 from tariffdsl.tools.explain.trace import Read, Tracer, is_guard
 
 _CALENDAR_ROLES = ("periods", "period", "season", "holidays")

@@ -11,10 +11,7 @@ from tariffdsl.compiler.compile import rates_through
 from tariffdsl.compiler.days import holidays_in, missing_holiday
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.core import limits
-from tariffdsl.core.errors import (
-    TariffError,
-    usage_error,
-)
+from tariffdsl.core.errors import TariffError, usage_error
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import listed
 from tariffdsl.syntax import clauses, tree
