@@ -82,7 +82,7 @@ def _program(written: Module, given: Mapping[str, Sequence[str]]) -> Program:
         module, scope.bodies.values(), scope.errors
     )
     if errors := module.errors + scope.errors:
-        raise TariffError(*_in_order(errors, module))
+        raise TariffError(*_in_order(map(rows.advised, errors), module))
 
     header = module.header
     roots = [node for check in checks for node in (check.condition, *check.shown)]

@@ -33,11 +33,22 @@ Place = Mapping[str, str]
 
 @frozen(eq=False)
 class Rows:
-    """A file's tables, and the tables by which each name varies. `module` is as it was written."""
+    """A file's tables, and the tables by which each name varies. `module` is as it was written.
+
+    `calls` are the places where a function is taken of what varies by a table, with that table.
+    """
 
     module: Module
     tables: Mapping[str, RowTable]
     varies: Mapping[str, tuple[str, ...]]
+    calls: Mapping[Span, str]
+
+    def advised(self, error: Diagnostic) -> Diagnostic:
+        """A `sum(x)` that can't be taken over time was most likely meant over the rows."""
+        if error.code != "grain-mismatch" or error.span is None or error.span not in self.calls:
+            return error
+        over = f"`over {self.calls[error.span]}`"
+        return evolve(error, help=f"to combine the rows, add {over} before the closing bracket")
 
     @property
     def open_tables(self) -> list[RowTable]:
@@ -110,6 +121,7 @@ class _Expansion:
         self._module, self._copied = module, 0
         self._tables: dict[str, RowTable] = {}
         self._varies: dict[str, tuple[str, ...]] = {}
+        self._calls: dict[Span, str] = {}
         self._lines = {i.name.text for i in module.declarations if isinstance(i, tree.Line)}
         self.is_needed = any(
             isinstance(node, tree.OverRows)
@@ -127,7 +139,7 @@ class _Expansion:
         self._has_broken_table = bool(self.errors or module.errors)
         if self._tables:
             self._spread()
-        self.rows = Rows(module, self._tables, self._varies)
+        self.rows = Rows(module, self._tables, self._varies, self._calls)
 
     def _add(self, table: RowTable) -> None:
         others = (item for item in self._module.declarations if item is not table.declaration)
@@ -264,6 +276,8 @@ class _Expansion:
             case tree.Call() | tree.Operation() if fact := self._fact(node, place):
                 return fact
             case tree.Node():
+                if isinstance(node, tree.Call) and not (node.arguments[1:] or node.so_far_in):
+                    self._note_call(node)
                 parts = {
                     name: self._rewritten(part, place) for name, part in parts_of(node).items()
                 }
@@ -277,6 +291,10 @@ class _Expansion:
                     parts["text"] = self._message(node.text, node.span, place)
                 return evolve(node, **parts)
         return node
+
+    def _note_call(self, call: tree.Call) -> None:
+        if tables := self._tables_of(call):
+            self._calls[call.span] = min(tables)
 
     def _fact(self, node: tree.Call | tree.Operation, place: Place) -> tree.Literal | None:
         """What `count(meters)` or `meter is north` comes to, if the node is one of them."""

@@ -166,6 +166,7 @@ def test_rows_are_combined_and_picked(tmp_path, command, formula, expected):
         ("x = sum(1 kW over sites)", "the same for every row"),
         ("x = sum(size over site)", "write `over sites`"),
         ("x = abs(size over sites)", "can't be taken over rows"),
+        ("x = sum(size)", "add `over sites`"),
         ("x = site", "no value of its own"),
         ("x[north] = 1", "can't be defined alone"),
         ("x by site\n  north 1", "no row for `south` and `west`"),
