@@ -1,6 +1,6 @@
 """Time and peak memory of reading, at the usual size and at ten times it.
 
-Run `python -m benchmarks.reading`. It is not a test: docs/data-files.md holds its figures.
+Run `python -m benchmarks.reading`. docs/performance.md holds its figures.
 """
 
 import resource

@@ -215,3 +215,9 @@ def test_rows_that_an_unread_column_tells_apart_are_not_taken_for_copies(load, r
 def test_a_multiplier_or_a_duration_is_not_passed_over_in_silence(read, refused):
     assert "multiplier" in notes(read(hourly("load (kWh),Multiplier", "1,40", "2,40")))
     assert "--interval" in refused(hourly("load (kWh),Duration", "1,15", "2,15"))
+
+
+def test_a_column_that_one_meter_leaves_blank(read):
+    text = hourly("meter,load (kWh),spot", "a,2,5", "a,1,6") + hourly("", "b,1,", "b,1,")[7:]
+    channels = read(text, wanted=None).channels
+    assert (values(channels["load"]), values(channels["spot"])) == ([3, 2], [5, 6])

@@ -196,7 +196,8 @@ class _Part:
     def readings(self, column: ValueColumn) -> list[Readings]:
         context, name, heading = self.context, column.name, column.heading
         wanted = wanted_for(column, context)
-        assert wanted is not None
+        if wanted is None:  # With no tariff to say, these rows don't show what the column holds.
+            return []
         numbers = read_cells(name, wanted, heading, column.cells, self.table, self.mark, context)
         assert numbers.unit is not None
         is_dial = context.options.cumulative and wanted.metered and numbers.unit.is_metered
