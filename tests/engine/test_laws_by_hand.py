@@ -8,60 +8,28 @@ import re
 
 import polars as pl
 import pytest
-from support import HEADING, amounts, events, frame, refusal, tariff, times, write_tariff
+from engine.short_tariffs import (
+    ACROSS,
+    EVENTS,
+    HOLIDAYS_AT_A_DOLLAR,
+    JULY,
+    LOAD,
+    ONE_DAY,
+    PRORATED,
+    RISE,
+    SEASONS,
+    SEPTEMBER,
+    SUMMER,
+    TOU,
+    UNEVEN,
+    marked,
+    readings,
+    rows,
+    totals,
+)
+from support import HEADING, amounts, events, frame, refusal, times
 
 from tariffdsl import ReadOptions, State
-
-PRORATED = HEADING + "  prorated by days\n"
-LOAD = "input load: kWh;"
-RISE = "from 2025-01-01;\trate = 0.10 $/kWh; from 2025-07-01;\trate = 0.20 $/kWh;"
-SEASONS = "season summer = Jul 1 to Sep 30; periods seasons;\thigh summer;\tlow otherwise;"
-TOU = "periods tou;\tpeak Mon to Fri, 3 pm to 8 pm;\toff_peak otherwise;"
-EVENTS = "table events;\tstart: time;\tend: time;\twaived: yes/no default no;"
-HOLIDAYS_AT_A_DOLLAR = 'charge x "X" = count(days where h) * $1'
-# Fifteen days on each side of the rise, and of the start of summer.
-ACROSS = {"reads": ["2025-06-16", "2025-07-16"]}
-JULY = {"start": "2025-07-01", "through": "2025-07-31"}
-ONE_DAY = {"start": "2025-07-01", "through": "2025-07-01"}
-SUMMER = {"start": "2025-06-01", "through": "2025-08-31"}
-SEPTEMBER = {"start": "2025-09-01", "through": "2025-09-30"}
-
-
-def text(body):
-    """In these short tariffs a semicolon ends a line, and a tab indents one."""
-    return re.sub("; *", "\n", body).replace("\t", "  ") + "\n"
-
-
-def readings(*rows):
-    """From dates with the kWh used between them: `"2025-06-01", 300, "2025-07-01"`."""
-    days, used = [times(day, day)[0].isoformat() for day in rows[::2]], rows[1::2]
-    return pl.DataFrame({"start": days[:-1], "end": days[1:], "load (kWh)": list(map(str, used))})
-
-
-UNEVEN = readings("2025-06-16", 100, "2025-07-01", 900, "2025-07-16")
-
-
-def totals(bills):
-    return [str(bill.total) for bill in bills]
-
-
-def rows(bill):
-    return [str(line.amount) for line in bill.lines]
-
-
-def marked(bills, words):
-    return [any(words in note for note in bill.notes) for bill in bills]
-
-
-@pytest.fixture
-def compiled(tmp_path):
-    return lambda body, heading=HEADING: tariff(tmp_path, text(body), heading)
-
-
-@pytest.fixture
-def beside(tmp_path):
-    """Writes a file for the tariff to use or amend."""
-    return lambda name, body, heading=HEADING: write_tariff(tmp_path, text(body), heading, name)
 
 
 class TestNaming:
@@ -111,6 +79,34 @@ class TestNaming:
         body = f"{LOAD}{SEASONS} in_summer per bill = sum(load where summer);"
         body += f'charge x "X" = {quantity} priced at 0.10 $/kWh;\twhen summer'
         assert totals(compiled(body, PRORATED).bill(UNEVEN, **ACROSS)) == ["90.00"]
+
+    @pytest.mark.parametrize(
+        ("formula", "expected"),
+        [
+            # The readings cost $190, and a fixed quantity takes the mean rate of $0.15.
+            ("max(sum(load) * rate, 1100 kWh * rate)", "190.00"),
+            ("max(sum(load) * rate, 1400 kWh * rate)", "210.00"),
+            ("sum(load) * rate - 500 kWh * rate", "115.00"),
+            # The minimum is $70 for this bill, and the energy $65.
+            (
+                'max((if summer then $80 else $60) - e, $0); charge e "E" = load * $65 / 1 MWh',
+                "70.00",
+            ),
+        ],
+    )
+    def test_a_floor_is_prorated_before_it_meets_a_cost(self, compiled, formula, expected):
+        rules = compiled(f'{LOAD}{RISE}{SEASONS} charge x "X" = {formula}', PRORATED)
+        assert totals(rules.bill(UNEVEN, **ACROSS)) == [expected]
+
+    def test_a_named_cost_reaches_a_bank_and_a_note_across_a_change(self, compiled):
+        body = f'{LOAD}{RISE} cost per bill = sum(load) * rate; note "Over" when cost > $150;'
+        body += "bank per bill = previous(bank) + cost;\topens on 2025-06-16 with $0;"
+        rules = compiled(body + 'charge x "X" = bank', PRORATED)
+        first = rules.bill(UNEVEN, **ACROSS)
+        later = readings("2025-07-16", 100, "2025-08-16")
+        second = rules.bill(later, reads=["2025-07-16", "2025-08-16"], state=first.state)
+        assert totals([*first, *second]) == ["190.00", "210.00"]
+        assert marked([*first, *second], "Over") == [True, False]
 
     def test_a_line_by_event_may_sum_the_load_and_test_a_column(self, compiled):
         line = 'charge x "X" by event = sum(load) priced at 1 $/kWh;\twhen not waived'
@@ -172,6 +168,18 @@ class TestItemising:
         )
         rules = compiled(f'{body} charge x "X" by tou = top_kw priced at 6 $/kW', PRORATED)
         assert rows(rules.bill(settings={"load": "100 kW"}, **JULY)[0]) == ["600.00", "600.00"]
+
+    def test_itemising_leaves_a_test_of_the_bills_total_alone(self, compiled):
+        line = 'charge x "X" by tou = load priced at 0.10 $/kWh;\twhen sum(load) > 700 kWh'
+        # July has 115 hours on-peak and 629 off-peak, so neither alone is over 700 kWh.
+        (bill,) = compiled(LOAD + TOU + line).bill(settings={"load": "1 kW"}, **JULY)
+        assert rows(bill) == ["11.50", "62.90"]
+
+    def test_one_reading_is_shared_between_seasons(self, compiled):
+        body = f"{LOAD}{SEASONS} used per bill by seasons = load;"
+        rules = compiled(f'{body} charge x "X" by seasons = used priced at 0.10 $/kWh', PRORATED)
+        one = readings("2025-06-16", 1000, "2025-07-16")
+        assert rows(rules.bill(one, **ACROSS)[0]) == ["50.00", "50.00"]
 
     def test_a_seasons_tier_is_shared_over_its_own_days(self, compiled):
         body = f"{LOAD}{SEASONS}{RISE} used per bill by seasons = load;"
@@ -260,6 +268,13 @@ class TestSplitting:
         assert totals(rules.bill(pl.concat([self.JUNE, self.THEN]))) == expected
         assert july[0].complete
 
+    def test_state_finds_an_unnamed_look_back_after_respacing(self, compiled):
+        quantity = "if known(previous(sum(load))) then previous(sum(load)) else 0"
+        body = f'{LOAD} charge x "X" = {quantity} priced at 1 $/kWh'
+        state = compiled(body).bill(self.JUNE).state
+        respaced = compiled(body.replace("(load)", "( load )"))
+        assert totals(respaced.bill(self.THEN, state=state)) == ["300.00"]
+
     def test_state_carries_an_estimate_as_long_as_it_counts(self, compiled):
         body = f'{LOAD} demand per 15 min = load in kW;\taccept coarser data "Demand is estimated";'
         body += "peak per bill = highest(demand);"
@@ -301,6 +316,9 @@ class TestSplitting:
         # June banks 1 kW for 30 days, and July draws it for 31: a day's 5 and 19 hours are left.
         assert rows(rules.bill(data)[1]) == ["5.00", "19.00"]
         assert rows(rules.bill(data.tail(744), state=june.state)[0]) == ["5.00", "19.00"]
+        banked = {"peak": "150 kWh", "off_peak": "570 kWh"}
+        history = {f"bank for {period}": {"2025-06-01": kwh} for period, kwh in banked.items()}
+        assert rows(rules.bill(data.tail(744), history=history)[0]) == ["5.00", "19.00"]
 
     def test_a_running_total_starts_with_the_data_and_not_the_bill(self, compiled):
         body = f"{LOAD} daily per day = load; lifetime per day = sum(daily) so far in data;"
@@ -471,6 +489,15 @@ class TestWhatABillRestsOn:
         assert totals(bills) == ["1.00", "5.00", "1.00"]
         assert marked(bills, "A guess") == [False, True, False]
 
+    def test_an_assumption_on_events_marks_a_bill_that_has_one(self, compiled):
+        rules = compiled(
+            f'{LOAD}{EVENTS}\tassumed "A guess"; charge x "X" by event = load priced at 1 $/kWh'
+        )
+        tables = {"events": events(("2025-07-08 16:00", "2025-07-08 20:00"))}
+        assert marked(rules.bill(settings={"load": "1 kW"}, tables=tables, **JULY), "A guess") == [
+            True
+        ]
+
     def test_an_amendments_assumption_marks_the_bills_at_its_rates(self, compiled, beside):
         beside("base", 'from 2025-01-01;\tfee = 30 $/month; charge x "X" = fee')
         rules = compiled(
@@ -539,6 +566,13 @@ class TestRollingWindows:
     def test_readings_that_do_not_make_up_a_window_are_refused(self, compiled, minutes):
         rules = compiled(f'{self.DEMAND} charge x "X" = highest(demand) priced at 1 $/kW')
         assert "too-coarse" in refusal(rules.bill, self.surge(600, minutes), **ONE_DAY)
+
+    def test_an_optional_input_left_out_rolls_with_the_load(self, compiled):
+        body = (
+            f"{LOAD} input export: kWh default 0; net per rolling 15 min = (load - export) in kW;"
+        )
+        rules = compiled(f'{body} charge x "X" = highest(net) priced at 1 $/kW')
+        assert totals(rules.bill(self.surge(610), **ONE_DAY)) == ["60.00"]
 
     @pytest.mark.parametrize("combined", ["sum", "average"])
     def test_windows_overlap_and_so_cannot_be_added(self, compiled, combined):
