@@ -15,8 +15,9 @@ def choice(when: str = "", **options: Any) -> Choice:
     words = []
     for name, value in options.items():
         flag = "--column" if name == "columns" else f"--{name.replace('_', '-')}"
-        if isinstance(value, dict):
-            words += [f"{flag} {_typed(f'{key}={text}')}" for key, text in value.items()]
+        if isinstance(value, dict | list):
+            pairs = value.items() if isinstance(value, dict) else value
+            words += [f"{flag} {_typed(f'{key}={text}')}" for key, text in pairs]
         else:
             words.append(flag if value is True else f"{flag} {_typed(value)}")
     return Choice(" ".join(words), options, when)

@@ -211,5 +211,7 @@ def _meter_channel(parts: list[Readings], context: ReadContext) -> Channel:
         return build_channel([use_between(dials, context), *others], context)
     channel = build_channel(parts, context)
     if parts[0].metered:
-        refuse_running_total(channel, context)
+        meter = parts[0].meter
+        what = f"{channel.name} of meter {meter}" if meter else channel.name
+        refuse_running_total(channel, what, context)
     return channel

@@ -32,6 +32,7 @@ class Readings:
     `cells` are the readings as written and `rows` their places, for messages, which call one
     place a `row_word` and say that a cell must be `expected`. The values of a `dial` are running
     totals, each read at its start, and it returns to zero at `rollover` if that is not 0.
+    Its cells are in a unit of `written_size` times `unit`.
     `owner` is the plant or meter whose readings these are, if the tariff keeps them apart.
     """
 
@@ -53,6 +54,7 @@ class Readings:
     row_word: str = "row"
     dial: bool = False
     rollover: int = 0
+    written_size: Fraction = Fraction(1)
     owner: str = ""
 
     def take(self, places: Ints) -> Readings:

@@ -36,8 +36,13 @@ _OFFSET = r"(?i)(UTC|GMT) ?[-+] ?[0-9:]+"
 _PLACE = r"\b(?:Africa|America|Asia|Atlantic|Australia|Canada|Etc|Europe|Pacific|US)/[\w/+-]+"
 _LIKE_A_ZONE = r"\b[A-Z]{1,3}[SDE]T\b|(?i:(standard|summer|daylight|european) time)"
 _LABELLED = r"(?i)(?:time ?zone|\btz|utc offset)(?: is)?[ :=(]+(.+)"
+_UNMISTAKABLE = (
+    rf"{_PAIR}|\b(UTC|GMT|CES?T|AE[SD]T|[ECMP][SD]T)\b(?!\.? *[0-9]{{4}})|\([A-Z]{{1,3}}[SD]T\)"
+    r"|(?i:\b(eastern|central|mountain|pacific)( standard| daylight| prevailing)? time\b)"
+)
+"""A zone's name that needs no other word to say that it is one. EST 1984 is a founding year."""
 _IN_PROSE = (
-    r"(?i)\b(?:times?|timestamps?|hours|dates)\b"
+    r"(?i)\b(?:times?|timestamps?|dates|^zone)\b"
     r"(?: (?:are|is|all|below|shown|given|listed|reported|expressed|in|use|local))*[ :(]+(.+)"
 )
 
@@ -115,8 +120,11 @@ def zone_in_line(line: str, home: str) -> str | None:
         is_short = len(said.split()) == 1 or re.match(r"(?i)(\S+ ){1,3}time\b", said)
         if is_short and (words := zone_words(said, home)):
             return words
-    if re.search(r"[0-9]:[0-9]{2}", re.sub(_OFFSET, "", line)):
+        if re.fullmatch(r"[A-Z]{1,3}[SD]T", said):
+            return said
+    if len(re.findall(r"(?<![0-9:])[0-9]{1,2}:[0-9]{2}", re.sub(_OFFSET, "", line))) == 1:
         return None
-    if re.search(rf"\b(UTC|GMT)\b|{_PLACE}|{_PAIR}|\([A-Z]{{1,3}}[SD]T\)", line):
-        return zone_words(line, home)
-    return None
+    if (place := re.search(_PLACE, line)) and find_zone(place[0]):
+        return place[0]
+    plain = re.search(_UNMISTAKABLE, line)
+    return zone_words(line[plain.start() :], home) if plain else None

@@ -88,6 +88,7 @@ FORMS = {
     "total": PLAIN + "Total,,84\n",
     "footer": PLAIN + ",,84\n\n* Readings may be revised\nPrinted on,2025-08-01\n",
     "subtotals": "\n".join([HEADER, *ROWS[:24], "North plant,Total,36", "# checked", *ROWS[24:]]),
+    "summaries": PLAIN.replace("#12,", "North plant Total,,36\n#12,", 1) + "Average,,2\nMax,,2\n",
     "units row": "\n".join(["account,start,load", ",,kWh", *ROWS]),
     "unit in a title": "UOM,kWh\n" + PLAIN.replace(" (kWh)", ""),
     "zone in a title": "Time zone: UTC-06:00\n" + PLAIN.replace("17 00:", "18 00:"),
@@ -210,3 +211,16 @@ def test_a_layout_names_the_account_and_counts_its_column(run):
     )
     text = PLAIN.replace(HEADER, "Kunde,Zeit,Usage (Wh)")
     assert totals(run({"fleet.csv": text}, {"layout": layout})) == RIGHT
+
+
+def test_one_accounts_numbers_show_the_decimal_mark_of_anothers(run):
+    text = PLAIN.replace(",", ";").replace(";1.5", ";1,5").replace(":00;2", ":00;1.234")
+    assert totals(run({"fleet.csv": text})) == {"North plant": 36, "#12": 24 * 1234}
+    unclear = run({"fleet.csv": text.replace(";1,5", ";987")})
+    assert "ambiguous-numbers" in str(pl.read_parquet(unclear.failures_file).rows())
+
+
+def test_a_pandas_frame_with_a_repeated_column(run):
+    rows = pl.read_csv(PLAIN.encode()).to_pandas()
+    with pytest.raises(tariffdsl.DataError, match="bad-frame"):
+        run({}, data=rows[["account", "start", "start"]])

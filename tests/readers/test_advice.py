@@ -37,10 +37,7 @@ def choices(read):
         ("start,load (kWh)\n45855.625,2\n45855.66667,1\n", ['--column "start=start (serial)"']),
         (
             hourly("Zaehler (kWh),Spannung (h)", *(f"{9000 + n},230" for n in range(5))),
-            [
-                '--column "Zaehler (kWh)=load" --cumulative',
-                '--column "Zaehler (kWh)=load" --not-cumulative',
-            ],
+            ['--column "Zaehler (kWh)=load" --cumulative'],
         ),
     ],
 )

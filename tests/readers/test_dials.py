@@ -8,6 +8,8 @@ DIALS = {
     "slow": [4000, 4000, 4000.1, 4000.1, 4000.2, 4000.2, 4000.3],
     "from zero": [n * n for n in range(30)],
     "mostly still": [2000 + n // 24 for n in range(100)],
+    "with a dropout": [84200, 84202, 84204, 0, 84208, 84210],
+    "replaced": [84200, 84930, 85575, 86190, 120, 800],
     "with a blank": [9000, 9001, "", 9003, 9005],
     "rolled over": [(99900 + n) % 100000 for n in range(300)],
 }
@@ -85,3 +87,15 @@ def test_a_dial_beside_the_use_does_not_stop_inspect(read):
     data = read(text, wanted=None)
     assert values(data.channels["load"]) == [2, 1, 3, 1]
     assert "dial in meter.csv keeps rising" in data.notes[0].text
+
+
+def test_a_dial_is_not_hidden_by_a_column_added_to_it(refused):
+    text = hourly("A (kWh),B (kWh)", *(f"{9000 + n},{7 * (n % 2)}" for n in range(9)))
+    assert "the column `A (kWh)`" in refused(text, columns={"A": "load", "B": "load"})
+
+
+def test_advice_on_a_fallen_dial_never_bills_it_as_use(refused):
+    slip = hourly("load (kWh)", 84200, 84930, 84920, 85600, 86300)
+    assert "--not-cumulative" not in refused(slip, cumulative=True)
+    rolled = hourly("load (kWh)", "99.998,5", "99.999,5", "0,5", separator=";")
+    assert "--rollover 100000" in refused(rolled, cumulative=True)

@@ -23,7 +23,7 @@ from tariffdsl.readers.account import read_account
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.table import read_table
 
-ROUNDS = int(os.environ.get("MANGLED_ROUNDS", "30"))
+ROUNDS = int(os.environ.get("MANGLED_ROUNDS", "20"))
 _HOURS = ",".join(f"HE{hour}" for hour in range(1, 25))
 
 

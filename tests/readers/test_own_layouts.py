@@ -238,3 +238,45 @@ def test_other_compressions(load, module):
 def test_a_frame_that_fails_gives_our_error(refused):
     frame = pl.LazyFrame({"load (kWh)": ["x"]}).cast(pl.Int64)
     assert "error[bad-frame]: the frame can't be read" in refused(frame)
+
+
+@pytest.mark.parametrize("cells", [[2, 2, 2], [2, 3, 3], [2, 1, 4, 1, 5]])
+def test_plain_use_under_the_headings_of_a_layout_of_dials(load, cells):
+    text = hourly("import_kwh,export_kwh", *(f"{cell},0" for cell in cells))
+    assert values(load(text.replace("start", "time"))) == cells
+
+
+def test_a_layout_never_overrules_what_the_cells_show(load, refused):
+    text = "CUPS,Fecha,Hora,Consumo_kWh,Metodo_obtencion\nA,17/07/2025,1,1.250,R\n"
+    assert values(load(text)) == exact(1.25)
+    days = (
+        sample("enphase")
+        .replace("07/01/2025 06", "01/07/2025 00")
+        .replace("07/01/2025 07", "02/07/2025 00")
+    )
+    assert "--date-order day-first" in refused(days)
+    both = "time,Import kWh,Export kWh,Import T1 kWh,Import T2 kWh\n" + "".join(
+        f"2025-07-17 0{n}:00,{9000 + 3 * n},0,{4000 + n},{5000 + 2 * n}\n" for n in range(3)
+    )
+    assert '--column "Import kWh=load"' in refused(both)
+
+
+def test_rows_that_are_left_out_still_show_the_decimal_mark(load):
+    text = "Role;start;load (kWh)\nA;2025-07-17 00:00;987,5\nB;2025-07-17 00:00;1.234\n"
+    assert values(load(text, where={"Role": "B"}, interval="1h")) == [1234]
+
+
+@pytest.mark.parametrize(
+    ("one", "other"), [("A,Electric", "B,Gas"), ("A,Electric", "Total,Electric")]
+)
+def test_gas_or_a_total_is_not_added_as_a_meter(refused, one, other):
+    text = hourly("meter,Service,load (kWh)", f"{one},2", f"{one},1")
+    assert "--where" in refused(text + hourly("", f"{other},2", f"{other},1")[7:])
+
+
+def test_a_nem12_day_that_is_sent_again(read):
+    channel, day = NEM12.splitlines()[1:3]
+    later = day.replace("1.5,2,", "7,8,").replace("V,,,20250102", "A,,,20250109")
+    data = read(NEM12.replace("900\n", f"{channel}\n{later}\n900\n"))
+    assert values(data.channels["load"])[:2] == exact(7.25, 8.5)
+    assert not any(note.estimated for note in data.notes)

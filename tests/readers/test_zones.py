@@ -47,6 +47,12 @@ def test_an_abbreviation_is_sought_in_the_tariffs_zone_first(load, zone, letters
         ("Times are for the Central plant", "-06:00"),
         ("All times in EST, as of 09:00", "-05:00"),
         ("Timestamps: Pacific Time", "-07:00"),
+        ("Data is in Eastern Time", "-04:00"),
+        ("All readings in PST", "-08:00"),
+        ("Zone: PST", "-08:00"),
+        ("Usage from 2025-07-17 00:00 to 2025-07-18 00:00 UTC", "+00:00"),
+        ("Office hours (Eastern) 9-5", "-06:00"),
+        ("Site: Pacific/Main", "-06:00"),
         ("Time zone: local", "-06:00"),
     ],
 )
@@ -79,6 +85,8 @@ def test_a_column_of_offsets_beside_numbered_hours(load):
     [
         "Time Zone: UTC\nstart,end\n2025-07-17 22:00,2025-07-17 23:00\n",
         "start,end,Time Zone\n2025-07-17 22:00,2025-07-17 23:00,UTC\n",
+        "start,end,zone\n2025-07-17 22:00,2025-07-17 23:00,UTC\n",
+        "start,end\n2025-07-17 22:00,2025-07-17 23:00\nTimes are UTC\n",
         "Date (UTC),start,end\n2025-07-17,22:00,23:00\n",
         "start (UTC),end\n2025-07-17 22:00,2025-07-17 23:00\n",
     ],
@@ -90,8 +98,9 @@ def test_events(save, text):
 
     (row,) = read(text).rows
     assert row.cells == {"start": at("2025-07-17 22:00Z"), "end": at("2025-07-17 23:00Z")}
-    with pytest.raises(DataError, match="no single zone"):
-        read(text.replace("UTC", "XYST"))
+    if ",zone" not in text:  # Under that heading, other words name places.
+        with pytest.raises(DataError, match="no single zone"):
+            read(text.replace("UTC", "XYST"))
 
 
 @pytest.mark.parametrize(

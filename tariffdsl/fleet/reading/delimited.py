@@ -21,7 +21,23 @@ ROW = "\0row"
 SPILL = "\0spill"
 """The column that is not null where a line's cells don't fit the header."""
 
-_SIGNS_OF_ASIDES = (b"otal", b"OTAL", b"umme", b"esamt", b"#", b"`", b"---", b"=", b"*", b"___")
+_SUMMARY = r"(?i)\btotal$|^(sum|average|max(imum)?|min(imum)?):?$"
+_SIGNS_OF_ASIDES = (
+    *(
+        b"otal",
+        b"OTAL",
+        b"um",
+        b"UM",
+        b"esamt",
+        b"verage",
+        b"VERAGE",
+        b"Max",
+        b"MAX",
+        b"Min",
+        b"MIN",
+    ),
+    *(b"#", b"`", b"---", b"=", b"*", b"___"),
+)
 
 
 def stretches(file: IO[bytes], most: int) -> list[tuple[int, int]]:
@@ -89,7 +105,10 @@ def _is_aside(names: list[str], headings: tuple[str, ...]) -> pl.Expr:
         for one in map(parse_heading, headings)
     ):
         has_date = pl.any_horizontal(pl.col(names).str.contains(DATE).fill_null(False))
-        aside |= pl.any_horizontal(pl.col(names[:2]).str.contains(TOTAL)) & ~has_date
+        first_two = pl.col(names[:2]).str
+        has_blank = pl.any_horizontal(pl.col(names[:2]).is_null())
+        is_summary = pl.any_horizontal(first_two.contains(_SUMMARY)) & has_blank
+        aside |= (pl.any_horizontal(first_two.contains(TOTAL)) | is_summary) & ~has_date
     return aside.fill_null(False)
 
 

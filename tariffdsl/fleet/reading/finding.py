@@ -48,7 +48,8 @@ def sources_in(
     elif isinstance(given, pl.DataFrame | pl.LazyFrame):
         held = _storable(given, name)
     else:
-        held = pl.DataFrame(frame_sheet(given, name).columns)
+        with _framing(name):
+            held = pl.DataFrame(frame_sheet(given, name).columns)
     source = Source(role, name, name, path, frame=True)
     if work is None:
         if isinstance(held, pl.LazyFrame):

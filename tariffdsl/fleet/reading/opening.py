@@ -162,9 +162,7 @@ class _Opener:
             source = self.with_account(evolve(source, headings=found.headings, style=style))
             if source.account is None:
                 return source
-            if source.role in ("accounts", "reads"):
-                place = source.account if source.in_folder is None else -1
-                source = evolve(source, style=with_habits(style, lines[found.above :], place))
+            source = evolve(source, style=with_habits(style, lines[found.above :], found.headings))
             if found.above == 1 and not found.below and source.in_folder is None:
                 return source
             table = copies.bare_table(

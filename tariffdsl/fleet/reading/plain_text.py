@@ -45,9 +45,11 @@ class PlainText:
         columns[at] = times
         texts = [place for place in others if columns[place].dtype == pl.String]
         # Any comma has a say in what the file's decimal mark is.
-        if not (context.options.decimal or sheet.style.separator == ";") and not any(
-            columns[place].str.contains(",", literal=True).any() for place in texts
-        ):
+        if not (
+            context.options.decimal
+            or sheet.style.separator == ";"
+            or sheet.style.decimal in ("comma", "unclear")
+        ) and not any(columns[place].str.contains(",", literal=True).any() for place in texts):
             for place in texts:
                 if context.wanted[names[place] or ""].metered and others[place].unit:
                     columns[place] = _as_floats(columns[place])

@@ -8,7 +8,7 @@ from functools import partial
 from attrs import evolve
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.core.data import NEVER_NEGATIVE, Dataset
+from tariffdsl.core.data import NEVER_NEGATIVE, DataNote, Dataset
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.engine.settings import wanted_inputs
@@ -47,7 +47,12 @@ def shared_data(
                 "give it an `account` column, or put it in a folder such as account=A; if it "
                 "really is every account's, give --for-every-account",
             )
-    notes = (*shared.notes, *(note for source in own for note in source.notes))
+    metered = [
+        DataNote(f"Every account has the same {name}, as {channel.origin} names no account.", name)
+        for name, channel in shared.channels.items()
+        if name in wanted and wanted[name].metered and not options.for_every_account
+    ]
+    notes = (*shared.notes, *metered, *(note for source in own for note in source.notes))
     return evolve(shared, notes=notes), files
 
 

@@ -140,7 +140,7 @@ def _with_options(style: Style, options: ReadOptions, cell: Any) -> Style:
     """A real number has a point, whatever the option says of text."""
     is_text = isinstance(cell, str) and (not style.typed or "," in cell)
     # Between commas, numbers show their own mark. --decimal is then for the meter files.
-    own = style.decimal if style.separator == "," else None
+    own = style.decimal if style.separator == "," and style.decimal != "unclear" else None
     decimal = (own or options.decimal or style.decimal) if is_text else "point"
     return evolve(style, decimal=decimal, date_order=options.date_order or style.date_order)
 
@@ -185,7 +185,9 @@ def _as_iso(text: str, is_time: bool, zone: str, style: Style) -> str:
 
 def _as_quantity(text: str, heading: Heading, style: Style) -> str:
     marks = {"comma": ",", "point": "."}
-    mark = marks.get(style.decimal or "") or decimal_mark([pl.Series([text])], style, "the table")
+    mark = marks.get(style.decimal or "") or decimal_mark(
+        [pl.Series([text])], style, "the table", "?" if style.decimal else ""
+    )
     number, unit = plain_number(text, mark) or (text, None)
     if unit and unit.is_money and heading.unit and unit.atoms[0] in heading.unit.atoms:
         unit = None  # $31.50 under $/MWh.

@@ -15,7 +15,6 @@ import polars as pl
 from attrs import evolve, frozen
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.readers.cells.numbers import decimal_mark
 from tariffdsl.readers.cells.sheet import Style, matches, trimmed
 from tariffdsl.readers.cells.text import decode, marked_encoding, plain, straight_quotes
 from tariffdsl.readers.context import ReadContext
@@ -32,6 +31,7 @@ from tariffdsl.readers.layouts.tables import (
     is_units_row,
     with_unit,
 )
+from tariffdsl.readers.layouts.values import with_decimal_mark
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.stamps import DATE, STAMP, read_stamps
 
@@ -197,26 +197,21 @@ def is_comment(cells: Cells) -> bool:
     return bool(DECORATION.match(cells[0])) and not re.match(r"#\w", cells[0])
 
 
-def with_habits(style: Style, lines: list[str], account: int) -> Style:
+def with_habits(style: Style, lines: list[str], headings: Cells) -> Style:
     """The style with the decimal mark and the order of dates that these rows show, if any."""
     text = pl.Series(["\n".join(lines)])
     if style.separator == "," and not matches(text, _MAY_BE_IN_DOUBT)[0]:
         return evolve(style, decimal="point")
-    found: set[str] = set()
+    rows: list[list[str]] = []
     with suppress(csv.Error):
-        for row in csv.reader(lines, delimiter=style.separator, skipinitialspace=True):
-            found.update(cell for place, cell in enumerate(row) if place != account)
-    cells = trimmed(pl.Series(list(found), dtype=pl.String))
-    is_date = matches(cells, DATE)
-    dates, numbers = (
-        cells.filter(is_date),
-        cells.filter(matches(cells, r"^[-+($€£ ]*[0-9]") & ~is_date),
-    )
+        rows.extend(csv.reader(lines, delimiter=style.separator, skipinitialspace=True))
+    columns = [
+        trimmed(pl.Series(list({row[at] for row in rows if at < len(row)}), dtype=pl.String))
+        for at in range(len(headings))
+    ]
+    own = [one for one, text in zip(columns, headings, strict=True) if not parse_heading(text).role]
     context = ReadContext("UTC", None, ReadOptions())
     with suppress(DataError):
-        read_stamps([dates], context, "")
+        read_stamps([cells.filter(matches(cells, DATE)) for cells in own], context, "")
         style = evolve(style, date_order=context.inferred.options.get("date_order"))
-    with suppress(DataError):
-        mark = decimal_mark([numbers], style, "")
-        style = evolve(style, decimal="comma" if mark == "," else "point")
-    return style
+    return with_decimal_mark(style, headings, columns)

@@ -94,7 +94,8 @@ def rescaled(values: Integers, ratio: Fraction) -> tuple[Integers, bool]:
 def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str, usual: str = "") -> str:
     """Whether a file's decimal mark is the point or the comma, judged by all of its numbers.
 
-    Where they leave it open, it is the `usual` one, if there is one.
+    Where they leave it open, it is the `usual` one, if there is one. That is "?" if these are some
+    of the rows of a file that leaves it open.
     """
     texts = [column for column in columns if column.dtype == pl.String]
     if not texts:
@@ -110,13 +111,13 @@ def decimal_mark(columns: Iterable[pl.Series], style: Style, origin: str, usual:
     commas = matches(clear, r"^([^,]*\.)?[0-9]*,[0-9]+$|^[0-9]+(\.[0-9]{3}){2,}$").sum()
     if points != commas or not unclear.any():
         return "," if commas > points else "."
-    if usual:
+    if usual in (".", ","):
         return usual
     doubtful = digits.filter(unclear)
     with_comma = doubtful.filter(doubtful.str.contains(",", literal=True))
     # 987 beside 1,234 looks like whole numbers, which a fixed three decimals never gives.
     whole = matches(clear, r"^[1-9][0-9]{1,2}$").any()
-    if not points and len(with_comma) in (0, len(doubtful)):
+    if not usual and not points and len(with_comma) in (0, len(doubtful)):
         if style.separator == ";":
             if not whole:
                 return "," if len(with_comma) else "."

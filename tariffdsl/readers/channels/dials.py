@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,41 +23,53 @@ from tariffdsl.readers.readings import FlawKind, Readings
 def looks_like_running_total(values: Integers) -> bool:
     """They never fall, and rise three times or more: by little beside their level, or for long.
 
-    A long run may fall once or twice, as a dial does that rolls over or is replaced.
+    They may fall once or twice, as a dial does that rolls over, if they are plainly one otherwise.
     """
     falls = int(np.count_nonzero(values[1:] < values[:-1]))
     if falls > 2:
         return False
     steps = np.diff(values)
     rises = np.sort(steps[steps > 0])
-    if len(rises) < max(3, 100 * falls):
+    if len(rises) < 3 * max(falls, 1):
         return False
     usual = int(rises[len(rises) // 2])
     if 8 * len(rises) < len(steps):  # A steady load that steps up now and then does this too.
         return int(values.max()) >= 200 * usual
+    if len(rises) < 100 * falls:
+        return _is_far_above_its_steps(values)
     return len(rises) >= 24 or int(values[0]) >= 5 * usual
 
 
-def refuse_running_total(channel: Channel, context: ReadContext) -> None:
-    if context.options.not_cumulative or not channel.unit.is_metered or channel.dated:
+def _is_far_above_its_steps(values: Integers) -> bool:
+    steps = np.sort(abs(np.diff(values)))
+    steps = steps[steps > 0]
+    level = int(np.sort(values)[-3:][0])  # Not the highest, which may be a spike.
+    return bool(len(steps)) and level >= 50 * int(steps[(len(steps) - 1) // 2])
+
+
+def refuse_running_total(part: Channel | Readings, what: str, context: ReadContext) -> None:
+    """`what` is what messages call the readings."""
+    if context.options.not_cumulative or not part.unit.is_metered or part.dated:
         return
-    values = channel.values[0] if channel.present is None else channel.values[0][channel.present[0]]
+    if isinstance(part, Channel):
+        values = part.values[0] if part.present is None else part.values[0][part.present[0]]
+    else:
+        order = np.argsort(part.starts, kind="stable")
+        values = part.values[order][_filled(part.flaw_kinds, part)[order] == FlawKind.NONE]
     if not looks_like_running_total(values):
         return
-    message = f"{channel.name} in {channel.origin} keeps rising, as a dial's running total does"
-    if context.wanted is None and channel.name not in NEVER_NEGATIVE:
+    message = f"{what} in {part.origin} keeps rising, as a dial's running total does"
+    if context.wanted is None and part.name not in NEVER_NEGATIVE:
         # `inspect` shows every column, and a bill may well not use this one.
-        context.notes.append(DataNote(f"{message}, so its total is not use.", channel.name))
+        context.notes.append(DataNote(f"{message}, so its total is not use.", part.name))
         return
-    raise undecided(
-        "running-total",
-        message,
-        "give the differences from one reading to the next",
-        [
-            choice("if they are running totals", cumulative=True),
-            choice("only if each really is its interval's use", not_cumulative=True),
-        ],
-    )
+    repair = "give the differences from one reading to the next"
+    choices = [choice("if they are running totals", cumulative=True)]
+    if _is_far_above_its_steps(values):  # Then it must never stand as the one choice that works.
+        repair += "; in the rare case that they are use, give --not-cumulative"
+    else:
+        choices.append(choice("only if each really is its interval's use", not_cumulative=True))
+    raise undecided("running-total", message, repair, choices)
 
 
 def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
@@ -88,7 +99,7 @@ def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
         rises[at] += first.rollover
         # A small step back is a slip or a new meter, and not almost a whole turn.
         if not 0 <= rises[at] < first.rollover // 2 or values[order[at]] >= first.rollover:
-            raise _fallen(order[at : at + 2], sources, context)
+            raise _fallen(order[at : at + 2], values[order], sources, context)
     estimated = np.concatenate([_filled(part.estimated, part) for part in dials])[order] > 0
     cells = pl.concat([as_text(part.cells).rename("") for part in dials])
     return evolve(
@@ -114,12 +125,16 @@ def _pair(readings: Integers, sources: Sources) -> str:
     return f"at {show_time(sources.zone, part.starts[at])}: {cells}"
 
 
-def _fallen(readings: Integers, sources: Sources, context: ReadContext) -> DataError:
+def _fallen(
+    readings: Integers, values: Integers, sources: Sources, context: ReadContext
+) -> DataError:
     part, at = sources.find(readings[0])
-    digits = len(re.sub(r"[.,][0-9]*$|[^0-9.,]", "", str(part.cells[at])).lstrip("0"))
-    choices = [choice("if each is its interval's use, and no dial's", not_cumulative=True)]
+    digits = len(str(int(int(part.values[at]) * part.scale / part.written_size)))
+    choices = []
     if not context.options.rollover and digits < 15:
-        choices.insert(0, choice("if it rolled over there", rollover=str(10**digits)))
+        choices.append(choice("if it rolled over there", rollover=str(10**digits)))
+    if len(values) > 3 and not _is_far_above_its_steps(values):
+        choices.append(choice("if each is its interval's use, and no dial's", not_cumulative=True))
     return undecided(
         "dial-falls",
         f"the dial of {part.name} falls {_pair(readings, sources)}",

@@ -74,7 +74,7 @@ def _lacks(meter: str, channel: Channel, first: int, last: int, zone: str) -> It
                 f"to {show_time(zone, end)} in {channel.origin}"
             )
             help = (
-                "meters are summed, so each must be complete; if one replaced another, give "
-                '--column "meter=ignore" with that column\'s heading'
+                "meters are summed, so each must be complete; if one replaced another, delete the "
+                "column that names them"
             )
             yield Flaw(start, end, Diagnostic("incomplete-meter", message, help))

@@ -74,7 +74,8 @@ class _Series:
 
 
 def readings_in(file: File, context: ReadContext) -> list[Readings]:
-    all_series = _series(entries_in(file, context), file.origin)
+    entries = entries_in(file, context)
+    all_series = _series(entries, file.origin)
     found: list[Readings] = []
     used: dict[str, set[str]] = {}
     for series in all_series:
@@ -95,6 +96,11 @@ def readings_in(file: File, context: ReadContext) -> list[Readings]:
     ):
         raise _no_use(all_series, file.origin)
     _note_left_out(all_series, {part.meter for part in found}, file.origin, context)
+    for entry in entries:
+        point = entry.link("self").rpartition("/")[2]
+        if entry.kind == "UsagePoint" and all(one.point not in (point, "") for one in all_series):
+            text = f"The usage point {quoted(point)} in {file.origin} has no readings."
+            context.notes.append(DataNote(text))
     several = len({part.meter for part in found}) > 1
     return _finest([part if several else evolve(part, meter="") for part in found], context)
 
@@ -284,7 +290,8 @@ def _readings(name: str, series: _Series, origin: str, context: ReadContext) -> 
     if series.code("unitOfMeasure"):
         text = (
             f"{origin} is not a standard Green Button feed. Its times were read as instants; it "
-            "is not confirmed that they aren't the local clock, so check the hour of the peak."
+            "is not confirmed that they aren't the local clock, so check the hour of the peak. "
+            "No zone option changes them."
         )
         context.notes.append(DataNote(text, name))
     readings = Readings(

@@ -17,6 +17,7 @@ import polars as pl
 from attrs import define
 
 from tariffdsl.core.clock import DAY, day_number
+from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Grid, Sheet
@@ -34,6 +35,7 @@ class _Day:
     step: int
     values: Sequence[str]
     flags: list[str]
+    updated: str
 
 
 def is_nem12(first_cells: Sequence[str]) -> bool:
@@ -50,7 +52,7 @@ def sheets_in(grid: Grid, context: ReadContext) -> list[Sheet]:
     ):
         return []
     context.tell(grid.origin, "format", "NEM12")
-    days = _days(grid)
+    days = _latest(_days(grid), grid.origin, context)
     counts = [len(day.values) for day in days]
     of_day = np.repeat(np.arange(len(days)), counts)
     starts = np.concatenate([day.first + day.step * np.arange(len(day.values)) for day in days])
@@ -71,6 +73,21 @@ def sheets_in(grid: Grid, context: ReadContext) -> list[Sheet]:
     return [Sheet(grid.origin, _HEADINGS, columns, rows, grid.style)]
 
 
+def _latest(days: list[_Day], origin: str, context: ReadContext) -> list[_Day]:
+    """A day may be sent again, as when a read replaces an estimate. The latest update stands."""
+    updates: dict[object, set[str]] = {}
+    for day in days:
+        updates.setdefault((day.channel[2], day.first), set()).add(day.updated)
+    kept = []
+    for day in days:
+        times = updates[day.channel[2], day.first]
+        if day.updated == max(times) or not all(re.fullmatch("[0-9]{14}", one) for one in times):
+            kept.append(day)
+        else:
+            context.notes.append(DataNote(f"A later record replaces row {day.row} of {origin}."))
+    return kept
+
+
 def _days(grid: Grid) -> list[_Day]:
     days: list[_Day] = []
     channel, step = ("", "", "", ""), 0
@@ -87,7 +104,10 @@ def _days(grid: Grid) -> list[_Day]:
             if not re.fullmatch("[AEFNSV]", flag):
                 raise _malformed(where, f"it doesn't have {count} readings and then their quality")
             first = _midnight(cells[1], where)
-            days.append(_Day(row, channel, first, step, cells[2 : 2 + count], [flag] * count))
+            updated = "".join(cells[5 + count : 6 + count])
+            days.append(
+                _Day(row, channel, first, step, cells[2 : 2 + count], [flag] * count, updated)
+            )
         elif cells[0] == "400":
             flags, flag = days[-1].flags, cells[3][:1].upper()
             low, high = (

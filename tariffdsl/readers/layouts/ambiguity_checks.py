@@ -9,14 +9,18 @@ import polars as pl
 
 from tariffdsl.core.clock import DAY, HOUR, show_length, show_time
 from tariffdsl.core.data import DataNote
-from tariffdsl.core.words import quoted
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
+from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading, time_side
+from tariffdsl.readers.layout import Layout
 from tariffdsl.readers.layouts.columns import Columns
 from tariffdsl.readers.layouts.groups import Group
 from tariffdsl.readers.times.intervals import Timeline
+
+_SERVICE_HEADINGS = ("type", "service", "servicetype", "commodity", "fuel")
 
 
 def refuse_if_told_apart(
@@ -34,6 +38,7 @@ def refuse_if_told_apart(
     rows = rows if group.places is None else group.places[rows]
     uses = context.columns.get(sheet.origin, {})
     read = {id(column.cells) for column in columns.values}
+    read |= {id(cells) for heading, cells in columns.qualities if heading.role == "quality"}
     unread = [
         (heading, as_text(cells))
         for heading, cells in zip(sheet.headings, sheet.columns, strict=True)
@@ -87,3 +92,51 @@ def note_multiplier(multipliers: pl.Series, origin: str, context: ReadContext) -
     if not matches(as_text(multipliers).drop_nulls(), r"^1([.,]0*)?$").all():
         text = f"{origin} has a meter multiplier, which was not applied to its readings."
         context.notes.append(DataNote(text))
+
+
+def shows_dials(sheet: Sheet, layout: Layout) -> bool:
+    """Whether a file with the headings of a layout of dials has dials, and not plain use."""
+    moves = 0
+    for target, cells in zip(layout.targets(sheet.headings), sheet.columns, strict=True):
+        if parse_heading(target or "").key == "load":
+            digits = (
+                as_text(cells).str.replace(r"[.,]([0-9]*)$", "p${1}").str.replace_all(r"[.,' ]", "")
+            )
+            levels = digits.str.replace("p", ".").cast(pl.Float64, strict=False).drop_nulls()
+            steps = np.diff(levels.to_numpy())
+            steps = steps[steps != 0]
+            turns = min((steps > 0).sum(), (steps < 0).sum())
+            if steps.size and (turns > 2 or np.median(levels) < 50 * np.median(abs(steps))):
+                return False
+            moves += steps.size
+    return moves > 1
+
+
+def refuse_other_rows(sheet: Sheet, columns: Columns, context: ReadContext) -> None:
+    """Rows of gas, or of a meter called Total, must not be added to the electricity."""
+    meter_heading = columns.role_headings.get("meter")
+    for heading, cells in zip(sheet.headings, sheet.columns, strict=True):
+        is_meters = heading == meter_heading
+        if (
+            not (is_meters or key_of(heading) in _SERVICE_HEADINGS)
+            or context.target(heading) == "ignore"
+        ):
+            continue
+        texts = list(filter(None, distinct(as_text(cells))[0]))
+        pattern = r"(?i)^(grand )?totals?$" if is_meters else r"(?i)\b(gas|water)\b"
+        others = [text for text in texts if re.search(pattern, text)]
+        said = f"{sheet.origin} has rows of {listed(map(quoted, others))} under {quoted(heading)}"
+        # A column of units, or of directions that an option names, already tells them apart.
+        units = columns.roles.get("unit")
+        if not others or (units is not None and units.n_unique() > 1) or context.target(*others):
+            continue
+        if len(others) < len(texts):
+            kept = [[text for text in texts if text not in others], others]
+            raise undecided(
+                "ambiguous-rows",
+                f"{said}, among others",
+                "keep the rows of one kind",
+                (choice(where=[(heading, text) for text in some]) for some in kept),
+            )
+        if not is_meters:
+            context.notes.append(DataNote(f"{said}, and no others. They were read as they are."))

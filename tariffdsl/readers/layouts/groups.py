@@ -127,6 +127,8 @@ def _directed(values: list[ValueColumn], target: str, context: ReadContext) -> l
 def _in_unit(column: ValueColumn, text: str, where: str, context: ReadContext) -> ValueColumn:
     """A column with the unit that its rows give it."""
     wanted, heading, unit = wanted_for(column, context), column.heading, find_unit(text)
+    if context.wanted is None and unit and not heading.unit and heading.key == "load":
+        return evolve(column, heading=evolve(heading, unit=unit, unit_text=text))
     if not text or not wanted or not (wanted.metered or (wanted.unit.dimension and context.wanted)):
         return column
     if heading.unit is None:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
+from attrs import evolve
 
 from tariffdsl.core.clock import HOUR
 from tariffdsl.core.data import DataNote
+from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.layout import ALWAYS, AT_CLOCK_CHANGES, is_like
@@ -20,6 +22,12 @@ def note_layout(sheet: Sheet, found: list[Readings], context: ReadContext) -> No
     if not (layout := context.layout):
         return
     context.notes.append(DataNote(f"Data was read by the layout {layout}."))
+    if not layout.name and len(layout.headings) < 2:
+        for heading, target in layout.columns.items():
+            alone = evolve(layout, columns={heading: target})
+            if "*" not in heading and not any(alone.targets(sheet.headings)):
+                text = f"The layout names the column {quoted(heading)}, which {sheet.origin} lacks."
+                context.notes.append(DataNote(text))
     for when, text in layout.notes.items():
         if when == AT_CLOCK_CHANGES:
             edges = np.concatenate([part.starts for part in found])

@@ -14,7 +14,7 @@ from attrs import define, evolve
 
 from tariffdsl.core.clock import HOUR, Ints
 from tariffdsl.core.data import NEVER_NEGATIVE, READING_SCALE, DataNote, Wanted
-from tariffdsl.core.errors import data_error
+from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.numbers import Numbers, times
 from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, matches
@@ -22,8 +22,9 @@ from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.channels.column_sums import add_columns
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.layout import is_like, layout_for
+from tariffdsl.readers.layout import is_like, layout_for, named_layout
 from tariffdsl.readers.layouts import ambiguity_checks, stacks, wide
+from tariffdsl.readers.layouts.ambiguity_checks import shows_dials
 from tariffdsl.readers.layouts.columns import (
     Claim,
     Columns,
@@ -36,7 +37,7 @@ from tariffdsl.readers.layouts.columns import (
 from tariffdsl.readers.layouts.groups import Group, groups_in
 from tariffdsl.readers.layouts.layout_notes import note_layout
 from tariffdsl.readers.layouts.rows import cells_like, kept_rows, require_one_customer
-from tariffdsl.readers.layouts.values import expected, mark_of, read_cells
+from tariffdsl.readers.layouts.values import expected, mark_of, read_cells, with_decimal_mark
 from tariffdsl.readers.readings import FlawKind, Readings, split_net
 from tariffdsl.readers.times.fast_path import regular_timeline
 from tariffdsl.readers.times.intervals import Timeline, dial_timeline, timeline_of
@@ -55,16 +56,34 @@ def readings_in(sheet: Sheet, context: ReadContext) -> list[Readings]:
             f"{sheet.origin} has a header and no readings",
             "fill it in, or leave it out",
         )
-    context = context.for_table(sheet.headings, layout_for(sheet.headings, context.options))
+    layout = layout_for(sheet.headings, context.options)
+    is_recognised = layout is not None and layout is not named_layout(context.options)
+    if layout and is_recognised and layout.reading.cumulative and not shows_dials(sheet, layout):
+        layout = None
+    try:
+        return _table_readings(sheet, context.for_table(sheet.headings, layout))
+    except DataError as error:
+        if not layout or not is_recognised:
+            raise
+        by = f" (read by the layout {layout.name})"
+        raise DataError(
+            *(evolve(one, message=one.message + by) for one in error.diagnostics)
+        ) from None
+
+
+def _table_readings(sheet: Sheet, context: ReadContext) -> list[Readings]:
     if context.layout:
         context.tell(sheet.origin, "read by", f"the layout {context.layout}")
         context.applied.add(f"layout {context.layout}")
+    if context.options.where:  # The rows that are left out still show the decimal mark.
+        sheet = evolve(sheet, style=with_decimal_mark(sheet.style, sheet.headings, sheet.columns))
     sheet = kept_rows(sheet, context)
     if not len(sheet.rows):
         return []
     sheet = stacks.with_title_columns(wide.one_row_each(sheet, context), context)
     columns = sort_columns(sheet, context)
     require_one_customer(sheet, columns, context)
+    ambiguity_checks.refuse_other_rows(sheet, columns, context)
     if not columns.times and not context.options.data_start:
         raise no_times(sheet)
     groups = list(groups_in(sheet, columns, context))
@@ -234,7 +253,9 @@ class _Part:
         if is_dial:
             context.applied.add("cumulative")
             rollover = int(context.options.rollover or 0) * numbers.written_size / READING_SCALE
-            readings = evolve(readings, dial=True, rollover=int(rollover))
+            readings = evolve(
+                readings, dial=True, rollover=int(rollover), written_size=numbers.written_size
+            )
         if not column.is_net:
             return [readings]
         parts = split_net(readings)

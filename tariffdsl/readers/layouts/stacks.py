@@ -9,14 +9,15 @@ from itertools import permutations
 import numpy as np
 import polars as pl
 
-from tariffdsl.core.errors import Choice, data_error
-from tariffdsl.core.words import listed, quoted
+from tariffdsl.core.errors import Choice
+from tariffdsl.core.words import listed
 from tariffdsl.readers.cells.sheet import Sheet
 from tariffdsl.readers.cells.spelling import currencies_in
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import parse_heading, time_side
 from tariffdsl.readers.layout import looked_up
+from tariffdsl.readers.options import NO_LAYOUT
 from tariffdsl.readers.times.clock_changes import show_wall
 from tariffdsl.readers.times.labels import Labels
 from tariffdsl.readers.zone_names import zone_in_line
@@ -53,7 +54,8 @@ def with_title_columns(sheet: Sheet, context: ReadContext) -> Sheet:
         if any(len(names) != 1 for names in said):
             if role in own:
                 message = f"the lines above the table in {sheet.origin} don't give one {role}"
-                raise data_error("bad-layout", message, f"its layout looks for {quoted(own[role])}")
+                repair = "download it again, and keep the lines at its top"
+                raise undecided("bad-layout", message, repair, [choice(layout=NO_LAYOUT)])
         elif all(heading.role != role for heading in headings):
             names = [names.pop() for names in said]
             if role != "meter" or len(set(names)) > 1:

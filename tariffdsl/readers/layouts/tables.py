@@ -18,7 +18,7 @@ from tariffdsl.readers.cells.sheet import Bools, Grid, Sheet, matches
 from tariffdsl.readers.cells.spelling import find_unit, key_of
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.times.stamps import DATE, STAMP
-from tariffdsl.readers.zone_names import find_zone
+from tariffdsl.readers.zone_names import find_zone, zone_in_line
 
 Cells = tuple[str, ...]
 HeaderTest = Callable[[Cells], Sequence[int] | None]
@@ -175,13 +175,28 @@ class _Finder:
             self.keep(block, loose)
             block.rows.append(self.filled[at:])
         else:
-            self.keep(block, [row for row in loose if not (keys and self.is_footnote(row))])
+            self.keep(
+                block,
+                [
+                    row
+                    for row in loose
+                    if not (self.is_footnote(row) if keys else self.states_zone(row))
+                ],
+            )
         return len(self.filled), []
 
     def keep(self, block: _Block, loose: list[int]) -> None:
         """Keep rows that may be data, so that what is wrong with them is reported."""
         if kept := [row for row in loose if not is_aside(self.cells(row))]:
             block.rows.append(self.filled[kept])
+
+    def states_zone(self, at: int) -> bool:
+        cells = list(filter(None, self.cells(at)))
+        return (
+            len(cells) == 1
+            and not re.match(STAMP, cells[0])
+            and bool(zone_in_line(cells[0], "UTC"))
+        )
 
     def is_footnote(self, at: int) -> bool:
         cells = self.cells(at)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from fractions import Fraction
 
 import numpy as np
@@ -11,7 +12,7 @@ from attrs import evolve
 
 from tariffdsl.core.clock import DAY
 from tariffdsl.core.data import READING_SCALE, Wanted
-from tariffdsl.core.errors import data_error
+from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.units import KWH, NUMBER, PERCENT, Unit
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.numbers import (
@@ -24,7 +25,7 @@ from tariffdsl.readers.cells.numbers import (
     unit_in_cells,
 )
 from tariffdsl.readers.cells.numbers import NUMBER as BARE_NUMBER
-from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches, sample
+from tariffdsl.readers.cells.sheet import Sheet, Style, as_text, distinct, matches, sample
 from tariffdsl.readers.cells.spelling import (
     agrees,
     currencies_in,
@@ -35,9 +36,9 @@ from tariffdsl.readers.cells.spelling import (
 )
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
-from tariffdsl.readers.headings import Heading, flow_of
+from tariffdsl.readers.headings import Heading, flow_of, parse_heading, time_side
 from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
-from tariffdsl.readers.times.stamps import read_stamps
+from tariffdsl.readers.times.stamps import DATE, read_stamps
 
 YES_NO = {
     **dict.fromkeys(["yes", "y", "true", "t", "1", "1.0"], 1),
@@ -58,7 +59,7 @@ def mark_of(
     sheet: Sheet, columns: list[pl.Series], context: ReadContext, usual: str | None = None
 ) -> str:
     """The decimal mark of a sheet's text. `usual` settles what its numbers leave open."""
-    marks: dict[str | None, str] = {"comma": ",", "point": ".", None: ""}
+    marks: dict[str | None, str] = {"comma": ",", "point": ".", "unclear": "?", None: ""}
     given = marks[context.options.decimal]
     if given and not sheet.style.typed:
         mark = given
@@ -68,12 +69,30 @@ def mark_of(
         mark = "," if any(matches(column, ",").any() for column in texts) else "."
     else:
         mark = decimal_mark(
-            columns, sheet.style, sheet.origin, marks[usual or context.usual.decimal]
+            columns,
+            sheet.style,
+            sheet.origin,
+            marks[usual or context.usual.decimal or sheet.style.decimal],
         )
     if not sheet.style.typed:
         context.inferred.options["decimal"] = "comma" if mark == "," else "point"
         context.tell(sheet.origin, "decimal mark", context.inferred.options["decimal"])
     return mark
+
+
+def with_decimal_mark(style: Style, headings: Sequence[str], columns: Sequence[pl.Series]) -> Style:
+    """The style with the mark that a whole table shows, for reading only some of its rows."""
+    parsed = list(map(parse_heading, headings))
+    amounts = [
+        at for at, one in enumerate(parsed) if one.unit or one.flow or one.words == ("value",)
+    ]
+    others = [at for at, one in enumerate(parsed) if not one.role and not time_side(one)]
+    texts = [as_text(columns[at]) for at in amounts or others if columns[at].dtype == pl.String]
+    try:
+        mark = decimal_mark([one.filter(~matches(one, DATE)) for one in texts], style, "")
+    except DataError:
+        return evolve(style, decimal=style.decimal or "unclear")
+    return evolve(style, decimal=style.decimal or ("comma" if mark == "," else "point"))
 
 
 def read_cells(

@@ -12,6 +12,7 @@ from attrs import evolve, frozen
 
 from tariffdsl.core import limits
 from tariffdsl.core.clock import DAY, HOUR, Ints, day_date, day_number
+from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import quoted
 from tariffdsl.readers.cells.sheet import Bools, as_text, distinct
@@ -207,6 +208,15 @@ def _parse_dates(texts: list[str], context: ReadContext, origin: str) -> list[in
         )
     if usual == "month-first" and any("." in text for text in texts):
         usual = None  # No one writes those with points, so a spreadsheet has saved the file again.
+    if usual and not only_day and not only_month:
+        spans = [
+            np.ptp([day for day in days if day is not None]) for days in (day_first, month_first)
+        ]
+        if spans[usual != "month-first"] < spans[usual == "month-first"]:
+            usual = None  # Days that follow each other would be spread over months.
+        elif spans[0] == spans[1]:
+            text = f"The dates in {origin} fit either order. Its layout says {usual}."
+            context.notes.append(DataNote(text))
     if only_day or only_month or usual:
         is_month_first = bool(only_month) or (not only_day and usual == "month-first")
         context.inferred.options["date_order"] = "month-first" if is_month_first else "day-first"

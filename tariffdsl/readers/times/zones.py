@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -14,6 +15,7 @@ from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import DataError
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
+from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading
@@ -36,6 +38,7 @@ def in_zone(
     `zones` is a column that gives each row's. --data-zone counts only if it `takes_option`.
     """
     stated: list[str] = []
+    zones = _column_of_zones(sheet, context.home_zone) if zones is None else zones
     if zones is not None:
         stamps, stated = _with_row_offsets(stamps, zones, context.home_zone)
     if all(column.are_fixed for column in stamps):
@@ -61,12 +64,18 @@ def in_zone(
     name = zone if isinstance(zone, str) else show_offset(zone)
     context.tell(sheet.origin, "zone", f"{name}, from {source}")
     if isinstance(zone, str):
+        if (
+            source == "the file"
+            and zone != context.zone
+            and not any(zone_words(one.text, zone) for one in headings)
+        ):
+            context.notes.append(DataNote(f"Times were read in {zone}, as {sheet.origin} says."))
         return zone, stamps
     fixed = [at_offset(column, zone) for column in stamps]
     by_letters = source == "the file" and stated[0].isalpha() and stated[0] not in ("UTC", "Z")
     if by_letters and (clock.offsets(context.zone, fixed[0].walls - zone) != zone).any():
         repair = "name their zone with --data-zone" if takes_option else "name it as America/Denver"
-        text = f"{sheet.origin} says {stated[0]}, so all its times were read as {name}."
+        text = f"{sheet.origin} says {stated[0]}, so those times were read as {name}."
         context.notes.append(DataNote(f"{text} If they follow daylight saving, {repair}."))
     return context.zone, fixed
 
@@ -75,6 +84,19 @@ def at_offset(stamps: Stamps, offset: int | Ints) -> Stamps:
     given = np.full(len(stamps.walls), NO_OFFSET) if stamps.offsets is None else stamps.offsets
     timed = np.full(len(given), not stamps.are_dates) if stamps.timed is None else stamps.timed
     return evolve(stamps, offsets=np.where(given == NO_OFFSET, offset, given), timed=timed)
+
+
+def _column_of_zones(sheet: Sheet, home: str) -> pl.Series | None:
+    """A column headed only `Zone` may name places, so its cells must show that it doesn't."""
+    for heading, cells in zip(sheet.headings, sheet.columns, strict=False):
+        if key_of(heading) == "zone":
+            names = list(filter(None, distinct(as_text(cells))[0]))
+            if names and all(
+                re.fullmatch(r"[A-Z]{3,4}|.*[/:].*", name) and find_zone(name, home) is not None
+                for name in names
+            ):
+                return cells
+    return None
 
 
 def _with_row_offsets(
