@@ -112,8 +112,9 @@ class Node:
         return self.typed(in_full=True) if self.type.is_amount else self
 
     def typed(self, **changes: Any) -> Node:
-        kind = evolve(self.type, **changes)
-        return self if kind == self.type else evolve(self, type=kind)
+        if all(getattr(self.type, name) == value for name, value in changes.items()):
+            return self
+        return evolve(self, type=evolve(self.type, **changes))
 
 
 def constant(value: Fraction | int, span: Span, unit: Unit = NUMBER) -> Node:

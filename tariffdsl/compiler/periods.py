@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from datetime import date
-from functools import cache, lru_cache, reduce
+from datetime import date, timedelta
+from functools import lru_cache, reduce
 from itertools import product
 
 from tariffdsl.compiler import formulas, ir, operators, ops
-from tariffdsl.compiler.days import DayRule, day_test, refuse_impossible
+from tariffdsl.compiler.days import DayRule, day_test, holidays_in, refuse_impossible
 from tariffdsl.compiler.grain_fitting import FormulaContext
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.ops import Message, Seasons
@@ -16,7 +16,7 @@ from tariffdsl.core.errors import Span, TariffError, tariff_error
 from tariffdsl.syntax import tree
 
 # In 28 years every date falls on every weekday, February 29 too.
-_FIRST_DAY, _DAYS = date(2025, 1, 1), 28 * 365 + 7
+_YEARS = range(2025, 2025 + 28)
 _OF_THE_CALENDAR = ops.Name | ops.Hours | ops.Cases | ops.Regrain | ops.Constant
 _SUMMER_TIME = tree.Weekdays(Span("", 0, 0, 0, 0), ())
 """Stands among a day's rules for whether the clocks are an hour ahead of standard time."""
@@ -94,23 +94,37 @@ def _minutes(node: Node, day: dict[DayRule, bool], known: dict[Node, int]) -> in
     return known[node]
 
 
-@cache
-def _days() -> list[date]:
-    first = _FIRST_DAY.toordinal()
-    return list(map(date.fromordinal, range(first, first + _DAYS)))
-
-
 @lru_cache(maxsize=64)
 def _answers(rule: DayRule) -> list[bool]:
-    return list(map(day_test(rule), _days()))
+    """For each day of the cycle. Years that start and run alike are only worked out once."""
+    answers: list[bool] = []
+    alike: dict[tuple[int, int], list[bool]] = {}
+    for year in _YEARS:
+        first, after = date(year, 1, 1).toordinal(), date(year + 1, 1, 1).toordinal()
+        if isinstance(rule, tree.Holidays):
+            holidays = {day.toordinal() for day in holidays_in(rule, year)}
+            answers += [day in holidays for day in range(first, after)]
+            continue
+        is_fixed = (
+            isinstance(rule, tree.Dates)
+            and isinstance(rule.first, tuple)
+            and isinstance(rule.last, tuple)
+        )
+        kind = (0 if is_fixed else first % 7, after - first)
+        if kind not in alike:
+            alike[kind] = list(map(day_test(rule), map(date.fromordinal, range(first, after))))
+        answers += alike[kind]
+    return answers
 
 
 def _check_coverage(item: tree.Periods, tests: list[Node], scope: Scope) -> None:
     ends = _day_rules(tests)
     rules = list(ends)
-    kinds_of_day: dict[tuple[bool, ...], date] = {}
-    for day, *answers in zip(_days(), *map(_answers, rules), strict=True):
-        kinds_of_day.setdefault(tuple(answers), day)
+    answers = list(zip(*map(_answers, rules), strict=True)) or [()]
+    first_day = date(_YEARS[0], 1, 1)
+    kinds_of_day = {
+        facts: first_day + timedelta(answers.index(facts)) for facts in dict.fromkeys(answers)
+    }
     found: dict[object, TariffError] = {}
     ranges = tuple(rule for rule in rules if isinstance(rule, tree.Dates))
     seasons = Seasons(ranges, tuple(ends[rule] for rule in ranges), {})

@@ -45,7 +45,7 @@ def spans_of(grain: Grain, first: date, last: date, program: Program) -> list[Pe
         return periods.between_reads(
             [date.fromordinal(day.toordinal()) for day in weeks.range("weeks")]
         )
-    return periods.months_over(first, last, 12 if grain.span == "year" else 1)
+    return list(periods.months_over(first, last, 12 if grain.span == "year" else 1))
 
 
 def _days_of(program: Program, instants: list[int]) -> list[date]:

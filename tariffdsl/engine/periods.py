@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -26,11 +27,13 @@ _SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
 """The days between two meter reads that are about a month apart."""
 
 
+@lru_cache(maxsize=1024)
 def add_months(day: date, months: int) -> date:
     return date.fromordinal(pendulum.instance(day).add(months=months).toordinal())
 
 
-def months_over(first: date, last: date, months: int) -> list[Period]:
+@lru_cache(maxsize=1024)
+def months_over(first: date, last: date, months: int) -> Sequence[Period]:
     """The spans of so many months, counted from January, that meet those days."""
     start = pendulum.instance(first).start_of("month").subtract(months=(first.month - 1) % months)
     starts = pendulum.Interval(start, pendulum.instance(last).add(months=months)).range(
@@ -58,7 +61,7 @@ def regular(program: Program, first: date, last: date) -> list[Period]:
     """The tariff's whole billing periods that meet those days."""
     if program.billing.season:
         return seasons_over(first, last, program, program.billing.season)
-    return months_over(first, last, program.billing.months)
+    return list(months_over(first, last, program.billing.months))
 
 
 def between_reads(reads: Sequence[date]) -> list[Period]:

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import date, datetime
 from fractions import Fraction
-from typing import ClassVar, TypeVar
+from functools import cache
+from typing import Any, ClassVar, TypeVar
 
 from attrs import field, fields, frozen
 
@@ -18,6 +19,11 @@ class Node:
     span: Span = field(eq=False, repr=False)
 
 
+@cache
+def _parts_backwards(kind: Any) -> list[str]:
+    return [part.name for part in reversed(fields(kind))]
+
+
 def walk(root: object) -> Iterator[tuple[Node, int]]:
     """Every node under `root`, with its depth."""
     pending = [(root, 1)]
@@ -25,8 +31,9 @@ def walk(root: object) -> Iterator[tuple[Node, int]]:
         item, depth = pending.pop()
         if isinstance(item, Node):
             yield item, depth
-            parts = [getattr(item, part.name) for part in fields(type(item))]
-            pending += [(part, depth + 1) for part in reversed(parts)]
+            for name in _parts_backwards(type(item)):
+                if isinstance(part := getattr(item, name), (Node, tuple)):
+                    pending.append((part, depth + 1))
         elif isinstance(item, tuple):
             pending += [(member, depth) for member in reversed(item)]
 
