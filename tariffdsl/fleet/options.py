@@ -42,7 +42,7 @@ class BatchOptions(BillOptions):
         super().__attrs_post_init__()
         if self.partition_rows < 1:
             raise usage_error(f"--partition-rows can't be {self.partition_rows}", "give 1 or more")
-        if self.reads is not None and self.start:
+        if self.reads is not None and self.start and self.ledger is None:
             raise usage_error("--reads can't go with --from", "give one or the other")
         if self.ledger is None:
             if self.rebill_from:

@@ -108,7 +108,7 @@ class Scheduler:
     def _due(self) -> Iterator[Step]:
         """One bill to a step, so that none depends on which others are in the same run."""
         order = self.order
-        first = self.resumes or max(order.start or date.min, self.services[0].first)
+        first = self.resumes or max(self._earliest, self.services[0].first)
         last = max([order.through or date.max, *(bill.last for bill in self.reworked[-1:])])
         # The row that starts on the day after `last` may end a part bill.
         rows = [
@@ -142,6 +142,11 @@ class Scheduler:
                     yield Step(stint[0].terms, _settings(stint, bill), (bill,), cycle, continues)
                     has_earlier = True
 
+    @property
+    def _earliest(self) -> date:
+        """`--from` says where an account's bills begin, and never cancels those that it has."""
+        return min([self.order.start or date.min, *(bill.first for bill in self.reworked[:1])])
+
     def _cycle(self, terms: Terms) -> tuple[Cycle, Sequence[date]]:
         """An account keeps to its cycle even on a night when none of its reads is given."""
         if self.cycle == "reads" and self.reads is None:
@@ -158,7 +163,9 @@ class Scheduler:
     def _edges(self, reads: Sequence[date], final: Service) -> list[date]:
         """The last bill's end counts as a read, and so does a move-out after the last read."""
         resumes = self.resumes
-        edges = [resumes, *(day for day in reads if day > resumes)] if resumes else list(reads)
+        edges = [day for day in reads if day >= self._earliest]
+        if resumes:
+            edges = [resumes, *(day for day in reads if day > resumes)]
         if edges and final is self.services[-1] and edges[-1] <= final.last < date.max:
             edges.append(final.last + ONE_DAY)
         return edges

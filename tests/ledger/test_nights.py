@@ -160,6 +160,16 @@ def test_an_account_keeps_to_its_reads_when_some_are_left_out(sqlite, tmp_path):
     assert utility.bills() == {"A": ["06-05 06-24 48.00", "06-25 07-24 72.00"]}
 
 
+def test_from_starts_a_ledger_for_old_accounts_and_cancels_nothing(sqlite, tmp_path):
+    accounts = "account,tariff,from A,flat,2019-01-01 B,flat,2019-01-01"
+    reads = "account,read B,2025-05-10 B,2025-06-10 B,2025-07-10"
+    utility = Utility(tmp_path, sqlite, accounts, [hourly("A", 1), hourly("B", 1)], reads)
+    utility.run("2025-07-09", start="2025-06-01")
+    assert utility.bills() == {"A": ["06-01 06-30 72.00"], "B": ["06-10 07-09 72.00"]}
+    again = utility.run("2025-07-09", start="2025-07-01", rebill_from="2025-06-01")
+    assert (again.bills, again.cancelled, again.failed) == (0, 0, 0)
+
+
 def test_a_bad_row_fails_its_own_account_and_says_where(sqlite, tmp_path):
     accounts = """account,tariff,from,through,lamps(kW)
         good,no-such,2020-01-01,2020-12-31,  good,flat,2025-06-01,,
