@@ -18,7 +18,7 @@ DIALS = {
 @pytest.mark.parametrize("name", DIALS)
 def test_a_dial_is_refused_unless_it_is_said_to_be_use(load, refused, name):
     text = hourly("load (kWh)", *DIALS[name])
-    assert "--cumulative" in refused(text)
+    assert "error[running-total]" in refused(text)
     assert values(load(text, not_cumulative=True))[:2] == exact(*DIALS[name][:2])
 
 
@@ -97,5 +97,6 @@ def test_a_dial_is_not_hidden_by_a_column_added_to_it(refused):
 def test_advice_on_a_fallen_dial_never_bills_it_as_use(refused):
     slip = hourly("load (kWh)", 84200, 84930, 84920, 85600, 86300)
     assert "--not-cumulative" not in refused(slip, cumulative=True)
+    assert "--rollover" not in refused(hourly("load (kWh)", *DIALS["with a dropout"]))
     rolled = hourly("load (kWh)", "99.998,5", "99.999,5", "0,5", separator=";")
     assert "--rollover 100000" in refused(rolled, cumulative=True)

@@ -131,7 +131,14 @@ def _fallen(
     part, at = sources.find(readings[0])
     digits = len(str(int(int(part.values[at]) * part.scale / part.written_size)))
     choices = []
-    if not context.options.rollover and digits < 15:
+    # A dropout or a new meter also ends below the top, but not one ordinary step beyond it.
+    after, place = sources.find(readings[1])
+    turn = 10**digits * part.written_size / part.scale
+    steps = np.sort(np.diff(values))
+    rises = steps[steps > 0]
+    usual = int(rises[(len(rises) - 1) // 2]) if len(rises) else turn // 100
+    is_one_step = turn - int(part.values[at]) + int(after.values[place]) <= 10 * usual
+    if not context.options.rollover and digits < 15 and is_one_step:
         choices.append(choice("if it rolled over there", rollover=str(10**digits)))
     if len(values) > 3 and not _is_far_above_its_steps(values):
         choices.append(choice("if each is its interval's use, and no dial's", not_cumulative=True))
