@@ -65,7 +65,11 @@ def as_html(figures: Figures) -> str:
         notes=figures.notes,
         results=[line(result) for result in final if not result.headings],
         result_tables=[table for table in tables if set(table.results) & set(final)],
-        charts=[chart for result in results for chart in _charts(figures, result)],
+        charts=[
+            (chart, result.item.description)
+            for result in results
+            for chart in _charts(figures, result)
+        ],
         inputs=[line(result) for result in nearest_first if result.role == "input"],
         steps=list(map(line, worked)),
         tables=[table for table in tables if not set(table.results) & set(final)],
@@ -137,4 +141,7 @@ def _distribution(figures: Figures, title: str, item: Definition) -> Chart:
         levels = (numbers / max(top.bound, 1)).astype(float) * float(top.bound * step / unit.size)
     else:
         levels = np.zeros(0)
-    return study_charts.distribution(title, levels, marks, str(unit), f"per {item.type.grain}")
+    spans = {"1 min": "minutes", "hour": "hours", "day": "days"}.get(
+        str(item.type.grain), "intervals"
+    )
+    return study_charts.distribution(title, levels, marks, str(unit), spans)

@@ -173,13 +173,21 @@ def prepare(program: Program, request: BillOptions) -> tuple[Program, Job, str |
     program, dataset, cells = given.program, given.dataset, given.cells
     past = read_history(program, {**account.history, **request.history})
     state, name = request.state, _account_name(request.account_name, account, dataset)
+
+    def plan(channels: Mapping[str, Channel]) -> tuple[Sequence[Period], list[str]]:
+        try:
+            return plan_bills(program, channels.values(), request.start, request.through, read_days)
+        except DataError as error:
+            if error.diagnostics[0].code != "no-bills":
+                raise
+            short = rows.shortest_rows(channels, program.zone)
+            raise DataError(*(short or error.diagnostics)) from None
+
     job = assemble(
         program,
         dataset,
         cells,
-        lambda channels: plan_bills(
-            program, channels.values(), request.start, request.through, read_days
-        ),
+        plan,
         past,
         state if state is None or isinstance(state, State) else State.load(state),
         name,

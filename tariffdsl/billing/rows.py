@@ -10,10 +10,11 @@ from attrs import evolve, frozen
 from tariffdsl.compiler.compile import with_rows
 from tariffdsl.compiler.program import Program
 from tariffdsl.compiler.row_tables import RowTable
-from tariffdsl.core.data import Cell, DataNote, Dataset, Table, Wanted
-from tariffdsl.core.errors import data_error
+from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table, Wanted
+from tariffdsl.core.errors import Diagnostic, data_error
 from tariffdsl.core.row_names import RESERVED, copy_name, plain_name, split_name
 from tariffdsl.core.words import did_you_mean, listed, quoted
+from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.settings import given_type, wanted
 from tariffdsl.readers.options import ReadOptions
 
@@ -83,7 +84,7 @@ def row_by_row(given: Given, listings: Mapping[str, Table]) -> Given:
     for table in program.rows.with_inputs:
         listing = listings.get(table.name)
         named = _named_in(given, table)
-        own = _listed(table, listing) if listing else list(named)
+        own = _listed(table, listing) if listing else _with_readings(given, named)
         own = list(table.rows) if table.is_written else own
         for row in (row for row in named if row not in own):
             message = f"`{named[row]}` is given, but `{table.name}` has no row {quoted(row)}"
@@ -106,6 +107,35 @@ def _named_in(given: Given, table: RowTable) -> dict[str, str]:
         if rows and given.program.rows.varies.get(name) == (table.name,):
             named.setdefault(", ".join(rows), text)
     return named
+
+
+def _with_readings(given: Given, named: Mapping[str, str]) -> list[str]:
+    """The rows that have readings, or a power that stands for them. Any other is a slip."""
+    program = given.program
+    steady = (n for n in given.cells if given_type(program, input_meant(program, n)).metered)
+    read = {", ".join(split_name(name)[1]) for name in (*given.dataset.channels, *steady)}
+    rows = [row for row in named if row in read] or list(named)
+    spelt: dict[str, str] = {}
+    for row in rows:
+        if (other := spelt.setdefault(row.casefold(), row)) != row:
+            message = f"the data names both {quoted(other)} and {quoted(row)}"
+            raise data_error(
+                "unknown-row", message, "spell it one way; or if they differ, list them in a table"
+            )
+    return rows
+
+
+def shortest_rows(channels: Mapping[str, Channel], zone: str) -> list[Diagnostic]:
+    """For an error about the data's span: the rows whose readings cover less than the others'."""
+    own = {n: c for n, c in channels.items() if split_name(n)[1] and not c.dated and len(c.starts)}
+    spans = {name: (int(c.starts[0]), int(c.ends[-1])) for name, c in own.items()}
+    longest = max((end - start for start, end in spans.values()), default=0)
+    repair = "give every row readings for all the days, with zeros where it used nothing"
+    return [
+        Diagnostic("gap", f"`{name}` covers only {show_stretch(zone, start, end)}", repair)
+        for name, (start, end) in spans.items()
+        if end - start < longest
+    ]
 
 
 def _listed(table: RowTable, listing: Table) -> list[str]:

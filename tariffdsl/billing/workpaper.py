@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -11,13 +12,15 @@ from attrs import evolve, frozen
 
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.billing.request import read_given, setting_channels
+from tariffdsl.billing.rows import input_meant
+from tariffdsl.billing.study_notes import study_notes
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core.data import Cell
-from tariffdsl.core.errors import DataError, each, tariff_error, usage_error
+from tariffdsl.core.errors import DataError, data_error, each, tariff_error, usage_error
 from tariffdsl.core.row_names import plain_name, split_name
-from tariffdsl.core.words import listed
+from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.context import cells_per_span
 from tariffdsl.engine.evaluate import Evaluator
 from tariffdsl.engine.workpaper import (
@@ -137,7 +140,21 @@ def work_out(program: Program, request: BillOptions, progress: Progress | None =
     for name in dataset.channels.keys() & set_here.keys():
         notes.append(f"`{name}` is set to one value, in place of those in the data.")
     notes += own_notes(evaluator)
-    return Figures(evaluator, tuple(results), tuple(dict.fromkeys(notes)))
+    if program.study:
+        notes += study_notes(evaluator)
+    figures = Figures(evaluator, tuple(results), tuple(dict.fromkeys(notes)))
+    return evolve(figures, notes=(*figures.notes, *_without_effect(figures)))
+
+
+def _without_effect(figures: Figures) -> Iterator[str]:
+    """An earlier paper's input may feed only figures that this one doesn't take."""
+    program, job, finals = figures.program, figures.evaluator.job, final_results(figures)
+    for name in (name for name in job.channels if "." in name and not program.study):
+        others = {other: channel for other, channel in job.channels.items() if other != name}
+        with suppress(DataError):
+            unset = evaluate_workpaper(program, evolve(job, channels=others))
+            if all(_result(unset, each.name, False).entries == each.entries for each in finals):
+                yield f"Setting `{name}` changes none of this workpaper's final results."
 
 
 def _refuse_unused_options(program: Program, request: BillOptions, account: Account) -> None:
@@ -155,8 +172,12 @@ def _in_full(program: Program, settings: Mapping[str, Any]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, value in settings.items():
         fuller = [each for each in program.inputs if each.endswith(f".{name}")]
-        if name in program.inputs or not fuller:
+        if input_meant(program, name) in program.inputs:
             fuller = [name]
+        if not fuller:
+            short = dict.fromkeys(plain_name(each).rpartition(".")[2] for each in program.inputs)
+            repair = did_you_mean(name, short, f"its inputs are {listed(short, most=99) or 'none'}")
+            raise data_error("unknown-input", f"this workpaper has no input `{name}`", repair)
         if len(fuller) > 1:
             raise usage_error(f"`{name}` could be {listed(fuller, 'or')}", "write it in full")
         if fuller[0] in found:

@@ -12,6 +12,7 @@ from tariffdsl.billing.workpaper import Figures, Result, final_results, own_resu
 from tariffdsl.billing.workpaper_tables import Table, shown, tables_of
 from tariffdsl.core import clock
 from tariffdsl.core.decimals import rounded
+from tariffdsl.core.units import HOURS
 from tariffdsl.engine.axes import show_stretch
 from tariffdsl.engine.values import show_cell
 from tariffdsl.render.csv import csv_text
@@ -31,6 +32,9 @@ def series_words(result: Result) -> str:
     """A series' unit and grain, as in `MW, per hour`."""
     kinds = [copy.type for copy in result.copies]
     grains = " or ".join(dict.fromkeys(f"per {kind.grain}" for kind in kinds))
+    unit = kinds[0].unit
+    if result.role == "input" and unit.is_metered:
+        return f"{unit} or average {unit / HOURS}, {grains}"
     return f"{kinds[0].what}, {grains}"
 
 

@@ -44,7 +44,9 @@ def tables_of(figures: Figures, results: Sequence[Result], places: int = 6) -> I
     shared: dict[object, list[Result]] = {}
     for result in (result for result in results if result.headings):
         labels = tuple(entry.labels for entry in result.entries)
-        key = (result.headings, labels) if len(result.headings) == 1 else result.name
+        # A table with named rows is shown as it was written, apart from what is worked from it.
+        is_written = result.role == "column" and result.table not in figures.program.tables
+        key = (result.headings, labels, is_written) if len(result.headings) == 1 else result.name
         shared.setdefault(key, []).append(result)
     for group in shared.values():
         if len(group[0].headings) == 1:
@@ -60,7 +62,8 @@ def _side_by_side(figures: Figures, group: list[Result], places: int) -> Table:
         about = program.definitions[first.table].description
         return Table(f"Table {first.table}", about, tuple(columns), tuple(group))
     labels = Column(first.headings[0], "", tuple(entry.labels[0] for entry in first.entries))
-    return Table(f"By {first.headings[0]}", "", (labels, *columns), tuple(group))
+    title = f"Table {first.table}" if first.role == "column" else f"By {first.headings[0]}"
+    return Table(title, "", (labels, *columns), tuple(group))
 
 
 def _crossed(figures: Figures, result: Result, places: int) -> Table:

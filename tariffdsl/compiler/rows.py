@@ -320,6 +320,13 @@ class _Expansion:
             )
             raise tariff_error("rows", f"`{name}` has no value of its own", repair, written.span)
         if name in self._lines and not words:
+            for shared in (
+                self._tables[each] for each in self._varies.get(name, ()) if each in place
+            ):
+                own = f"{name}[{shared.key}]"
+                message = f"is this one {shared.heading}'s `{name}`, or that of them all?"
+                repair = f"write `{own}` for this one's, or `sum({own} over {shared.name})` for all"
+                raise tariff_error("rows", message, repair, written.span)
             return name
         rows = {table: place.get(table, "") for table in self._varies.get(name, ())}
         picks = [

@@ -110,6 +110,14 @@ def empty_cells(context: Context, grain: Grain) -> Mask | None:
     if grain.by is None or grain.width:
         return None
     calendar = finer(grain, grain.by.grain) or grain.by.grain
+    if grain.span == "data":
+        # A study may start or end within a day, whose period then comes up all the same.
+        spans, data = context.axis(calendar), context.axis(grain)
+        met = (spans.ends > data.starts[0]) & (spans.starts < data.ends[0])
+        periods = period_at(context, grain.by, calendar).data.steps(Fraction(1)).array
+        return ~np.isin(np.arange(cells_per_span(grain)), widened(periods, len(spans))[0][met])[
+            None
+        ]
     empty: Mask = membership(context, calendar, grain).groups.counts[None] == 0
     return empty
 

@@ -14,7 +14,7 @@ from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import IntArray, Mask
 from tariffdsl.core.moments import SECOND
-from tariffdsl.core.row_names import plain_name
+from tariffdsl.core.row_names import plain_name, split_name
 from tariffdsl.core.words import listed
 from tariffdsl.engine import calendar, faults
 from tariffdsl.engine.axes import Axis, Overlap, show_stretch, union
@@ -180,8 +180,10 @@ def _not_given(context: Context, node: Node, name: str) -> Value:
     kind = given_type(context.program, name)
     about = context.program.definitions[name].description
     message = f"the input `{name}` is missing" + (f" ({about})" if about else "")
-    heading = f"{name} ({kind.unit})" if str(kind.unit) else name
+    plain, rows = split_name(name)
+    heading = f"{plain} ({kind.unit})" if str(kind.unit) else plain
     column, setting = f"a column `{heading}` in --data", f'--set "{name}={sample_setting(kind)}"'
+    column += f", with rows for {listed(rows)}" if rows else ""
     is_series = kind.metered or kind.grain.span == "minutes"
     repair = f"give {column}" if is_series else f"give its value in the form {setting}"
     repair += f"; the choices are {listed(kind.choices)}" if kind.choices else ""

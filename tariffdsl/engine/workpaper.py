@@ -8,6 +8,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core import clock
@@ -182,18 +183,27 @@ def _blamed(evaluator: Evaluator, trail: faults.Trail, cells: Mask) -> list[Diag
 
 
 def _part_spans(evaluator: Evaluator) -> Iterable[Diagnostic]:
-    """The months or years that the study totals, and that its data covers only in part."""
+    """The days, months and so on that the study takes whole, and its data covers only in part."""
     assert evaluator.job.studied
-    start, end = evaluator.job.studied
-    for grain in sorted(evaluator.program.reach.grains, key=str):
-        axis = evaluator.axis(grain)
-        for span in np.flatnonzero(studied_cells(evaluator, grain)).tolist():
-            if axis.starts[span] < start or axis.ends[span] > end:
-                message = (
-                    f"the data studied, {show_stretch(axis.zone, start, end)}, covers only a part "
-                    f"of the {grain} {span_label(axis, span)}"
-                )
-                yield Diagnostic("part-span", message, f"give data for each whole {grain}")
+    program = evaluator.program
+    nodes = ir.walk(*(item.body for item in program.definitions.values()))
+    totals = (
+        n for n in nodes if isinstance(n.op, ops.Aggregate | ops.Total) and n.grain.span == "data"
+    )
+    grains = {node.args[0].grain.base for node in totals} - {Grain("data")}
+    for grain in sorted({*program.reach.grains, *grains}, key=str):
+        for label in covered_in_part(evaluator, grain) if grain.span != "rolling" else ():
+            studied = show_stretch(program.zone, *evaluator.job.studied)
+            message = f"the data studied, {studied}, covers only a part of the {grain} {label}"
+            repair = f"start and end the data, after any lead-in, on a whole {grain}"
+            yield Diagnostic("part-span", message, repair)
+
+
+def covered_in_part(evaluator: Evaluator, grain: Grain) -> list[str]:
+    """The spans within which a study starts or ends."""
+    axis, edges = evaluator.axis(grain), evaluator.job.studied or ()
+    cut = (np.flatnonzero((axis.starts < edge) & (edge < axis.ends)).tolist() for edge in edges)
+    return list(dict.fromkeys(span_label(axis, span) for spans in cut for span in spans))
 
 
 def _for_a_study(evaluator: Evaluator, diagnostic: Diagnostic) -> Diagnostic:

@@ -15,7 +15,7 @@ _SIZE, _BINS, _MOST_LABELS = (9.0, 2.4), 120, 12
 
 
 def distribution(
-    title: str, levels: Floats, marks: Mapping[str, float], unit: str, grain: str
+    title: str, levels: Floats, marks: Mapping[str, float], unit: str, spans: str
 ) -> Chart:
     """A histogram, on a scale of logarithms so that the tails show."""
 
@@ -40,8 +40,8 @@ def distribution(
         axes.yaxis.set_minor_locator(NullLocator())
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter(FuncFormatter(_number))
-        axes.set_xlabel(", ".join(filter(None, [unit, grain])))
-        axes.set_ylabel("how many")
+        axes.set_xlabel(unit)
+        axes.set_ylabel(spans)
         axes.grid(axis="y")
 
     return Chart(title, _svg(title, _SIZE, draw))

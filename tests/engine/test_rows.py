@@ -113,8 +113,10 @@ def test_a_filled_gap_in_one_meter_marks_the_bill_that_used_it(tmp_path):
         (METERS["0017"], {"tables": {"meters": FLOORS}}, "which meter's it is"),
         (BOTH[: len(HOURS)], {"tables": {"meters": FLOORS}}, "`load[0017]` is missing"),
         (BOTH, {"tables": {"meters": FLOORS}, "settings": {"floor": "3 kW"}}, "both in the table"),
-        (BOTH, {"settings": {"floor[Barn]": "3 kW"}}, "`load[Barn]` is missing"),
+        (BOTH, {"settings": {"floor[Barn]": "3 kW"}}, "did you mean `Barn 2`"),
         (BOTH, {"settings": {"opened[0017]": "2025-01-01"}}, "no input"),
+        (pl.concat([BOTH, BOTH[:1].with_columns(meter=pl.lit("barn 2"))]), {}, "names both"),
+        (BOTH[: len(HOURS) + 48], {}, "`load[0017]` covers only 2025-01-01 through 2025-01-02"),
         (BOTH.with_columns(meter=pl.col("meter") + ",x"), {}, "can't be called"),
     ],
 )
@@ -261,3 +263,8 @@ def test_written_rows_in_a_tariff_with_keys_sections_and_rounding(tmp_path):
     assert (amounts(bill)["energy"], amounts(bill)["tax"], bill.total) == ("13.20", "1.32", 15)
     data = METERS["0017"].with_columns(meter=pl.lit("barn"))
     assert "has no row `barn`" in refusal(paper.bill, data)
+
+
+def test_a_line_for_each_meter_must_say_whose_amount_it_takes(tmp_path):
+    text = BY_METER + 'charge tax "Tax" by meter = energy * 10%\n'
+    assert "write `energy[meter]` for this one's" in refusal(tariff, tmp_path, text)

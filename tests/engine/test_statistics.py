@@ -133,3 +133,43 @@ def test_json_says_which_span_and_which_row_each_figure_is_for(tmp_path, command
         (["Oct"], "0"),
         (["Nov"], "43"),
     ]
+
+
+def test_a_period_that_comes_up_only_on_a_part_day_is_kept(tmp_path):
+    text = """
+        input load: kWh
+        periods kind
+          working  Mon to Fri
+          resting  otherwise
+        by_month by month_of_year = sum(load)
+        by_kind by kind = sum(load)
+        together = sum(by_month) + sum(by_kind)
+    """
+    # From noon on Friday, January 31, through Saturday.
+    found = figures(
+        tmp_path, text, frame(times("2025-01-31", "2025-02-01")[12:], {"load (kWh)": 1})
+    )
+    assert found["by_month"] == {("Jan",): 12, ("Feb",): 24}
+    assert found["by_kind"] == {("working",): 12, ("resting",): 24}
+    assert found["together"] == {(): 72}
+
+
+def test_a_part_day_is_refused_where_days_are_taken_whole(tmp_path):
+    text = INPUTS + "daily per day = sum(a + b)\nx = highest(daily)\n"
+    assert "only a part of the day 2024-10-30" in refusal(figures, tmp_path, text, RISING)
+
+
+def test_a_study_notes_defaults_gaps_and_part_months(tmp_path):
+    text = INPUTS + (
+        "input c: number per hour default 0\ninput d: number per hour\n  accept gaps\n"
+        "x by month_of_year = sum(a + b + c + (d otherwise 0))\n"
+    )
+    program = compile_file(write_tariff(tmp_path, text, STUDY))
+    notes = work_out(program, BillOptions(data=[RISING, frame(HOURS[:8], {"d": 1})])).notes
+    assert notes == (
+        "`c` is not in the data, so its default is used: 0.",
+        "`d` has a value in only 3 of its 133 spans.",
+        "The figures by month_of_year take in only a part of 2024-10 and 2024-11.",
+    )
+    elsewhere = BillOptions(data=[RISING, frame(times("2023-10-30", "2023-10-31"), {"d": 1})])
+    assert "has no value in the data studied" in refusal(work_out, program, elsewhere)

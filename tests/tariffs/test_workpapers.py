@@ -139,3 +139,24 @@ def test_changed_losses_flow_through_to_the_export_rates(worked, tmp_path):
     # 1.02649 x 1.00292 x 1.02832 is 1.059.
     rate = (Fraction(1_368_582, 86_539) * Fraction("1.059") - Fraction("6.97")) / 10
     assert worked(tmp_path / "ecr.tariff")["non_summer_rate"] == [rate]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"regulation_reserves": "0 MW"}, "below zero"),
+        ({"non_regulation_reserves": "-1 MW"}, "can't be negative"),
+        ({"capital_costs": "-5 $/year"}, "can't be negative"),
+        ({"capital_cost": "5 $/year"}, "did you mean `capital_costs`"),
+    ],
+)
+def test_a_what_if_that_gives_no_sound_rate_is_refused(worked, setting, words):
+    with pytest.raises(tariffdsl.DataError, match=words):
+        worked("workpapers/acs-22-rates", **setting)
+
+
+def test_a_setting_that_reaches_no_rate_is_noted(command):
+    def is_noted(setting):
+        return "changes none" in command("eval", "workpapers/ecr", "--set", setting)[1]
+
+    assert (is_noted("line_share=90%"), is_noted("preferred_with_reserves=$1")) == (True, False)
