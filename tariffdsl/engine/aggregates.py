@@ -19,6 +19,7 @@ from tariffdsl.engine.axes import Axis, union
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Trail
 from tariffdsl.engine.groups import Groups, losing, ragged
+from tariffdsl.engine.periods import SHORTEST_MONTH
 from tariffdsl.engine.readings import is_steady
 from tariffdsl.engine.regrain import OUTSIDE, SHARED, period_at, too_coarse
 from tariffdsl.engine.values import EVERYWHERE, Value, any_of, of_mask
@@ -73,7 +74,7 @@ def _membership(
     overlap = context.timeline.overlap(spans, other)
     owner, strays = other.holding(spans.starts), None
     across = (overlap.count > 0) & ~(overlap.covered & (overlap.count == 1))
-    if fine.span == "rolling":
+    if fine.span == "rolling" or (fine.span, coarse.span) == ("bill", "data"):
         owner[across] = -1
     elif across.any():
         what, window = f"one {coarse.base} ends", f"that fit into each {coarse.base}"
@@ -355,9 +356,13 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
     is_open = node.grain != BILL or timeline.extent.regular
     early = timeline.edge(late=False) if is_open else faults.BEYOND
     if within.span == "data" and node.grain == BILL:
-        begins = axis.starts[0]  # Data before the first bill is in no bill.
+        # Data before the first bill is in no bill, unless there is room for one between reads.
+        if timeline.extent.regular or begins - axis.starts[0] < SHORTEST_MONTH * clock.DAY:
+            begins = axis.starts[0]
     unseen = np.append(axis.starts < begins, True)[groups.owner]
     text = f"{{}} has no value, as this is not within a whole {within} of the data"
+    if node.grain == BILL:
+        text = f"{{}} needs the earlier bills of the {within}: give their state, history or reads"
     trail = faults.merged(
         faults.spanning(faults.merged(value.trail, members.strays), first[None], own[None] + 1),
         faults.only(

@@ -12,7 +12,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine import periods
-from tariffdsl.engine.job import Job
+from tariffdsl.engine.job import IN_THE_DATA, Job
 from tariffdsl.engine.periods import Period
 
 WIDEST = limits.BILLED_YEARS * 366
@@ -64,7 +64,7 @@ def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
     data = _days_of(program, [int(edge) for c in series for edge in (c.starts[0], c.ends[-1] - 1)])
     given = [job.bills[0][0], job.bills[-1][1], *data]
     if reach.spans_all_data:
-        given.append(known[0][0])
+        given += [day for past in job.pasts[:1] for day in past.get(IN_THE_DATA, ())]
     earlier: list[Period] = []
     regular = False
     if looks_outside or reach.kept:

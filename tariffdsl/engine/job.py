@@ -20,6 +20,9 @@ class Noted:
     marks: tuple[Mark, ...]
 
 
+IN_THE_DATA = "(in the data)"
+"""In saved state, marks the bills that count for `so far in data` and its like."""
+
 Past = Mapping[str, Mapping[date, Cell | Noted]]
 """One account's known values of earlier bills, by name and by the bill's first day."""
 

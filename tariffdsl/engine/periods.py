@@ -23,7 +23,7 @@ Period = tuple[date, date]
 """A first and a last day."""
 
 ONE_DAY = timedelta(1)
-_SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
+SHORTEST_MONTH, _LONGEST_MONTH = 20, 46
 """The days between two meter reads that are about a month apart."""
 
 
@@ -164,7 +164,7 @@ def on_day_starts(program: Program, channel: Channel) -> Channel:
 def are_meter_reads(channel: Channel, program: Program) -> bool:
     """Whether each reading is about one billing period. A first or last one may be short."""
     days = (channel.ends - channel.starts) / clock.DAY / program.billing.months
-    is_long = days >= _SHORTEST_MONTH
+    is_long = days >= SHORTEST_MONTH
     all_fit = is_long.any() and is_long[1:-1].all() and (days <= _LONGEST_MONTH).all()
     return bool(all_fit) and not program.billing.season
 

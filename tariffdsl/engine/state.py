@@ -23,13 +23,14 @@ from tariffdsl.core.int_arrays import row
 from tariffdsl.core.notes import Assumption, as_note
 from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
-from tariffdsl.engine.job import Noted, Past
+from tariffdsl.engine.job import IN_THE_DATA, Noted, Past
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
 from tariffdsl.engine.timeline import Timeline
 from tariffdsl.engine.values import Value
 
 _FORMAT, _VERSION = "tariffdsl-state", 2
+_YES_OR_NO = Type("yes/no")
 Stored = dict[str, Any]
 
 
@@ -173,6 +174,8 @@ def state_after(results: Results, account: int, name: str | None) -> State:
                     stored[key] = _stored(value.cell(kept.node.type, account, cell), kept.node.type)
                     if notes := _notes(value, account, cell, timeline):
                         stored[key]["notes"] = notes
+        if reach.spans_all_data and timeline.bills[place][0] >= timeline.extent.given[0]:
+            stored[IN_THE_DATA] = _stored(True, _YES_OR_NO)
         # A bill that was only a place on the timeline says nothing of when the account began.
         days = timeline.bills[place]
         if stored or bills or place >= timeline.earlier or days in evaluator.job.saved:
@@ -211,6 +214,7 @@ def resume(
             f"bill from {resumes}, or give the state that ends on {first - ONE_DAY}",
         )
     kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
+    kinds[IN_THE_DATA] = _YES_OR_NO
     past: dict[str, dict[date, Cell | Noted]] = {}
     for (start, _), values in state._bills:
         for each in values.keys() & kinds.keys():

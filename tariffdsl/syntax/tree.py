@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from datetime import date, datetime
 from fractions import Fraction
-from functools import cache
-from typing import Any, ClassVar, TypeVar
+from typing import ClassVar, TypeVar
 
 from attrs import field, fields, frozen
 
@@ -19,11 +18,6 @@ class Node:
     span: Span = field(eq=False, repr=False)
 
 
-@cache
-def _parts_backwards(kind: Any) -> list[str]:
-    return [part.name for part in reversed(fields(kind))]
-
-
 def walk(root: object) -> Iterator[tuple[Node, int]]:
     """Every node under `root`, with its depth."""
     pending = [(root, 1)]
@@ -31,8 +25,8 @@ def walk(root: object) -> Iterator[tuple[Node, int]]:
         item, depth = pending.pop()
         if isinstance(item, Node):
             yield item, depth
-            for name in _parts_backwards(type(item)):
-                if isinstance(part := getattr(item, name), (Node, tuple)):
+            for each in reversed(fields(type(item))):
+                if isinstance(part := getattr(item, each.name), (Node, tuple)):
                     pending.append((part, depth + 1))
         elif isinstance(item, tuple):
             pending += [(member, depth) for member in reversed(item)]

@@ -135,6 +135,9 @@ def _history(tariff, account):
         days = account.reads[:-2]
         if [*values] != [*map(str, days)] or not all(v[-1:].isdigit() for v in values.values()):
             return None
+        # A value that was cut off at twelve decimals is not the one that was billed.
+        if any(len(value.partition(".")[2]) >= 12 for value in values.values()):
+            return None
         history[word] = {day: f"{value} {unit}" for day, value in values.items()}
     return history
 

@@ -294,13 +294,11 @@ class Working(Derivation):
         )
         if is_shared and kept.size and (len(kept) < len(cells) or len(self._items) > 1):
             step.facts.append("prorated: each day bears an equal share of the quantity")
-        if (
-            line.grain.span == "event"
-            and len(kept) > 1
-            and quantity.grain == line.grain
-            and step.worked
-        ):
-            step.worked += f", for each of {quantity.count(len(kept))}"
+        if line.grain.span == "event" and len(kept) > 1 and quantity.grain == line.grain:
+            if step.worked or (quantity.is_uniform(kept) and not self._below[""]):
+                step.worked = (
+                    f"{step.worked or step.formula}, for each of {quantity.count(len(kept))}"
+                )
         elif line.grain.by and len(self._items) > 1 and step.worked and not is_shared:
             step.worked += f", in each of {len(self._items):,} rows"
         if not line.billed:
