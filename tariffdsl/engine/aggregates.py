@@ -355,10 +355,10 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
     begins = context.axis(BILL).starts[0] if node.grain == BILL else timeline.start
     is_open = node.grain != BILL or timeline.extent.regular
     early = timeline.edge(late=False) if is_open else faults.BEYOND
-    if within.span == "data" and node.grain == BILL:
-        # Data before the first bill is in no bill, unless there is room for one between reads.
-        if timeline.extent.regular or begins - axis.starts[0] < SHORTEST_MONTH * clock.DAY:
-            begins = axis.starts[0]
+    # Data before the first bill is in no bill, unless there is room for one between reads.
+    is_of_bills = within.span == "data" and node.grain == BILL
+    if is_of_bills and (is_open or begins - axis.starts[0] < SHORTEST_MONTH * clock.DAY):
+        begins = axis.starts[0]
     unseen = np.append(axis.starts < begins, True)[groups.owner]
     text = f"{{}} has no value, as this is not within a whole {within} of the data"
     if node.grain == BILL:
