@@ -80,7 +80,7 @@ class BillOptions:
     data: tuple[Tabular, ...] = field(default=(), converter=_as_tuple)
     start: date | None = field(default=None, converter=_from)
     through: date | None = field(default=None, converter=_through)
-    reads: Any = None
+    reads: Tabular | Sequence[Day] | None = None
     settings: Mapping[str, Setting] = field(factory=dict)
     tables: Mapping[str, Tabular] = field(factory=dict)
     history: Mapping[str, Mapping[Day, Setting]] = field(factory=dict)
@@ -104,5 +104,5 @@ class BillOptions:
     @property
     def read_days(self) -> list[date] | None:
         """The meter-read dates, which are given as a list or as text with commas."""
-        reads = self.reads.split(",") if isinstance(self.reads, str) else self.reads
+        reads: Any = self.reads.split(",") if isinstance(self.reads, str) else self.reads
         return None if reads is None else [as_day("--reads", day) for day in reads]

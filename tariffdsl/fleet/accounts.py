@@ -45,6 +45,7 @@ class Account:
     state: str | None = None
     opening: str | None = None
     reworked: Sequence[Standing] = ()
+    warnings: Sequence[str] = ()
     datasets: dict[Terms, Dataset] = field(factory=dict)
 
 
@@ -100,18 +101,21 @@ class AccountReader:
         scheduler.cycle = standing[-1].cycle if standing else None
         if kept:
             account.state, scheduler.resumes = kept[-1].state, kept[-1].last + ONE_DAY
+            scheduler.require_rows_to_fit(kept[-1])
         else:
-            account.opening = self._opening(place, standing)
+            account.opening = self.opening(place, standing)
             if account.opening and (order.for_ledger or not order.start):
                 scheduler.resumes = State.from_json(account.opening).through + ONE_DAY
-        # Steps that were found without a look at the data serve every account with the same rows.
+        # Steps that follow meter reads serve every account with the same rows.
         key = services[0], reads, scheduler.resumes, scheduler.cycle
         steps = None if account.reworked else self._steps.get(key)
         if steps is None:
             steps = scheduler.steps()
-            if not account.datasets and not account.reworked:
+            if reads and not account.reworked and not scheduler.warnings:
                 self._steps[key] = steps
-        account.steps = steps
+        if kept and not self.opening(place, ()):
+            scheduler.warn_of_earlier_days(kept[-1].since)
+        account.steps, account.warnings = steps, scheduler.warnings
         if account.opening and steps and any(steps[0].bills[0][0] == s.first for s in services[1:]):
             # State from outside crosses a change of tariff only where the accounts table has one.
             text = State.from_json(account.opening).to_json()
@@ -119,10 +123,14 @@ class AccountReader:
             carried = carried_into(text, program, steps[0].bills[0][0], forfeit)
             account.opening = carried.to_json() if carried else None
 
-    def _opening(self, place: int, standing: Sequence[Standing]) -> str | None:
+    def opening(self, place: int, standing: Sequence[Standing]) -> str | None:
+        """State from outside: that of --state, or else what the ledger was once given."""
         if rows := rows_of(self.blocks("state"), place):
             return side_tables.saved_state(rows)
-        return standing[0].opening if standing else None
+        if standing:
+            return standing[0].opening
+        kept = places_of(self.blocks("openings"), place)
+        return next((block.cells[row][0] for block, row in kept), None)
 
     def _nameless(self, place: int) -> DataError:
         rows = rows_of(self._all_blocks, place)

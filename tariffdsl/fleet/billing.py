@@ -53,15 +53,28 @@ def bill_partition(shared: tuple[Store, Order], partition: Partition) -> dict[st
     if order.for_ledger:
         redone = (each for each in accounts if biller.stops.get(each.name) != date.min)
         ids = [bill.id for account in redone for bill in account.reworked]
+        found["openings"] = _new_openings(reader, everyone)
         found["reworked"] = pl.DataFrame({"bill": ids}, {"bill": pl.Int64})
     if order.saves_state:
         found["state"] = _states(everyone, biller)
     totals = tables.control_totals(found["lines"], found["bills"]) | {
         "failed": len(biller.failures),
+        "warnings": [(text, each.name) for each in accounts for text in each.warnings],
         "not_due": sum(not each.steps and each.name not in biller.failures for each in accounts),
     }
     store.finish(partition.billed, found, totals)
     return totals
+
+
+def _new_openings(reader: AccountReader, accounts: Sequence[Account]) -> pl.DataFrame:
+    """The --state of accounts that have no bill in the ledger, which may be nights in coming."""
+    rows = [
+        (account.name, states[0])
+        for account in accounts
+        if len(states := list(set(reader.saved_states(account.place)))) == 1
+        and not any(block.span(account.place) for block in reader.blocks("ledger"))
+    ]
+    return pl.DataFrame(rows, tables.STATE, orient="row")
 
 
 def _states(accounts: Sequence[Account], biller: Biller) -> pl.DataFrame:

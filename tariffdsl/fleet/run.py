@@ -14,7 +14,7 @@ from attrs import frozen
 from tariffdsl.billing.run import assumptions_of
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
-from tariffdsl.core.words import listed
+from tariffdsl.core.words import listed, quoted
 from tariffdsl.fleet import manifest, output
 from tariffdsl.fleet.billing import bill_partition
 from tariffdsl.fleet.hashes import HeadStart
@@ -22,7 +22,7 @@ from tariffdsl.fleet.manifest import Record
 from tariffdsl.fleet.options import BatchOptions, given_paths, inputs_of
 from tariffdsl.fleet.partitions import Partition
 from tariffdsl.fleet.reading.finding import sources_in
-from tariffdsl.fleet.reading.sources import digest, require_unchanged
+from tariffdsl.fleet.reading.sources import Role, digest, require_unchanged
 from tariffdsl.fleet.stages import Progress, Stages
 from tariffdsl.fleet.store import Store, store_for, work_folder
 from tariffdsl.fleet.summary import BatchSummary
@@ -74,6 +74,11 @@ class Run:
             with output.drafting(paths["manifest"]) as file:
                 file.write(manifest.manifest(self.asked, totals, paths).encode())
             self.stages.tell("Writing", len(names), len(names))
+        warned: dict[str, list[str]] = {}
+        for text, name in (pair for each in results for pair in each["warnings"]):
+            warned.setdefault(text, []).append(name)
+        for text, accounts in warned.items():
+            _log.warning("for %s, %s", listed(map(quoted, accounts), most=10), text)
         _log.info("billed %(billed)d accounts, and %(failed)d failed", totals)
         return BatchSummary(
             **{name: totals[name] for name in manifest.COUNTS},
@@ -106,17 +111,20 @@ def billed(
     stages: Stages,
     hashes: HeadStart | None,
     beside: Path,
-    standing: pl.DataFrame | None = None,
+    from_ledger: Mapping[Role, pl.DataFrame] | None = None,
 ) -> Iterator[Run]:
     """Bills every partition into a work folder `beside` a path. On leaving, the files appear.
 
-    `standing` are the bills in a ledger that the run goes on from.
+    `from_ledger` has the bills and the states in a ledger that the run goes on from.
     """
     paths = output.output_paths(options.out, options.state_out, given_paths(options))
     with work_folder(beside.absolute()) as work, output.publishing(paths):
-        earlier = []
-        if standing is not None and len(standing):
-            earlier = sources_in(standing, "ledger", "the ledger", work, ReadOptions())
+        earlier = [
+            source
+            for role, rows in (from_ledger or {}).items()
+            if len(rows)
+            for source in sources_in(rows, role, f"the {role}", work, ReadOptions())
+        ]
         inputs = inputs_of(options, work, earlier)
         sources = inputs.sources
         stages.pool.expect(sum(source.stamp[0] for source in sources))

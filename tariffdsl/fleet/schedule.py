@@ -8,16 +8,18 @@ change of tariff then cuts a period into part bills.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from attrs import define, evolve, frozen
+from attrs import define, evolve, field, frozen
 
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
-from tariffdsl.core.data import Channel
+from tariffdsl.core.data import Channel, DataNote
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import counted
 from tariffdsl.engine.periods import (
@@ -29,11 +31,13 @@ from tariffdsl.engine.periods import (
     plan_bills,
     regular,
 )
+from tariffdsl.engine.state import State
 from tariffdsl.fleet.services import Service, Settings
 from tariffdsl.fleet.terms import Events, Order, Terms
 
 Cycle = Literal["reads", "readings", "calendar"]
 
+_MOST_MOVED = 15
 _LONGEST_MONTH = 46
 """The most days that may pass between the reads of a meter that is read monthly."""
 
@@ -57,7 +61,10 @@ class Step:
 
 @frozen
 class Standing:
-    """A bill in the ledger. `opening` is the state that it came with, if from elsewhere."""
+    """A bill in the ledger. `opening` is the state that it came with, if from elsewhere.
+
+    `since` is the first day of the account's first standing bill.
+    """
 
     id: int
     first: date
@@ -65,6 +72,7 @@ class Standing:
     cycle: Cycle
     state: str
     opening: str | None
+    since: date
 
 
 @define(eq=False)
@@ -82,6 +90,7 @@ class Scheduler:
     resumes: date | None = None
     cycle: Cycle | None = None
     reworked: Sequence[Standing] = ()
+    warnings: list[str] = field(factory=list)
 
     def steps(self) -> list[Step]:
         order, first = self.order, self.services[0]
@@ -118,11 +127,14 @@ class Scheduler:
         ]
         if not rows or rows[0].first > last:
             return
-        cycle, reads = self._cycle(rows[0].terms)
+        cycle, listed = self._cycle(rows[0].terms)
+        reads = listed
         if cycle == "calendar":
             first, last = self._calendar_days(rows[0].terms, first, last)
         else:
-            reads = self._edges(reads, rows[-1])
+            self._require_read_at_resumption(listed)
+            reads = self._edges(listed, rows[-1])
+            self._warn_of_unread_days(reads, rows, last)
             self._require_reads_of_reworked(reads)
         has_earlier = False
         for stint in _stints(rows):
@@ -137,9 +149,12 @@ class Scheduler:
                 bill = max(period[0], begins), min(period[1], ends)
                 if bill[0] <= bill[1] <= last:
                     if cycle == "reads":
-                        self._require_one_cycle(period, program)
+                        self._require_one_cycle(bill, program)
                     continues = has_earlier and bill[0] != period[0]
-                    yield Step(stint[0].terms, _settings(stint, bill), (bill,), cycle, continues)
+                    settings = _settings(stint, bill)
+                    if notes := self._notes_on_changes(bill, program, listed):
+                        settings = evolve(settings, notes=(*settings.notes, *notes))
+                    yield Step(stint[0].terms, settings, (bill,), cycle, continues)
                     has_earlier = True
 
     @property
@@ -154,11 +169,107 @@ class Scheduler:
             raise data_error("no-bills", message, "give them with --reads")
         if self.reads or self.cycle == "reads":
             return "reads", self.reads or ()
-        if self.cycle != "calendar":
-            days = _days_read(terms.program, self.channels(terms))
-            if days or (self.cycle == "readings" and not self.channels(terms)):
-                return "readings", days
+        try:
+            channels = self.channels(terms)
+        except DataError:
+            if self.cycle != "calendar":
+                raise
+            return "calendar", ()  # The error is told if a bill is due.
+        days = _days_read(terms.program, channels)
+        if days or (self.cycle == "readings" and not channels):
+            return "readings", days
         return "calendar", ()
+
+    def _changes(self) -> Iterator[tuple[Service, Service]]:
+        """Each two rows with no break in service between them."""
+        return (pair for pair in pairwise(self.services) if pair[1].first - ONE_DAY == pair[0].last)
+
+    def _notes_on_changes(
+        self, bill: Period, program: Program, reads: Sequence[date]
+    ) -> list[DataNote]:
+        texts = []
+        for old, new in self._changes():
+            day = new.first
+            if day not in (bill[0], bill[1] + ONE_DAY):
+                continue
+            starts = reads or [first for first, _ in regular(program, day, day)]
+            if starts and day not in starts:
+                texts.append(
+                    f"This is a part bill, as the account's terms change on {day}. A charge that "
+                    "the tariff doesn't prorate, such as one on demand, is made in full on each "
+                    "part, and each part counts as one bill in a ratchet."
+                )
+            if day == bill[0] and old.is_sound:
+                zone = old.terms.program.day_zone
+                if shift := clock.midnight(zone, day) - clock.midnight(program.day_zone, day):
+                    texts.append(
+                        f"This tariff's days start at another time than the last one's, so "
+                        f"{clock.show_length(abs(shift))} of {day} may be on "
+                        f"{'both bills' if shift > 0 else 'neither bill'}."
+                    )
+        return [DataNote(text) for text in texts]
+
+    def require_rows_to_fit(self, bill: Standing) -> None:
+        """A move-out or a change that was entered late needs a rebill of the days that it is in."""
+        days = [
+            row.last + ONE_DAY
+            for row in self.services
+            if row.last < bill.last
+            and (row is self.services[-1] or row.last >= bill.first)
+            and not any(old is row and _goes_on(old, new) for old, new in self._changes())
+        ]
+        for _, new in self._changes():
+            is_billed = new.first <= bill.first and bill.last <= new.last and new.is_sound
+            if is_billed and State.from_json(bill.state).tariff != new.terms.program.state_id:
+                days.append(new.first)
+        if days:
+            message = (
+                f"the accounts table has a move or a change on {min(days)}, but the account was "
+                f"billed through {bill.last} without it"
+            )
+            raise data_error("late-change", message, f"give --rebill-from {min(days)}")
+
+    def warn_of_earlier_days(self, since: date) -> None:
+        """If a first bill failed, later ones may have gone ahead without it."""
+        row = self.services[0]
+        earliest = max(self.order.start or date.min, row.first)
+        if self.reads:
+            earliest = next((day for day in self.reads if day >= earliest), since)
+        if earliest >= since or not row.is_sound:
+            return
+        with suppress(DataError):
+            program, channels = row.terms.program, self.channels(row.terms)
+            first = plan_bills(program, channels.values())[0][0][0]
+            if self.reads or row.first != date.min:
+                starts = (int(each.starts[0]) for each in channels.values() if len(each.starts))
+                first = min(first, clock.date_of(program.day_zone, max(starts)))
+            if first < since:
+                self.warnings.append(
+                    "the data has days before the first bill in the ledger. To bill them, give "
+                    "--rebill-from; to leave them, give --from"
+                )
+
+    def _require_read_at_resumption(self, reads: Sequence[date]) -> None:
+        day = self.resumes
+        if self.cycle != "reads" or not day or not reads or not reads[0] < day < reads[-1]:
+            return
+        is_cut = any(day == row.first or day - ONE_DAY == row.last for row in self.services)
+        if day not in reads and not is_cut:
+            message = f"the last bill ran up to a read on {day}, which is no longer among the reads"
+            raise data_error("late-change", message, f"give --rebill-from {day - ONE_DAY}")
+
+    def _warn_of_unread_days(
+        self, edges: Sequence[date], rows: Sequence[Service], last: date
+    ) -> None:
+        if not edges:
+            return
+        billing = rows[0].terms.program.billing
+        longest = _LONGEST_MONTH * (12 if billing.season else billing.months)
+        if (min(last, rows[-1].last) - max(edges[-1], rows[-1].first)).days > longest:
+            self.warnings.append("a meter read is overdue, so the latest days can't be billed")
+        is_new = self.resumes is None and self.order.start is None and edges[0] <= last
+        if is_new and 0 < (edges[0] - rows[0].first).days <= longest:
+            self.warnings.append("the days between `from` and the first meter read are not billed")
 
     def _edges(self, reads: Sequence[date], final: Service) -> list[date]:
         """The last bill's end counts as a read, and so does a move-out after the last read."""
@@ -166,7 +277,8 @@ class Scheduler:
         edges = [day for day in reads if day >= self._earliest]
         if resumes:
             edges = [resumes, *(day for day in reads if day > resumes)]
-        if edges and final is self.services[-1] and edges[-1] <= final.last < date.max:
+        moves_out = not any(old is final for old, _ in self._changes())
+        if edges and moves_out and edges[-1] <= final.last < date.max:
             edges.append(final.last + ONE_DAY)
         return edges
 
@@ -184,6 +296,9 @@ class Scheduler:
         """A rebill must not cancel a bill for good just because its reads were left out."""
         for bill in self.reworked:
             has_reads = bool(edges) and edges[0] <= bill.last and bill.first < edges[-1]
+            if has_reads:  # A corrected read may leave out a few days, but not half a month.
+                begins = max(bill.first, self.services[0].first)
+                has_reads = (edges[0] - begins).days <= _MOST_MOVED
             served = any(row.first <= bill.last and bill.first <= row.last for row in self.services)
             if served and not has_reads:
                 message = (
@@ -199,6 +314,10 @@ class Scheduler:
         """Where nothing else says when the bills begin or end, the data's whole periods do."""
         if first == date.min and self.reworked:
             first = self.reworked[0].first
+            with suppress(DataError):
+                periods, _ = plan_bills(terms.program, self.channels(terms).values())
+                since = self.order.rebill_from or first
+                first = min([first, *(start for start, end in periods if end >= since)])
         last = self.services[-1].last if last == date.max else last
         if first != date.min and last != date.max:
             return first, last
@@ -239,6 +358,11 @@ def _days_read(program: Program, channels: Mapping[str, Channel]) -> list[date]:
     starts = clock.days_of(program.day_zone, channel.starts)
     ends = clock.days_of(program.day_zone, channel.ends - 1) + 1
     return [clock.day_date(day) for day in np.union1d(starts, ends).tolist()]
+
+
+def _goes_on(old: Service, new: Service) -> bool:
+    """An old row whose tariff is gone is given the benefit of the doubt."""
+    return not (old.is_sound and new.is_sound) or old.goes_on_as(new)
 
 
 def _stints(rows: Sequence[Service]) -> list[list[Service]]:

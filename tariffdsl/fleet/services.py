@@ -54,7 +54,7 @@ class Service:
         if self.tariff is not None:
             return self.order.terms_of(self.tariff)
         if not self.rows:
-            message = "this account has no row in the accounts table, so its tariff is not known"
+            message = "this account has no row in the accounts table, so its terms are not known"
             repair = "add one; names must match exactly, and a spreadsheet drops leading zeros"
             raise data_error("no-tariff", message, repair)
         repair = "name one; for a move-out, give the last day under `through` in the row before"
@@ -105,7 +105,14 @@ def _place(row: Rows) -> str:
 def services_of(order: Order, rows: Sequence[Rows]) -> list[Service]:
     """In the order of their days. Each of `rows` is a single row."""
     if not rows:
-        return [Service(order, FOR_ALL if FOR_ALL in order.terms else None)]
+        # In a table that dates its rows, a row may have been dropped after a move-out.
+        is_dated = any(
+            side_tables.place_of(name, source.headings) is not None
+            for source in order.sources
+            if source.role == "accounts"
+            for name in ("from", "through")
+        )
+        return [Service(order, FOR_ALL if FOR_ALL in order.terms and not is_dated else None)]
     by_day: dict[date, Service] = {}
     for row in rows:
         service = _service(order, row)

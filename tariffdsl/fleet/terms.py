@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from pathlib import Path
@@ -29,6 +30,10 @@ from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.options import ReadOptions
 
 _log = logging.getLogger(__name__)
+
+_NEAR_NAMES = dict.fromkeys(["start", "since", "movein", "startdate", "fromdate"], "from") | (
+    dict.fromkeys(["to", "thru", "end", "until", "moveout", "enddate", "todate"], "through")
+)
 
 FOR_ALL = ""
 """The name under which a run keeps the terms of a tariff that was given for every account."""
@@ -107,6 +112,7 @@ def order_for(program: Program | None, options: BatchOptions, inputs: Inputs) ->
         for_ledger=options.ledger is not None,
         saves_state=options.state_out is not None,
     )
+    _warn_of_unused_columns(inputs.of("accounts"), program)
     if program is None:
         return _with_own_tariffs(order, options, inputs)
     require_tariff(program)
@@ -119,16 +125,37 @@ def order_for(program: Program | None, options: BatchOptions, inputs: Inputs) ->
     return evolve(order, terms={FOR_ALL: terms}, bills=bills)
 
 
+def _warn_of_unused_columns(sources: Sequence[Source], program: Program | None) -> None:
+    """Of those that look as if they said when an account is billed, or under which tariff."""
+    for source in sources:
+        for text in source.headings:
+            word = "".join(filter(str.isalpha, text.lower()))
+            meant = _NEAR_NAMES.get(word)
+            if word == "tariff" and program:
+                _log.warning(
+                    "the column `tariff` is not used, as all are billed under %s", program.id
+                )
+            elif meant and side_tables.place_of(meant, source.headings) is None:
+                message = "the column %s in %s is not a date of service unless it is headed `%s`"
+                _log.warning(message, quoted(text), source.origin, meant)
+
+
 def _with_own_tariffs(order: Order, options: BatchOptions, inputs: Inputs) -> Order:
     """A tariff that can't be used fails only its own accounts."""
     programs: dict[str, Program] = {}
     terms: dict[str, Terms] = {}
+    same: dict[str | Path, Terms] = {}
     unusable: dict[str, tuple[Diagnostic, ...]] = {}
     for name, tariff in _tariffs_named(inputs.of("accounts"), options.reading).items():
         try:
+            if twin := same.get(tariff):
+                programs[name], terms[name] = twin.program, twin
+                continue
             program = programs[name] = compile_file(tariff, options.library)
             require_tariff(program)
-            terms[name] = terms_for(program, _trimmed(options, program), inputs, True)
+            terms[name] = same[tariff] = terms_for(
+                program, _trimmed(options, program), inputs, True
+            )
         except Error as error:
             unusable[name] = tuple(_about(name, each) for each in error.diagnostics)
     if programs and len(programs) == len({*terms, *unusable}):
@@ -162,7 +189,11 @@ def _tariffs_named(sources: Sequence[Source], reading: ReadOptions) -> dict[str,
             raise data_error("missing-column", message, "add one, or give a TARIFF for all")
         folder = Path() if source.frame else Path(source.origin).parent
         for name in filter(None, different_cells(source, place, reading.encoding)):
-            tariff = name if name in shipped_ids() else (folder / name).absolute()
+            tariff = (
+                name
+                if name in shipped_ids()
+                else Path(os.path.normpath((folder / name).absolute()))
+            )
             if found.setdefault(name, tariff) != tariff:
                 message = f"the tariff {quoted(name)} is a different file in {source.origin}"
                 raise data_error("ambiguous-tariff", message, "keep the tables in one folder")

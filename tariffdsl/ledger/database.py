@@ -27,6 +27,7 @@ _PATIENCE_SECONDS = 600
 """How long SQLite waits for a reader or a writer in another program."""
 _WRITER = int.from_bytes(b"tariffds")
 """The number of PostgreSQL's advisory lock."""
+_LIKE_A_URL = r"(?i)^[a-z][\w+]+:(?![^/@]*$)|://|(?<!^[a-z]):.*@|(password|pwd)\s*="
 _FORM = "write postgresql://USER:PASSWORD@HOST/DATABASE, with any @ in the password as %40"
 
 
@@ -52,7 +53,7 @@ class Address:
 def address_of(given: PathLike) -> Address:
     """What can't be understood is not repeated in the message, as it may hold a password."""
     text = os.fspath(given).strip()
-    if not re.search(r"^[A-Za-z][\w+]+:(?![^/@]*$)|://|\bpassword\s*=", text):
+    if not re.search(_LIKE_A_URL, text):
         return Address(text, Path(text).absolute())
     try:
         url = sa.make_url(text)
@@ -65,6 +66,8 @@ def address_of(given: PathLike) -> Address:
         raise usage_error("a ledger is a SQLite file or a PostgreSQL database", _FORM)
     if text.count("@") > 1:
         raise usage_error("the ledger's URL has more than one @", _FORM)
+    if "=" in f"{url.host}{url.database}":
+        raise usage_error("the ledger's URL can't be understood", _FORM)
     shown = sa.URL.create("postgresql", url.username, None, url.host, url.port, url.database)
     return Address(str(shown), url=url.set(drivername="postgresql+psycopg"))
 

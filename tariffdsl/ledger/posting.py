@@ -42,6 +42,7 @@ class Posting:
             raise data_error("currencies", message, "keep a ledger for each currency")
         self._number = number
         self._next_bill = queries.next_id(database, schema.bills)
+        self._openings = queries.latest_openings(database)
         self._has_begun = False
         self._tariff_ids: dict[tuple[str, str], int] = {}
 
@@ -67,6 +68,7 @@ class Posting:
         self._next_bill += len(bills)
         marks = (*queries.MARKS, "tariff", "tariff_sha256")
         lines = lines.join(bills.select(*KEY, *marks), KEY, maintain_order="left")
+        self._add_openings(store.table(billed, "openings"))
         if len(bills) or changed:
             self._begin()
             self._add_events(store.table(billed, "events"), bills)
@@ -102,6 +104,13 @@ class Posting:
             "manifest": json.dumps(asked, default=str),
         }
         self._database.connection.execute(schema.runs.insert(), row | versions())
+
+    def _add_openings(self, given: pl.DataFrame) -> None:
+        if len(given):
+            given = given.join(self._openings, ["account", "state"], "anti")
+        if len(given):
+            self._begin()
+            self._database.insert(schema.openings, given.with_columns(run_id=self._number))
 
     def _add_events(self, events: pl.DataFrame, bills: pl.DataFrame) -> None:
         events = events.join(bills, left_on="sha256", right_on="events_sha256", how="semi")

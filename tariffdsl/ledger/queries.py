@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from tariffdsl.billing.frames import DIGITS, bills_schema, lines_schema, money_type
 from tariffdsl.ledger.database import Database
-from tariffdsl.ledger.schema import bills, cancellations, lines, notes, tariffs
+from tariffdsl.ledger.schema import bills, cancellations, lines, notes, openings, tariffs
 
 Condition = sa.ColumnElement[bool]
 
@@ -54,14 +54,26 @@ def chain_ends(
         .group_by(c.account)
         .subquery()
     )
-    query = sa.select(
-        c.account, c.id, c.first_day, c.last_day, c.cycle, c.state, c.opening_state, *more
-    ).where(STANDS, *whose)
+    firsts = (
+        sa.select(c.account, sa.func.min(c.first_day).label("since"))
+        .where(STANDS, *whose)
+        .group_by(c.account)
+        .subquery()
+    )
+    own = c.account, c.id, c.first_day, c.last_day, c.cycle, c.state, c.opening_state
+    query = sa.select(*own, firsts.c.since, *more).where(STANDS, *whose)
+    query = query.join_from(bills, firsts, firsts.c.account == c.account)
     is_last = (lasts.c.account == c.account) & (lasts.c.day == c.last_day)
     found = [frame_of(database, query.join_from(bills, lasts, is_last))]
     if since:
         found.append(frame_of(database, query.where(c.last_day >= since)))
     return pl.concat(found).sort("account", "first_day")
+
+
+def latest_openings(database: Database) -> pl.DataFrame:
+    """The state that each account was last given by --state while it had no bill."""
+    query = sa.select(openings.c.account, openings.c.state).order_by(openings.c.run_id)
+    return frame_of(database, query).unique("account", keep="last").sort("account")
 
 
 def _as_money(cents: str, currency: str) -> pl.Expr:

@@ -36,6 +36,8 @@ def difference_lines(differences: pl.DataFrame, currency: str) -> Iterator[str]:
 
 
 def verdict(checked: int, differences: pl.DataFrame) -> str:
+    if not checked:
+        return "There are no such bills in the ledger to work again"
     if differences.is_empty():
         return f"{counted(checked, 'bill')} worked again: all agree"
     accounts = counted(differences["account"].n_unique(), "account")

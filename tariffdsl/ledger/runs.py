@@ -48,10 +48,13 @@ def _run_into(
     with opened(ledger, to_write=True) as database:
         with database.transaction():
             standing = queries.chain_ends(database, options.rebill_from)
+            openings = queries.latest_openings(database)
             number = queries.next_id(database, schema.runs)
         with (
             _work_place(options.out, database.address.path, stages.pool) as beside,
-            billed(program, options, stages, hashes, beside, standing) as run,
+            billed(
+                program, options, stages, hashes, beside, {"ledger": standing, "openings": openings}
+            ) as run,
             database.transaction(writes=True),
         ):
             posting, steps, results = Posting(database, run, options, number), [], []

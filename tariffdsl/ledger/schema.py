@@ -72,6 +72,13 @@ tariff_files = Table(
     _given("text"),
     _given("imports"),
 )
+openings = Table(
+    "openings",
+    metadata,
+    _key("account", Text),
+    _key("run_id", refers_to="runs.id"),
+    _given("state"),
+)
 event_tables = Table("event_tables", metadata, _key("sha256", Text), _given("text"))
 bills = Table(
     "bills",

@@ -78,7 +78,7 @@ def test_the_command_and_a_workers_fault(cluster, tmp_path, command, monkeypatch
     (tmp_path / "fleet.csv").write_text(rows)
     status, output, _ = command(*arguments)
     assert status == 0 and "total $973.40" in output
-    (tmp_path / "fleet.csv").write_text(rows.replace("A2", "A\0", 1))
+    (tmp_path / "fleet.csv").write_text(numbered(30).write_csv().replace("A15", "A\0", 1))
     status, _, errors = command(*arguments)
     assert status == 1 and "fleet.csv is not plain text" in errors
 

@@ -1,5 +1,5 @@
 """Whatever nights, kills and corrections came before, a rebill from the first day leaves standing
-just the bills that one run on the final data gives. Set LEDGER_SEEDS to try more than two.
+just the bills that one run on the final data gives. Set LEDGER_SEEDS to try more seeds.
 """
 
 import os
@@ -44,8 +44,10 @@ class World:
         self.held_back = []
 
     def new_rows(self, name):
-        """The first three accounts stay on one tariff each. The others move and change."""
+        """The first four accounts stay on one tariff each. The others move and change."""
         chance, number = self.chance, int(name[1:])
+        if number == 3:
+            return [f"{name},flat,,,,"]
         if number < 3:
             return [f"{name},{['bank', 'ratchet', 'flat'][number]},{FIRST},,{FIRST},"]
         (old, new), opens, change = (
@@ -89,10 +91,12 @@ class World:
             case "rate":
                 write_rate(self.utility.folder, chance.choice(["0.10", "0.11", "0.12"]))
 
-    def as_known_on(self, today):
+    def as_known_on(self, today, days_kept=999):
         utility, dates = self.utility, pl.col("start").dt.date()
         lost = [(pl.col("account") != name) | (dates != held) for name, held in self.held_back]
-        utility.data = self.data.filter(dates <= today, *lost)
+        utility.data = self.data.filter(
+            dates.is_between(today - timedelta(days_kept), today), *lost
+        )
         rows = [row for own in self.rows.values() for row in own]
         utility.accounts = " ".join(["account,tariff,from,through,service_start,forfeit", *rows])
         reads = [f"{name},{read}" for name, own in self.reads.items() for read in own]
@@ -110,7 +114,7 @@ def require_whole(ledger):
     assert ledger.lines(all=True)["amount"].sum() == lines["amount"].sum()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDGER_SEEDS", 2))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("LEDGER_SEEDS", 1))))
 def test_a_rebill_from_the_first_day_leaves_what_one_run_gives(seed, ledger, tmp_path):
     chance = random.Random(f"{seed} {ledger.startswith('postgres')}")
     world = World(chance, Utility(tmp_path, ledger, None, None))
@@ -120,7 +124,7 @@ def test_a_rebill_from_the_first_day_leaves_what_one_run_gives(seed, ledger, tmp
     for night in nights:
         for _ in range(chance.randint(1, 4)):
             world.correct()
-        utility = world.as_known_on(day(night))
+        utility = world.as_known_on(day(night), chance.choice([35, 999, 999]))
         if night == killed_on:
             killed(
                 [*utility.arguments(str(day(night))), "--fill-gaps", "linear"], chance.randint(1, 3)

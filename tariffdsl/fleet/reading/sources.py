@@ -22,7 +22,7 @@ from tariffdsl.fleet.store import scan
 from tariffdsl.readers.cells.sheet import Style
 from tariffdsl.readers.layouts.stacks import says_how_to_read
 
-Role = Literal["data", "accounts", "reads", "table", "state", "ledger"]
+Role = Literal["data", "accounts", "reads", "table", "state", "ledger", "openings"]
 
 
 @frozen

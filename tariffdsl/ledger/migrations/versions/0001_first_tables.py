@@ -73,6 +73,13 @@ def upgrade() -> None:
         _column("text"),
         _column("imports"),
     )
+    _table(
+        "openings",
+        ["account", "run_id"],
+        _column("account"),
+        _column("run_id", _ID, sa.ForeignKey("runs.id")),
+        _column("state"),
+    )
     _table("event_tables", ["sha256"], _column("sha256"), _column("text"))
     _table(
         "bills",
