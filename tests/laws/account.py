@@ -110,11 +110,14 @@ class Account:
         return {name: frame for name, frame in frames.items() if tariff.declares(name)}
 
     def tables(self, tariff):
-        if not tariff.declares("events"):
-            return {}
+        """An outage overlaps each event, and is a quarter of an hour out of step with it."""
         starts, ends, waived = zip(*self.events, strict=True) if self.events else ((), (), ())
         spans = {"start": times(tariff.zone, starts), "end": times(tariff.zone, ends)}
-        return {"events": pl.DataFrame({**spans, "waived": pl.Series(waived, dtype=pl.Boolean)})}
+        tables = {
+            "events": pl.DataFrame({**spans, "waived": pl.Series(waived, dtype=pl.Boolean)}),
+            "outages": pl.DataFrame(spans).select(pl.all() - timedelta(minutes=15)),
+        }
+        return {name: table for name, table in tables.items() if tariff.declares(name)}
 
     def options(self, tariff):
         """The days and the settings, as keywords of `bill`."""

@@ -23,6 +23,9 @@ NEEDS = {
     "event count": "event",
     "half-hour window": "half hour",
     "split by periods": "hour",
+    "balance by period": "hour",
+    "rolling window": "15 min",
+    "during outages": "15 min",
 }
 
 
@@ -200,6 +203,11 @@ class Writer:
     def enrolled(self, *_):
         return self._input("enrolled", "yes/no default no")
 
+    def lamps(self, *_):
+        thing = self.declare("unit", "lamp", "unit lamp")
+        head = self.text("input lamps: {} per account default 3 lamps", replace(thing, pinned=True))
+        return self.declare("input", "lamps", head)
+
     def service_start(self, *_):
         return self._input("service_start", "date per account")
 
@@ -223,6 +231,14 @@ class Writer:
     def season(self, *_):
         return self.declare("season", "summer", f"season summer = {self._season_dates()}")
 
+    def weekday_season(self, *_):
+        day = self.some_day()
+        edge = f"<first|second|last> {day:%A} of {day:%B}"
+        other = f"<last Sunday|first Monday> of {day + timedelta(180):%B}"
+        first, last = (edge, other) if self.chance(0.5) else (other, edge)
+        head = self.words(f"season light = {first} to <day before |>{last}")
+        return self.declare("season", "light", head)
+
     def bill_season(self, *_):
         head = f"season dear = {self._season_dates()} by <first|last> day of bill"
         return self.declare("season", "dear", self.words(head))
@@ -244,6 +260,13 @@ class Writer:
         if self.chance(0.1, "public holidays"):
             rows[-1] = self.text("all public holidays", construct="public holidays")
         rows = [rows[0], *self.random.sample(rows[1:], self.random.randint(0, 2))]
+        if self.chance(0.15, "holiday range"):
+            last = other + timedelta(3)
+            days = f"<{other} to {last}|{other:%b} {other.day} to {last:%b} {last.day}>"
+            rows.append(self.text(self.words(days), construct="holiday range"))
+        if self.chance(0.15, "free weekday"):
+            moved = f"{other:%b} {other.day}, {other:%a} moves to next free weekday"
+            rows.append(self.text(moved, construct="free weekday"))
         rows += [] if own else [self.text(rule) for rule in rules]
         return self.declare("holidays", "holiday", "holidays holiday in US", *rows)
 
@@ -292,6 +315,38 @@ class Writer:
     def rate_by_month(self, unit, *_):
         keys = ["Jan, Apr, Oct", "Feb to Mar", "May to Sep", "Nov, Dec"]
         return self._rate_table(unit, self.text("month"), keys)
+
+    def rate_by_keys(self, unit, grain, _depth):
+        if grain == "clock":
+            more = self.text("weekday, hour")
+            keys = ["Mon to Fri, 3 pm to 8 pm", "Mon to Fri, 8 pm to 3 pm"]
+            keys.append("Sat to Sun, midnight to midnight")
+        else:
+            more, keys = self.season(), ["yes", "no"]
+        rows = [f"{voltage}, {key}" for voltage in ("primary", "secondary") for key in keys]
+        return self._rate_table(unit, self.text("{}, {}", self.voltage(), more), rows)
+
+    def rate_in_a_file(self, *_):
+        rows = [f"{month},{hour},{month + hour}" for month in range(1, 13) for hour in range(24)]
+        file = "prices.csv", "\n".join(["month,hour,price (cents/kWh)", *rows, ""])
+        return self.declare("rates", "filed", "filed by month, hour in prices.csv", files=(file,))
+
+    def rider(self, unit, *_):
+        word, (first, last) = self.fresh("rate"), sorted([self.some_day(), self.some_day()])
+        row = f"{word} = {self._figure(unit)}"
+        rate = self.declare("rider", word, f"from {first} through {last}", row)
+        own = self.fresh("value")
+        return self.declare(
+            "special", own, self.text(f"{own} = if known({{}}) then {{}} else 0", rate, rate)
+        )
+
+    def tier_by_version(self, *_):
+        low, high = self.fresh("tier"), self.fresh("tier")
+        rate = self.versioned("price")
+        head = self.text("bands of {} per version of {}", self.load(), rate)
+        limit = f"{low} up to 150 kWh/day * days in version"
+        self.declare("bands", f"{low} {high}", head, limit, f"{high} above")
+        return self._own("bill", "sum({})", name(self.random.choice([low, high])))
 
     def _versions(self, word, rows):
         changes = sorted({self.some_day() for _ in range(self.random.randint(1, 2))})
@@ -366,6 +421,12 @@ class Writer:
     def reading_peak(self, *_):
         return self._own("bill", "highest({})", self._own("reading", "{} in kW", self.load()))
 
+    def rolling_peak(self, _unit, grain, _depth):
+        windows = self._own(self.words("rolling <15|30> min"), "{} in kW", self.load())
+        if self.chance(0.5):
+            return self._own(grain, "highest({})", windows)
+        return self._own(grain, "highest({} where {}) otherwise 0 kW", windows, self.period())
+
     def coarse_power(self, *_):
         accept = 'accept coarser data "Demand was estimated"'
         return self._own("hour", "{} in kW", self.load(), clauses=[accept])
@@ -405,11 +466,28 @@ class Writer:
         rows = self.text(head, name(word), change), self.text(opening, self.service_start())
         return self.declare("balance", word, *rows)
 
+    def balance_by_period(self, *_):
+        word, by = self.fresh("bank"), self.time_of_use()
+        used = self._own("bill by {}", "{}", by, self.load())
+        head = f"{word} per bill by {{}} = max(previous({{}}) + {{}} - <300|1500> kWh, 0)"
+        opening = self.words("opens on {} with <0|50> kWh")
+        rows = (
+            self.text(self.words(head), by, name(word), used),
+            self.text(opening, self.service_start()),
+        )
+        bank = self.declare("balance", word, *rows)
+        return self._own("bill", "sum({} where {})", bank, self.period())
+
     # ---- Events
 
     def events(self, *_):
         columns = "start: time", "end: time", "waived: yes/no default no"
         return self.declare("events", "events start end waived", "table events", *columns)
+
+    def outages(self, *_):
+        """A file of its own declares them, so that `per event` still means the other table."""
+        file = "outages.tariff", 'shared "Outages"\ntable outages\n  start: time\n  end: time\n'
+        return self.declare("outages", "outages", "use outages", files=(file,))
 
     def in_events(self, *_):
         """Prints nothing, but keeps the table of events in the file."""

@@ -26,6 +26,7 @@ ZONES = {
     "UTC": (1, 2, 6, 12),
 }
 CYCLES = ("months", "part months", "reads", "short reads")
+LONGER_PERIODS = ("every 2 months", "every year", "every season")
 READINGS = (
     *[("15 min",), ("30 min",), ("hour",), ("hour",), ("day",), ("bill",)],
     *[("hour", "15 min"), ("15 min", "30 min"), ("30 min", "hour"), ("day", "hour")],
@@ -88,11 +89,14 @@ def case_named(label, themes=()):
     random = Random(f"{label} {themes}")
     theme = random.choice(themes if themes and random.random() < 0.7 else CONSTRUCTS)
     wanted = set(theme.split(" + "))
-    months = 2 if random.random() < 0.04 or "every 2 months" in wanted else 1
-    account = _account(random, zone, _reads(random, zone, cycle, months), "reads" in cycle, steps)
+    if wanted & {"rolling window", "during outages"}:
+        steps = ("15 min",)
+    (billed,) = random.choices(["monthly", *LONGER_PERIODS], [88, 4, 4, 4])
+    billed = next((each for each in LONGER_PERIODS if each in wanted), billed)
+    account = _account(random, zone, _reads(random, zone, cycle, billed), "reads" in cycle, steps)
     drafts = []
     for _ in range(MOST_DRAFTS):
-        tariff = _tariff(random, zone, account, cycle, months, wanted)
+        tariff = _tariff(random, zone, account, cycle, billed, wanted)
         missing = wanted - tariff.constructs() - ACCOUNT_CONSTRUCTS
         drafts.append((len(missing), tariff))
         if not missing:
@@ -108,8 +112,13 @@ def _month(number):
     return date(2025 + (number - 1) // 12, (number - 1) % 12 + 1, 1)
 
 
-def _reads(random, zone, cycle, months):
+def _reads(random, zone, cycle, billed):
     count, month = random.choice([2, 2, 3]), random.choice(ZONES[zone]) - random.randint(0, 1)
+    months = 2 if billed == "every 2 months" else 1
+    if "months" in cycle and billed in ("every year", "every season"):
+        # Whole years are slow to bill, so these are the end of one and the start of the next.
+        edge = _month(13) if billed == "every year" else _month(month) + timedelta(14)
+        return edge - timedelta(random.choice([20, 40])), edge, edge + timedelta(25)
     if "months" in cycle:
         month -= (month - 1) % months
         reads = [_month(month + bill * months) for bill in range(count + 1)]
@@ -201,33 +210,52 @@ def _grains(random, account, wanted):
 
 
 def _proration(writer):
-    construct, clause = writer.random.choice(
-        [
-            ("prorated by days", "prorated by days"),
-            ("prorated over", "prorated over 30 days"),
-            ("not prorated", "not prorated"),
-        ]
-    )
+    rules = [("prorated by days", "prorated by days"), ("prorated over", "prorated over 30 days")]
+    if not any(each.kind == "cycle" for each in writer.declarations):
+        # A season is no whole number of months, so it can't go unprorated.
+        rules.append(("not prorated", "not prorated"))
+    construct, clause = writer.random.choice(rules)
     return writer.text(clause, construct=construct)
 
 
-def _tariff(random, zone, account, cycle, months, wanted):
+def _tariff(random, zone, account, cycle, billed, wanted):
     first, end = account.reads[0], account.reads[-1]
     days = [first + timedelta(n) for n in range((end - first).days)]
     writer = Writer(random, days, _grains(random, account, wanted), wanted)
-    heading = [_proration(writer)] if writer.chance(0.9) else []
-    if months == 2:
-        heading.append(writer.text("billed every 2 months", construct="every 2 months"))
+    heading = []
+    if billed == "every season":
+        begins, ends = account.reads[1], account.reads[1] - ONE_DAY
+        season = f"season term = {begins:%b} {begins.day} to {ends:%b} {ends.day}"
+        writer.declare("cycle", "term", season)
+        heading.append(writer.text("billed every term", construct=billed))
+    elif billed != "monthly":
+        heading.append(writer.text(f"billed {billed}", construct=billed))
     elif cycle == "reads" and writer.chance(0.5, "whole bill"):
         heading.append(writer.text("whole from 27 to 33 days", construct="whole bill"))
+    if writer.chance(0.9):
+        heading.append(_proration(writer))
     if writer.chance(0.05):
         heading.append(writer.assumption())
+    if writer.chance(0.05, "checked"):
+        heading.append(
+            writer.text(f"checked {writer.some_day() - timedelta(365)}", construct="checked")
+        )
+    # The last day then ends on the morning after, which the readings have to reach.
+    goes_on = account.readings["load"].ends[-1] > midnight(zone, end)
+    if goes_on and "hour" in writer.grains and writer.chance(0.05, "late day"):
+        heading.append(writer.text("day starts at 6 am", construct="late day"))
     writer.load()
     lines = []
     for _ in range(random.choice([1, 1, 1, 2, 2, 3])):
         lines.append(_line(writer, lines))
+        if lines[-1].head.parts[1].construct == "line of lines" and writer.chance(
+            0.3, "not billed"
+        ):
+            lines[0] = _with(lines[0], writer.text("not billed", construct="not billed"))
         if writer.is_full:
             break
+    if writer.chance(0.08, "section", "subtotal"):
+        lines = _in_a_section(writer, lines)
     if writer.chance(0.1, "amendment", "replace", "withdraw"):
         lines[-1:] = _amended(writer, lines[-1])
     if writer.chance(0.1, "amended version"):
@@ -235,7 +263,7 @@ def _tariff(random, zone, account, cycle, months, wanted):
     extras = []
     if writer.chance(0.15, "note", "incomplete", "require"):
         extras.append(_check(writer))
-    if writer.chance(0.07, "use", "use as", "parameter"):
+    if writer.chance(0.07, "use", "use as", "parameter", "use when"):
         extras.append(_use(writer, writer.random.choice(["", "extra"])))
     elif writer.chance(0.02, "two uses"):
         extras += [_use(writer, alias, "two uses") for alias in ("one", "two")]
@@ -245,7 +273,7 @@ def _tariff(random, zone, account, cycle, months, wanted):
 def _shape(writer, earlier):
     """The unit of a line's quantity, or `fee` for a monthly or daily sum, or `tax` on others."""
     weights = {"kWh": 8, "kW": 4, "money": 3, "fee": 1.5, "tax": len(earlier)}
-    if "line of lines" in writer.wanted and earlier:
+    if writer.wanted & {"line of lines", "not billed"} and earlier:
         return "tax"
     for form in writer.wanted_forms:
         weights |= dict.fromkeys(weights.keys() & form.units.split(), 20)
@@ -296,26 +324,53 @@ def _line(writer, earlier):
             parts[1] = writer.formula("demand_price", "fixed", "", 0)
     elif grain in ("metered", "15 min", "hour") and "clock" in writer.grains and writer.chance(0.2):
         by = writer.text(" by {}", writer.time_of_use(), construct="by periods")
-    elif shape in ("kW", "fee") and "hour" in writer.grains and writer.chance(0.2):
+    elif shape in ("kW", "fee") and "hour" in writer.grains and writer.chance(0.2, "every period"):
         if shape == "kW":
             fine = writer.formula("kW", writer.grain_among(["15 min", "hour"], "kW"), "", depth)
-            parts[0] = writer.text("highest({})", fine)
+            parts[0] = writer.text("highest({}) otherwise 0 kW", fine)
         by = writer.text(" by {}", writer.time_of_use(), construct="by periods")
+    elif writer.chance(0.04, "by choice"):
+        by = writer.text(
+            " by {}", random.choice([writer.enrolled, writer.voltage])(), construct="by choice"
+        )
     elif writer.chance(0.07):
         by = writer.text(" by {}", writer.seasons(), construct="by seasons")
     clauses = []
     if writer.chance(0.1 if writer.is_full else 0.3, "when"):
         condition = writer.beside("flag", grain, "bill" if grain == "bill" else "", 1)
         clauses.append(writer.text("when {}", condition, construct="when"))
+    if (
+        shape in ("kW", "fee")
+        and by.construct == "by periods"
+        and writer.chance(0.3, "every period")
+    ):
+        clauses.append(writer.text("owed in every period", construct="every period"))
     if shape == "fee" and writer.chance(0.3):
         clauses.append(_proration(writer))
     if writer.chance(0.1):
         clauses.append(writer.assumption())
+    if writer.chance(0.05, "rounded"):
+        # A larger step would outgrow the half cent that a trial allows for each row.
+        clauses.append(writer.text("rounded to $0.01, halves to even", construct="rounded"))
     sign = "credit" if writer.chance(0.15) else "charge"
     construct = "priced at" if "priced" in formula else "sum of money"
     construct = "credit" if sign == "credit" else construct
     head = writer.text(f'{sign} {word} "Line"{{}} = {formula}', by, *parts, construct=construct)
     return Declaration("line", (word,), head, clauses=tuple(clauses))
+
+
+def _with(line, clause):
+    has_it = any(each.template == clause.template for each in line.clauses)
+    return line if has_it else replace(line, clauses=(*line.clauses, clause))
+
+
+def _in_a_section(writer, lines):
+    """A last line taxes the section. It names its lines unseen, so that it keeps them near."""
+    word, unseen = writer.fresh("line"), [name(line.names[0]) for line in lines]
+    subtotal = writer.text('lines in "Wires"', *unseen, construct="subtotal")
+    head = writer.text(f'charge {word} "Line"{{}} = {{}} priced at 3%', writer.text(""), subtotal)
+    section = writer.text('section "Wires"', construct="section")
+    return [*(_with(line, section) for line in lines), Declaration("line", (word,), head)]
 
 
 def _amended(writer, line):
@@ -362,4 +417,8 @@ def _use(writer, alias, construct="use as"):
         for word, unit in [("share", "number"), ("applies", "flag")]
         if writer.chance(0.5)
     ]
+    if writer.chance(0.3, "use when"):
+        given.append(
+            writer.text("when {}", writer.formula("flag", "bill", "bill", 0), construct="use when")
+        )
     return Declaration("use", (), head, clauses=tuple(given), files=(("rider.tariff", RIDER),))

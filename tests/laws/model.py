@@ -90,7 +90,7 @@ class Declaration:
     @property
     def is_result(self):
         """Whether it bears on a bill though nothing names it."""
-        return self.kind in ("line", "check", "use", "withdrawal")
+        return self.kind in ("line", "check", "use", "withdrawal", "cycle")
 
 
 def definition(word, formula, per="", **facts):
@@ -186,12 +186,14 @@ class Tariff:
             own.append(f"use used as {self.alias}" if self.alias else "use used")
         tariff = _file('tariff "Generated"', [f"zone {self.zone}", *self.heading], own)
         if self.is_wrapped:
-            cycle = [line for line in self.heading if line.template.startswith("billed")]
+            cycle = [
+                line for line in self.heading if line.template.startswith(("billed", "day starts"))
+            ]
             main = _file('tariff "Wrapper"', [f"zone {self.zone}", *cycle], ["use whole"])
             return {MAIN: main, "whole.tariff": tariff, **files}
         if not amendment:
             return {MAIN: tariff, **files}
-        main = _file('tariff "Amended"', [], ["amends base", *amendment])
+        main = _file('tariff "Generated"', [], ["amends base", *amendment])
         return {MAIN: main, "base.tariff": tariff, **files}
 
     def _seen_from_outside(self, declaration):

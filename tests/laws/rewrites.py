@@ -96,7 +96,7 @@ def _moved(case, alias):
     if not moved or any(each.home != "tariff" for each in moved):
         return None
     # An alias changes what the table of events is called, and the keys of a rate table.
-    if alias and any(each.kind in ("events", "periods") for each in moved):
+    if alias and any(each.kind in ("events", "outages", "periods") for each in moved):
         return None
     homes = (replace(each, home="used") if each in moved else each for each in tariff.declarations)
     return replace(tariff, declarations=tuple(homes), alias=alias)
@@ -185,6 +185,12 @@ def _can_meet_finer(text):
     return text.grain in ("metered", "hour", "event hour")
 
 
+def _too_fine(case):
+    """Looking back on an hour that is cut in two could mean either, and `check` warns of it."""
+    looks_back = case.tariff.constructs() & {"neighbour", "known", "last spans"}
+    return [*TOO_FINE, "ambiguous"] if looks_back else TOO_FINE
+
+
 @about("top", "count", "run", "excess")
 def meet_a_condition(case):
     _, part = _some_formula(case, _can_meet_finer)
@@ -194,7 +200,7 @@ def meet_a_condition(case):
     template = f"{{}} and ({ALL_DAY})" if part.unit == "flag" else case.pick(ways)
     tariff = case.tariff.swapped(part, Text(template, (part,), unit=part.unit))
     # Some formulas need every value, and so can't follow a `where`.
-    return same_bills(case, tariff, rows_may_differ=True, may_refuse=["left-out", *TOO_FINE])
+    return same_bills(case, tariff, rows_may_differ=True, may_refuse=["left-out", *_too_fine(case)])
 
 
 @about("top", "count", "average")
@@ -208,7 +214,7 @@ def meet_a_rate(case):
     rate = Declaration("rates", ("one",), Text("one by parts"), (Text("early 1"), Text("late 1")))
     met = Text("{} * one", (part,), unit=part.unit)
     tariff = case.tariff.swapped(part, met).adding(periods, rate)
-    return same_bills(case, tariff, rows_may_differ=True, may_refuse=TOO_FINE)
+    return same_bills(case, tariff, rows_may_differ=True, may_refuse=_too_fine(case))
 
 
 @about("peak", "sum of readings", "by event")

@@ -11,7 +11,7 @@ import polars as pl
 
 import tariffdsl
 from laws import reproduction, running
-from laws.account import ONE_DAY, edges, times
+from laws.account import ONE_DAY, edges, midnight, times
 from laws.adapter import spans_explained
 from laws.model import Declaration, Text
 from laws.running import (
@@ -207,6 +207,10 @@ def change_unlisted_readings(case):
     # The readings beside a gap stand for the estimate that fills it.
     gaps = np.flatnonzero(load.ends[:-1] != load.starts[1:])
     listed[gaps] = listed[gaps + 1] = True
+    # A working gives a balance's last value with its bill, which has a working of its own.
+    if tariff.of_kind("balance"):
+        delay = 6 * 3600 if "late day" in tariff.constructs() else 0
+        listed[load.starts < midnight(tariff.zone, account.reads[place]) + delay] = True
     if listed.all():
         return None
     others = case.pick([load.values * 3 + 500, load.values // 10], key=lambda values: values[0] % 7)

@@ -14,16 +14,16 @@ from laws.trial import SHARED_BY_DAYS, Run, Verdict, about, as_generated, same_b
 # Notes on how a run was asked for, and not on what its bills hold.
 ABOUT_THE_RUN = "These dates make two part bills|first bill was worked again"
 NAMED_PAST = {"last bills", "balance", "previous bill"}
-UNNAMED_PAST = {"previous formula", "bills so far"}
+UNNAMED_PAST = {"previous formula", "bills so far", "balance by period"}
 OTHER_DAYS = {
     *("run", "unfinished", "so far", "neighbour", "known", "last spans", "week and month"),
-    *("baseline", "at", "per season", "events so far"),
+    *("baseline", "at", "per season", "events so far", "late day"),
 }
 LOOKING_BACK = sorted(NAMED_PAST | UNNAMED_PAST)
 LOOKING_AROUND = ["run", "so far", "neighbour", "week and month", "event energy"]
 NOTED = {"assumed", "proposed", "filled gap", "as of", "coarser data"}
 QUARTER_HOUR = 900
-SINGLE_READINGS = {"per reading", "coarser data"}
+SINGLE_READINGS = {"per reading", "coarser data", "rolling window"}
 
 
 # ---- Splitting
