@@ -125,7 +125,7 @@ FORMS = [
     leaf("table by periods", "price number", "clock", "<:rate_by_period>", 2),
     leaf("versioned table", "price", "clock", "<:versioned_table>"),
     leaf("several keys", "price number", "dated, clock", "<:rate_by_keys>"),
-    leaf("table in a file", "price", "clock", "<:rate_in_a_file>", 0.3),
+    leaf("table in a file", "price", "clock", "<:rate_in_a_file>"),
     leaf("rider", "price demand_price", "dated", "<:rider>"),
     leaf("per version", "kWh", "bill", "<:tier_by_version>", 0.7),
     leaf("steps", "number price", "hour, day, bill", "<:steps>"),
