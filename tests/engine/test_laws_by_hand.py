@@ -268,6 +268,14 @@ class TestSplitting:
         assert totals(rules.bill(pl.concat([self.JUNE, self.THEN]))) == expected
         assert july[0].complete
 
+    def test_a_look_back_on_a_running_total_is_complete_from_state(self, compiled):
+        body = f"{LOAD} used per bill = sum(load); to_date per bill = sum(used) so far in data;"
+        body += "mean per bill = average(top 2 of last 3 to_date since 2025-06-01);"
+        rules = compiled(body + 'charge x "X" = sum(mean) so far in data priced at 1 $/kWh')
+        (july,) = rules.bill(self.THEN, state=rules.bill(self.JUNE).state)
+        # June's 300, and the mean of 300 and 331.
+        assert (str(july.total), july.complete) == ("615.50", True)
+
     def test_state_finds_an_unnamed_look_back_after_respacing(self, compiled):
         quantity = "if known(previous(sum(load))) then previous(sum(load)) else 0"
         body = f'{LOAD} charge x "X" = {quantity} priced at 1 $/kWh'
@@ -654,9 +662,10 @@ class TestOneRoute:
             compiled(self.BY_EVENT).bill(data, tables={"events": table}, **SEPTEMBER)
         ) == ["90.00"]
 
-    def test_a_working_says_that_a_row_counts_for_each_event(self, compiled):
+    @pytest.mark.parametrize("quantity", ["kw", "10 kW"])
+    def test_a_working_says_that_a_row_counts_for_each_event(self, compiled, quantity):
         rules = compiled(
-            f'{EVENTS} input kw: kW per bill; charge x "X" by event = kw priced at 2 $/kW'
+            f'{EVENTS} input kw: kW per bill; charge x "X" by event = {quantity} priced at 2 $/kW'
         )
         spans = ("2025-09-10 16:00", "2025-09-10 18:00"), ("2025-09-11 16:00", "2025-09-11 18:00")
         options = {"settings": {"kw": "10 kW"}, "tables": {"events": events(*spans)}}
