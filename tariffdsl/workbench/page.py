@@ -12,7 +12,7 @@ from tariffdsl.workbench.session import Opened, Session
 from tariffdsl.workbench.tabs.bill import BillTab
 from tariffdsl.workbench.tabs.edit import EDITING, EditTab
 from tariffdsl.workbench.tabs.read import ReadTab
-from tariffdsl.workbench.tabs.update import UpdateTab
+from tariffdsl.workbench.tabs.update import UPDATING, UpdateTab
 from tariffdsl.workbench.widgets import box, button, show_diagnostics, text
 
 Tab = ReadTab | UpdateTab | EditTab | BillTab
@@ -74,7 +74,10 @@ class _Page:
             self._tabs[chosen].show()
 
     async def _save_copy(self) -> None:
-        opened = self._opened
+        opened, update = self._opened, self._tabs.get("Update rates")
+        if UPDATING in opened.unsaved and isinstance(update, UpdateTab):
+            await update.save_copy()
+            return
         text = opened.edited if EDITING in opened.unsaved else opened.stored.text
         await save_copy(opened, text, EDITING)
 

@@ -12,8 +12,9 @@ from tariffdsl.core.errors import DataError
 from tariffdsl.core.resources import LIBRARY, shipped_ids
 from tariffdsl.syntax.formatter import format_text
 from tariffdsl.tools.update.block import Heading
-from tariffdsl.tools.update.entries import pasted, raised, read_figure
+from tariffdsl.tools.update.entries import misses, raised, read_figure
 from tariffdsl.tools.update.figures import slots_of
+from tariffdsl.tools.update.paste import pasted
 from tariffdsl.tools.update.proposal import Change, Update, next_day, old_and_new, propose
 
 TEXT = """\
@@ -100,11 +101,11 @@ def test_the_block_has_the_latest_shape_and_none_of_its_citations():
         'source "Sheet \\"2\\""',
         'assumed "A new doubt"',
         "monthly by month",
-        "Jan to Jun $1,400/month",
+        "Jan to Jun $1,400.00/month",
         "Jul to Dec $12.25/month",
         "energy_rate by time_of_use",
         '"Energy price"',
-        "peak 21.5 cents/kWh",
+        "peak 21.50 cents/kWh",
         "off_peak 0.11 $/kWh",
         "rider = -1.25 cents/kWh",
         'require rider < 5 $/kWh "Too high"',
@@ -184,11 +185,45 @@ def test_a_likely_slip_is_questioned(slots, entry, question):
 def test_a_percentage_is_exact_and_rounds_halves_away(slots):
     # 1,380.50 * 1.03 = 1,421.915, and -1.5 * 1.1 = -1.65.
     assert raised(slots[0].figure, "3") == "1421.92"
-    assert raised(slots[0].figure, "3%", 3) == "1421.915"
-    assert raised(slots[4].figure, "+10") == "-1.7"
+    assert raised(slots[0].figure, "3%", "3") == "1421.915"
+    assert raised(slots[4].figure, "+10", "1") == "-1.7"
     assert raised(slots[2].figure, "\u22122.5 %") == "19.50"
     with pytest.raises(DataError, match="not a percentage"):
         raised(slots[2].figure, "3,5")
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("11", "11.39"), ("17", "17.6"), ("0.20", "0.207"), ("0.43", "0.445"), ("2.9019", "3.0035")],
+)
+def test_a_percentage_takes_the_decimals_that_it_needs(old, new):
+    # Exactly, 3.5% more is 11.385, 17.595, 0.207, 0.44505 and 3.0034665.
+    program = compiled(TEXT.replace("fuel = 1 ", f"fuel = {old} "))
+    assert raised(slots_of(program, program.series[1][-1])[0].figure, "3.5") == new
+
+
+def test_too_few_decimals_are_noticed(slots):
+    old = slots[2].figure
+    assert (raised(old, "3.5", "0"), raised(old, "3.5", "1")) == ("21", "20.7")
+    assert (misses(old, "3.5", "21"), misses(old, "3.5", "20.7")) == (True, False)
+    with pytest.raises(DataError, match="not a number of decimals"):
+        raised(old, "3.5", "-1")
+
+
+@pytest.mark.parametrize(
+    ("text", "entries"),
+    [
+        ("Rate ($/MWh)\n40.1\n(9.5)", ["4.01", "-0.95"]),
+        ("Period\t$/MWh\non-peak\t$40.10\noff peak\t1,000", ["4.01", "100"]),
+        ("Rates in dollars per kWh\t\non-peak\t0.215\noff peak\t.1", ["21.5", "10"]),
+        ("Cents per kWh\n21.5\n9", ["21.5", "9"]),
+        ("¢/kWh\n21.5\n9", ["21.5", "9"]),
+        ("A (mills/kWh)\tB ($/kWh)\n215\t0.09", ["21.5", "9"]),
+        ("New rate for the month\n21.5\n9", ["21.5", "9"]),
+    ],
+)
+def test_pasted_figures_are_in_the_unit_of_their_heading(slots, text, entries):
+    assert pasted(text, slots[2:4]) == dict(enumerate(entries))
 
 
 def test_pasted_figures_go_in_order_or_by_label(slots):
@@ -208,6 +243,13 @@ def test_pasted_figures_go_in_order_or_by_label(slots):
         ("1\t2\n3\t4\n5\t6\n7", "rows and columns"),
         ("on-peak\t20\t22", "has 2 figures"),
         ("on-peak\t22\noff peak\tn/a", "has 0 figures"),
+        ("on-peak\tTBD\noff peak\t11", "has 0 figures"),
+        ("on-peak\t\noff peak\t11", "has 0 figures"),
+        ("Period\t$/kW\non-peak\t22", "says \\$/kW"),
+        ("Period\tRate ($)\non-peak\t0.22", "says \\$"),
+        ("Period\tChange (%)\non-peak\t22", "says %"),
+        ("Period\tRate per MWh\non-peak\t22", "is unclear"),
+        ("Period\t$/MWh\non-peak\t22 cents/kWh", "not in the unit of its heading"),
         ("shoulder\t22", "no rate is labelled"),
         ("on-peak\t22\npeak\t23", "two rows"),
     ],

@@ -24,6 +24,7 @@ from 2024-01-01
 
 from 2025-06-01 through 2026-05-31 proposed
   source "Exhibit 1"
+  assumed "These figures are derived"
   export_rate by export_period
     summer_on_peak   14.0598 cents/kWh
     summer_off_peak   1.7682 cents/kWh
@@ -181,6 +182,31 @@ def test_new_rates_are_entered_seen_on_a_bill_and_saved_as_one_block(page, opene
     diff = ["git", "diff", "--no-index", "--unified=0", folder.parent / "before", path]
     (_, hunk) = subprocess.run(diff, capture_output=True, text=True).stdout.split("\n@@")
     assert hunk.splitlines()[1:] == [f"+{line}" for line in ["", *block]]
+
+
+def test_typed_rates_outlast_an_outside_change_and_go_into_a_copy(page, opened, folder):
+    path = opened(FLAT + "  fee = $5\n", "Update rates")
+    figure(page, "Change the ticked rates by").fill("3.5")
+    figure(page, "Decimals").fill("0")
+    press(page, "Apply")
+    expect(page.get_by_text("With so few decimals")).to_contain_text("Energy rate")
+    figure(page, "Energy rate").fill("15.1111")
+    figure(page, "Fee").fill("6")
+    press(page, "Save a copy")
+    expect(page.get_by_role("dialog")).to_contain_text("no source")
+    press(page, "Cancel")
+    page.get_by_label("Source").fill("Order 2")
+    expect(page.locator("pre")).to_contain_text("Order 2")
+
+    path.write_text(theirs := FLAT.replace("10 cents", "12 cents"))
+    expect(page.get_by_text("What you entered is kept")).to_contain_text("Your 6 for Fee")
+    expect(page.get_by_role("cell", name="12", exact=True)).to_be_visible()
+    press(page, "Save a copy")
+    page.get_by_label("File name").press("Enter")
+    page.wait_for_url("**-copy")
+    copy = (folder / f"{path.stem}-copy.tariff").read_text()
+    assert path.read_text() == theirs and copy.startswith(theirs)
+    assert copy.endswith('source "Order 2"\n  energy_rate = 15.1111 cents/kWh\n')
 
 
 def test_an_update_shows_its_effect_on_a_fleet(page, opened):

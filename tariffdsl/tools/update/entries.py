@@ -1,28 +1,46 @@
-"""New figures, as rate staff give them: typed, pasted from a spreadsheet, or as a percentage."""
+"""New figures, as rate staff give them: typed, or as a percentage."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
 from fractions import Fraction
 
 from attrs import evolve
 
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.errors import DataError, TariffError, data_error
-from tariffdsl.core.words import counted, listed, quoted
+from tariffdsl.core.units import Unit
+from tariffdsl.core.words import quoted
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.parser import parse_literal
 from tariffdsl.syntax.source import plain
-from tariffdsl.tools.update.figures import Figure, Slot
+from tariffdsl.tools.update.figures import Figure
 
 _NUMBER = r"(?:[1-9][0-9]{0,2}(?:,[0-9]{3})+|[0-9]+(?:_[0-9]+)*)(?:\.[0-9]+)?|\.[0-9]+"
 _ENTRY = re.compile(rf"([-+]?) ?([$€£]?) ?(-?)({_NUMBER}) ?((?:[^\s0-9.,]\S*)?)")
-_STARTS_AS_A_FIGURE = re.compile(r"[-+($€£ ]*\.?[0-9]")
+MOST_DECIMALS = 12
+# A change is shown to a tenth of a percent, so one that is this near reads as the one asked for.
+_NEAR = Fraction(5, 10_000)
 
 
 def read_figure(text: str, old: Figure) -> Figure:
-    """A figure with no unit of its own takes that of the old one. Brackets make it negative."""
+    """A figure with no unit of its own takes that of the old one, and at least its decimals."""
+    typed = as_typed(text, old)
+    if is_short_for(typed.unit, old.unit):
+        return evolve(old, number=typed.number, decimals=max(typed.decimals, old.decimals))
+    if not typed.unit.agrees(old.unit):
+        message = f"{quoted(text)} is in {typed.unit}, and the old figure is {old}"
+        raise _bad_figure(message, "give the number alone, in the old unit, or its whole unit")
+    return typed
+
+
+def is_short_for(typed: Unit, whole: Unit) -> bool:
+    """A number alone will do for any unit, `$5.93` for $/kW, and `14 cents` for cents/kWh."""
+    return typed == whole or typed.atoms in ((), tuple(atom for atom in whole.atoms if atom[1] > 0))
+
+
+def as_typed(text: str, old: Figure) -> Figure:
+    """With only the unit that the text gives. Brackets make it negative."""
     cleaned = " ".join(plain(text).split())
     in_brackets = re.fullmatch(r"\((.*)\)", cleaned)
     entry = _ENTRY.fullmatch(f"-{in_brackets[1]}" if in_brackets else cleaned)
@@ -41,97 +59,38 @@ def read_figure(text: str, old: Figure) -> Figure:
         first = error.diagnostics[0]
         raise _bad_figure(f"{quoted(text)} can't be read: {first.message}", first.help) from None
     assert isinstance(quantity, tree.Quantity)
-    typed = Figure.of(quantity, written)
-    # `$5.93` will do for dollars per kW, and `14 cents` for cents per kWh.
-    above = tuple(atom for atom in old.unit.atoms if atom[1] > 0)
-    if typed.unit.atoms in ((), above) or typed.unit == old.unit:
-        return evolve(old, number=typed.number, decimals=typed.decimals)
-    if not typed.unit.agrees(old.unit):
-        message = f"{quoted(text)} is in {typed.unit}, and the old figure is {old}"
-        raise _bad_figure(message, "give the number alone, in the old unit, or its whole unit")
-    return typed
+    return Figure.of(quantity, written)
 
 
 def _bad_figure(message: str, repair: str) -> DataError:
     return data_error("bad-figure", message, repair)
 
 
-def raised(old: Figure, percentage: str, decimals: int | None = None) -> str:
-    """The old figure changed by a percentage, and rounded to `decimals` or else to its own."""
+def raised(old: Figure, percentage: str, decimals: str = "") -> str:
+    """The old figure changed by a percentage, and rounded to `decimals`.
+
+    If those are blank it keeps its own, and takes more where they would give another percentage.
+    """
+    exact = _exactly_raised(old, percentage)
+    if decimals.strip():
+        if decimals.strip() not in map(str, range(MOST_DECIMALS + 1)):
+            repair = f"give a whole number from 0 to {MOST_DECIMALS}, or leave it blank"
+            raise _bad_figure(f"{quoted(decimals)} is not a number of decimals", repair)
+        return f"{rounded(exact, int(decimals)):f}"
+    places = old.decimals
+    while misses(old, percentage, f"{rounded(exact, places):f}"):
+        places += 1
+    return f"{rounded(exact, places):f}"
+
+
+def misses(old: Figure, percentage: str, digits: str) -> bool:
+    """Whether rounding to these digits has made it another percentage than the one asked for."""
+    return abs(Fraction(digits) - _exactly_raised(old, percentage)) > _NEAR * abs(old.number)
+
+
+def _exactly_raised(old: Figure, percentage: str) -> Fraction:
     number = re.fullmatch(r"([-+]?[0-9]{0,9}\.?[0-9]{1,9}) ?%?", plain(percentage).strip())
     if not number:
         repair = "write it like 3.5, or -2 for a fall"
         raise _bad_figure(f"{quoted(percentage)} is not a percentage", repair)
-    places = old.decimals if decimals is None else decimals
-    return f"{rounded(old.number * (1 + Fraction(number[1]) / 100), places):f}"
-
-
-def pasted(text: str, slots: Sequence[Slot]) -> dict[int, str]:
-    """The entries in cells copied from a spreadsheet, by the place of the slot that each is for.
-
-    Figures alone are taken in order, and must be one for each slot or for each price. With a
-    label beside each, they may be any of them, in any order.
-    """
-    lines = plain(text.replace("\t", "\0")).split("\n")
-    rows = [[cell.strip() for cell in line.split("\0")] for line in lines]
-    rows = [row for row in rows if any(row)]
-    if rows and not any(map(_STARTS_AS_A_FIGURE.match, rows[0])):
-        rows = rows[1:]  # The headings.
-    if not rows:
-        raise _bad_paste("there is no figure in what was pasted", "copy the cells with the figures")
-    if all(_STARTS_AS_A_FIGURE.match(cell) for row in rows for cell in row if cell):
-        return _in_order(rows, slots)
-    entries: dict[int, str] = {}
-    for row in rows:
-        place, entry = _labelled(row, slots)
-        if place in entries:
-            raise _bad_paste(f"two rows are for `{slots[place].label}`", "keep one")
-        entries[place] = entry
-    return entries
-
-
-def _bad_paste(message: str, repair: str) -> DataError:
-    return data_error("bad-paste", message, repair)
-
-
-def _in_order(rows: list[list[str]], slots: Sequence[Slot]) -> dict[int, str]:
-    cells = [cell for row in rows for cell in row if cell]
-    prices = [place for place, slot in enumerate(slots) if slot.is_price]
-    places = list(range(len(slots))) if len(cells) == len(slots) else prices
-    if len(cells) != len(places):
-        message = (
-            f"{counted(len(cells), 'figure')} came for {counted(len(places or slots), 'rate')}"
-        )
-        raise _bad_paste(message, "copy one for each, or copy their labels with them")
-    lines = [slots[place].span.line for place in places]
-    shape = [lines.count(line) for line in dict.fromkeys(lines)]
-    widths = [sum(map(bool, row)) for row in rows]
-    if len(rows) > 1 and max(widths) > 1 and widths != shape:
-        message = "the figures are in rows and columns that the rates don't have"
-        raise _bad_paste(message, "copy one column, in the order of the rates")
-    return dict(zip(places, cells, strict=True))
-
-
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W_]+", text.lower()))
-
-
-def _labelled(row: list[str], slots: Sequence[Slot]) -> tuple[int, str]:
-    """A row is its label's cells, then a figure, and then perhaps the figure's unit."""
-    cells = [cell for cell in row if cell]
-    figures = [at for at, cell in enumerate(cells) if at and _STARTS_AS_A_FIGURE.match(cell)]
-    if len(figures) != 1:
-        message = f"the row {quoted(' '.join(cells))} has {counted(len(figures), 'figure')}"
-        raise _bad_paste(message, "copy two columns: the labels and the new figures")
-    label = " ".join(cells[: figures[0]])
-    matches = [
-        place
-        for place, slot in enumerate(slots)
-        if _words(label)
-        in map(_words, (slot.label, slot.case, slot.row, f"{slot.rate} {slot.row}"))
-    ]
-    if len(matches) != 1:
-        which = "more than one rate" if matches else "no rate"
-        known = listed((f"`{slots[place].label}`" for place in matches or range(len(slots))), "or")
-        raise _bad_paste(f"{which} is labelled {quoted(label)}", f"label it {known}")
-    return matches[0], " ".join(cells[figures[0] :])
+    return old.number * (1 + Fraction(number[1]) / 100)

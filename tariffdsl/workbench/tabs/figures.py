@@ -7,9 +7,10 @@ from collections.abc import Callable, Sequence
 from nicegui import ui
 
 from tariffdsl.core.errors import DataError
-from tariffdsl.core.words import counted
-from tariffdsl.tools.update.entries import pasted, raised, read_figure
+from tariffdsl.core.words import counted, listed
+from tariffdsl.tools.update.entries import misses, raised, read_figure
 from tariffdsl.tools.update.figures import Slot
+from tariffdsl.tools.update.paste import pasted
 from tariffdsl.tools.update.proposal import Change
 from tariffdsl.workbench.widgets import box, button, field, hint, show_diagnostics, text
 
@@ -62,6 +63,8 @@ class Figures:
         with box("fields"):
             self._percentage = field("Change the ticked rates by").props("suffix=%")
             self._percentage.on("keydown.enter", self._raise)
+            self._decimals = field("Decimals").props('placeholder="As needed"').classes("short")
+            self._decimals.on("keydown.enter", self._raise)
             button("Apply", self._raise)
             button("Back to the old figures", lambda: self._fill(self._old))
         self._outcome = box("stack")
@@ -101,6 +104,24 @@ class Figures:
     def are_changed(self) -> bool:
         return self.entries != list(self._old.values())
 
+    @property
+    def typed(self) -> list[tuple[Slot, str]]:
+        """Each entry that is not the old figure, with its slot."""
+        pairs = zip(self._slots, self.entries, strict=True)
+        return [(slot, entry) for slot, entry in pairs if entry != slot.figure.digits]
+
+    def take(self, typed: Sequence[tuple[Slot, str]]) -> list[tuple[Slot, str]]:
+        """Enters what was typed for other slots. Gives back what no one slot here is like."""
+        kinds = [(slot.label, slot.figure.unit) for slot in self._slots]
+        entries, left = {}, []
+        for slot, entry in typed:
+            if kinds.count(kind := (slot.label, slot.figure.unit)) == 1:
+                entries[kinds.index(kind)] = entry
+            else:
+                left.append((slot, entry))
+        self._fill(entries)
+        return left
+
     def _fill(self, entries: dict[int, str], told: str = "") -> None:
         for place, entry in entries.items():
             self._rows[place].entry.value = entry
@@ -118,20 +139,25 @@ class Figures:
             shown = [place for place, row in enumerate(self._rows) if row.line.visible]
             found = pasted(cells, [self._slots[place] for place in shown])
             entries = {shown[place]: entry for place, entry in found.items()}
-            self._fill(entries, f"Pasted {counted(len(entries), 'figure')}.")
+            told = f"Pasted {counted(len(entries), 'figure')}."
+            if others := [self._slots[place].label for place in shown if place not in entries]:
+                told += f" None came for {listed(others, most=4)}."
+            self._fill(entries, told)
         except DataError as error:
             self._refuse(error)
 
     def _raise(self) -> None:
+        percentage, decimals = self._percentage.value or "", self._decimals.value or ""
+        ticked = {place: row.slot for place, row in enumerate(self._rows) if row.ticked.value}
         try:
-            entries = {
-                place: raised(row.slot.figure, self._percentage.value or "")
-                for place, row in enumerate(self._rows)
-                if row.ticked.value
-            }
-            told = (
-                f"Changed {counted(len(entries), 'old figure')}, each rounded to its own decimals."
-            )
-            self._fill(entries, told)
+            entries = {at: raised(slot.figure, percentage, decimals) for at, slot in ticked.items()}
         except DataError as error:
             self._refuse(error)
+            return
+        self._fill(entries, f"Changed {counted(len(entries), 'old figure')}.")
+        if off := [
+            s.label for at, s in ticked.items() if misses(s.figure, percentage, entries[at])
+        ]:
+            words = f"With so few decimals, the change is not the one asked for in {listed(off)}."
+            with self._outcome:
+                text("p", words, "notice warning").props("role=alert")

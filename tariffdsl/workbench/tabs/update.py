@@ -11,10 +11,11 @@ from tariffdsl.billing.options import as_day, optional_day
 from tariffdsl.core.errors import Error, data_error
 from tariffdsl.core.words import listed
 from tariffdsl.tools.update.block import Heading
+from tariffdsl.tools.update.figures import Slot
 from tariffdsl.tools.update.proposal import Update
 from tariffdsl.web.uploads import Upload
 from tariffdsl.workbench import work
-from tariffdsl.workbench.saving import save
+from tariffdsl.workbench.saving import save, save_copy
 from tariffdsl.workbench.session import Opened
 from tariffdsl.workbench.shelf import Stored
 from tariffdsl.workbench.tabs.edit import EDITING
@@ -39,7 +40,7 @@ from tariffdsl.workbench.widgets import (
     whose_data,
 )
 
-_UPDATING = "updating"
+UPDATING = "updating"
 _DATED_RATES = """\
 charge energy_charge "Energy" = load priced at energy_rate
 
@@ -57,6 +58,7 @@ class UpdateTab:
         self._series: list[work.Latest] = []
         self._place = -1
         self._loader = Live(self._load, pause=0)
+        self._notices = box("stack")
         self._body = box("stack")
 
     def show(self) -> None:
@@ -70,14 +72,34 @@ class UpdateTab:
             if self._form and _figures_of(series) == _figures_of(self._series):
                 self._form.follow(stored)
             else:
+                typed_in = self._form if UPDATING in opened.unsaved else None
+                if typed_in:
+                    self._place = _place_like(self._series[self._place], series)
                 self._series = series
                 self._build(stored)
+                if typed_in:
+                    self._carry_over(typed_in)
 
         return draw
 
+    def _carry_over(self, earlier: _Form) -> None:
+        left = self._form.take(earlier) if self._form else earlier.figures.typed
+        words = "The latest rates changed in the file while you were entering new ones."
+        if self._form:
+            words += " What you entered is kept: check it against the old figures now shown."
+        for slot, entry in left:
+            words += f"\nYour {entry} for {slot.label} (it was {slot.figure}) has no place now."
+        with self._notices:
+            text("p", words, "notice warning").props("role=alert")
+
+    async def save_copy(self) -> None:
+        if self._form:
+            await self._form.save_copy()
+
     def _build(self, stored: Stored) -> None:
         self._form = None
-        self._opened.set_unsaved(_UPDATING, False)
+        self._notices.clear()
+        self._opened.set_unsaved(UPDATING, False)
         names = {
             place: "; ".join(dict.fromkeys(slot.rate for slot in latest.slots))
             for place, latest in enumerate(self._series)
@@ -105,13 +127,20 @@ class UpdateTab:
         if which.value == self._place or not self._form:
             return
         reasons = ["Each set of rates is saved by itself."]
-        if _UPDATING in self._opened.unsaved and not await ask(
+        if UPDATING in self._opened.unsaved and not await ask(
             "Drop the figures that you entered?", reasons, "Drop them"
         ):
             which.value = self._place
             return
         self._place = which.value
         self._build(self._form.stored)
+
+
+def _place_like(earlier: work.Latest, series: list[work.Latest]) -> int:
+    """That of the series with any of the same rates, or -1."""
+    rates = {slot.rate for slot in earlier.slots}
+    alike = (at for at, each in enumerate(series) if rates & {slot.rate for slot in each.slots})
+    return next(alike, -1)
 
 
 def _figures_of(series: list[work.Latest]) -> list[object]:
@@ -131,7 +160,7 @@ class _Form:
                 with step("1. When, and on what authority"):
                     self._ask_heading()
                 with step("2. The new figures"):
-                    self._figures = Figures(latest.slots, self._changed)
+                    self.figures = Figures(latest.slots, self._changed)
                 with step("3. Check and save"):
                     self._preview = Live(self._previewed)
                     self._refusal = box("stack")
@@ -151,14 +180,28 @@ class _Form:
             self._proposed = ui.checkbox("Proposed, not yet approved").props("dense")
         self._moves_end = ui.checkbox("End the latest rates the day before these begin")
         self._source = field("Source").props('placeholder="The order or sheet that sets them"')
+        if latest.assumptions:
+            hint(
+                "The latest rates rest on what follows. Tick only what holds for the new ones too."
+            )
         self._assumed = {
-            words: ui.checkbox(f"Still assumed: {words}", value=True).props("dense")
+            words: ui.checkbox(f"Still assumed: {words}").props("dense")
             for words in latest.assumptions
         }
         for entry in (self._first, self._last, self._source):
             entry.on_value_change(self._changed)
         for tick in (self._proposed, self._moves_end.props("dense"), *self._assumed.values()):
             tick.on_value_change(self._changed)
+
+    def take(self, earlier: _Form) -> list[tuple[Slot, str]]:
+        """Enters what an earlier form held, and gives back the figures that have no place here."""
+        self._first.value, self._last.value = earlier._first.value, earlier._last.value
+        self._source.value, self._proposed.value = earlier._source.value, earlier._proposed.value
+        self._moves_end.value, self._fleet = earlier._moves_end.value, earlier._fleet
+        for words in self._assumed.keys() & earlier._assumed.keys():
+            self._assumed[words].value = earlier._assumed[words].value
+        self._show_whose()
+        return self.figures.take(earlier.figures.typed)
 
     def follow(self, stored: Stored) -> None:
         self.stored = stored
@@ -169,7 +212,7 @@ class _Form:
         self._moves_end.visible = self._first.value != str(
             self._latest.next_day or self._first.value
         )
-        self._opened.set_unsaved(_UPDATING, self._figures.are_changed or bool(self._source.value))
+        self._opened.set_unsaved(UPDATING, self.figures.are_changed or bool(self._source.value))
         self._refusal.clear()
         self._preview.refresh()
         self._effect.refresh()
@@ -184,7 +227,7 @@ class _Form:
             bool(self._proposed.value),
             [words for words, kept in self._assumed.items() if kept.value],
         )
-        return Update(self._place, heading, self._figures.entries, bool(self._moves_end.value))
+        return Update(self._place, heading, self.figures.entries, bool(self._moves_end.value))
 
     async def _propose(self, stored: Stored, update: Update) -> work.Preview:
         opened = self._opened
@@ -229,7 +272,7 @@ class _Form:
 
     async def _compared(self) -> Draw:
         opened, session = self._opened, self._opened.session
-        if not self._figures.are_changed:
+        if not self.figures.are_changed:
             return lambda: hint("Enter a new figure, and the bills are compared here.")
         update = self._update("still to be given")
         page = await session.workers.run(
@@ -240,21 +283,39 @@ class _Form:
     async def _ask_and_save(self) -> None:
         stored = self.stored
         try:
-            if EDITING in self._opened.unsaved:
-                message = "the text has unsaved edits"
-                raise data_error("unsaved", message, "save or discard them first, under Edit text")
-            with busy(self._save):
-                found = await self._propose(stored, self._update())
+            updated = await self._agreed_text(stored)
         except Error as error:
             with self._refusal.clear():
                 show_diagnostics(error.diagnostics)
             return
+        if updated:
+            await save(self._opened, UPDATING, stored, updated)
+
+    async def save_copy(self) -> None:
+        """Asked for from any tab, so a refusal comes as a dialog."""
+        try:
+            updated = await self._agreed_text(self.stored)
+        except Error as error:
+            reasons = [f"{each.message}: {each.help}." for each in error.diagnostics]
+            await ask("The copy can't yet hold what you entered under Update rates", reasons)
+            return
+        if updated:
+            await save_copy(self._opened, updated, UPDATING)
+
+    async def _agreed_text(self, stored: Stored) -> str | None:
+        """The file's text with the new rates, or None if a question about them was cancelled."""
+        if EDITING in self._opened.unsaved:
+            message = "the text has unsaved edits"
+            raise data_error("unsaved", message, "save or discard them first, under Edit text")
+        with busy(self._save):
+            found = await self._propose(stored, self._update())
         doubts = [f"{question}." for question in found.questions]
         doubts += [f"The example “{each.title}” fails." for each in found.examples if each.failures]
-        if not self._figures.are_changed:
+        if not self.figures.are_changed:
             doubts.append("Every figure is the same as before.")
-        if not doubts or await ask("Are these rates right?", doubts, "Save anyway"):
-            await save(self._opened, _UPDATING, stored, found.text)
+        if doubts and not await ask("Are these rates right?", doubts, "Save anyway"):
+            return None
+        return found.text
 
 
 def _suggested(latest: work.Latest) -> date:
