@@ -237,19 +237,20 @@ class _Lowering:
         )
         if not adds_up or quantity.grain.width or not adds_up_to(quantity.grain, target):
             return None
-        dated = [node for node in levels if changes_by_date(node)]
-        if dated and here.proration and is_per_bill(quantity):
+        if here.proration and is_per_bill(quantity) and any(map(changes_by_date, levels)):
             return None
-        if dated and here.proration and quantity.grain.span == "version":
-            self._shared = tuple(fit(node, quantity.grain, here) for node in dated)
-            share = self._day_share(evolve(DAY, by=quantity.grain.by), quantity.grain.base)
-            return self._priced(self._times(occurring(quantity), share), price, when)
         return self._by_parts(counted_once(occurring(quantity)), price, when, levels)
 
     def _by_parts(
         self, parts: Node, price: Node | None, when: Node | None, levels: Sequence[Node]
     ) -> tuple[Node, Node | None]:
         refuse_repeats(parts)
+        dated = [node for node in levels if changes_by_date(node)]
+        if dated and self._here.proration and parts.grain.span == "version":
+            self._shared = tuple(fit(node, parts.grain, self._here) for node in dated)
+            parts = self._times(
+                parts, self._day_share(evolve(DAY, by=parts.grain.by), parts.grain.base)
+            )
         grain = shared_by_days(parts.grain, levels, self._here)
         return self._priced(
             fit(parts, grain, self._here).typed(metered=parts.type.metered), price, when

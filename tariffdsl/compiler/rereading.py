@@ -48,7 +48,7 @@ class Rereader:
     def __init__(self, here: FormulaContext) -> None:
         self._here = evolve(here, grain=None, accept=None)
         self.parts, self.varies = cache(self._parts), cache(self._varies)
-        self.reread, self._spans_changes = cache(self._reread), cache(self._find_spanning)
+        self.reread, self._is_cost = cache(self._reread), cache(self._rests_on_cost)
         self.averaged: list[Node] = []
 
     def _varies(self, node: Node) -> bool:
@@ -78,8 +78,11 @@ class Rereader:
             return node
         if node.name:
             return _in_place_of(node, args[0])
-        if isinstance(node.op, ops.Apply) and any(map(self._spans_changes, node.operands)):
-            # A cost that has both rates in it already meets a minimum for the whole bill, too.
+        is_linear = node.applies("+", "-", "*", "/", "negative")
+        if isinstance(node.op, ops.Apply) and any(
+            self._is_cost(arg, is_linear) for arg in node.args
+        ):
+            # The whole bill's cost meets the whole bill's minimum, not that of each day.
             args = tuple(self.for_the_bill(arg) for arg in args)
         if all(arg.grain.base != DAY for arg in args):
             return evolve(node, args=args)
@@ -88,14 +91,19 @@ class Rereader:
         daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
         return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
 
-    def _find_spanning(self, node: Node) -> bool:
-        """Whether it rests on a line, or on a sum that is priced as it was used."""
-        if isinstance(node.op, ops.Line) or (
-            self.varies(node) and not node.type.absence and self.parts(node)
+    def _rests_on_cost(self, node: Node, at_dated_rates: bool) -> bool:
+        """Whether it rests on a sum of money that is one figure for the bill, such as a line."""
+        if not is_per_bill(node):
+            return False
+        if self.varies(node):
+            if not node.type.absence and self.parts(node):
+                return True
+        elif isinstance(node.op, ops.Line) or (
+            node.type.unit.is_money and not at_dated_rates and not isinstance(node.op, ops.Regrain)
         ):
             return True
-        is_open = is_per_bill(node) and isinstance(node.op, ops.CellByCell | ops.Name | ops.Mended)
-        return is_open and any(map(self._spans_changes, node.operands))
+        is_open = isinstance(node.op, ops.CellByCell | ops.Name | ops.Mended)
+        return is_open and any(self._is_cost(part, at_dated_rates) for part in node.operands)
 
     def for_the_bill(self, node: Node) -> Node:
         """A sum of money that differs from day to day as one for the bill, if the file prorates."""

@@ -159,7 +159,8 @@ def state_after(results: Results, account: int, name: str | None) -> State:
     evaluator = results.evaluator
     reach, timeline = evaluator.program.reach, evaluator.timeline
     values = [(kept, evaluator.value(kept.node)) for kept in reach.kept.values()]
-    count = len(timeline.bills)
+    count, job = len(timeline.bills), evaluator.job
+    has_data = not all(channel.dated for channel in job.channels.values())
     depth = (
         count
         if reach.spans_all_data
@@ -178,7 +179,14 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             stored[IN_THE_DATA] = _stored(True, _YES_OR_NO)
         # A bill that was only a place on the timeline says nothing of when the account began.
         days = timeline.bills[place]
-        if stored or bills or place >= timeline.earlier or days in evaluator.job.saved:
+        is_given = any(days[0] in values for past in job.pasts[:1] for values in past.values())
+        is_before_data = has_data and days[1] < timeline.extent.given[0] and not is_given
+        if (
+            (stored and not is_before_data)
+            or bills
+            or place >= timeline.earlier
+            or days in job.saved
+        ):
             bills.append((days, stored))
     return State(evaluator.program.state_id, name, tuple(bills))
 
