@@ -1,4 +1,4 @@
-"""Turns a request away before its body is read: for its token, its Host name or its size."""
+"""Turns a request away before its body is used: for its token, its Host name or its size."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ import json
 import secrets
 from collections.abc import Iterable, Mapping
 
+import anyio
 from attrs import frozen
 from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
@@ -15,6 +16,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.service import replies
 from tariffdsl.web.listening import host_name, is_loopback
+
+_SECONDS_TO_DRAIN = 10
 
 
 def refusal(
@@ -48,6 +51,13 @@ class TooLargeError(HTTPException):
         self.diagnostic = Diagnostic("too-large", message, repair)
 
 
+async def _drain(receive: Receive) -> None:
+    """Drops the rest of a body, since many clients read no reply until they have sent it all."""
+    with anyio.move_on_after(_SECONDS_TO_DRAIN):
+        while (await receive()).get("more_body"):
+            pass
+
+
 @frozen
 class Guard:
     app: ASGIApp
@@ -56,6 +66,9 @@ class Guard:
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "http" and (refused := self._refusal(scope)):
+            # A client that asks before it sends has sent nothing.
+            if Headers(scope=scope).get("expect", "").lower() != "100-continue":
+                await _drain(receive)
             return await refused(scope, receive, send)
         size = 0
 
@@ -64,6 +77,8 @@ class Guard:
             message = await receive()
             size += len(message.get("body", b""))
             if size > self.most_bytes:
+                if message.get("more_body"):
+                    await _drain(receive)
                 raise TooLargeError(self.most_bytes)
             return message
 

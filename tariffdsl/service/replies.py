@@ -63,7 +63,7 @@ class Input(Reply):
     name: str
     description: str
     kind: str
-    """`number`, `choice`, `yes/no`, `date` or `time`."""
+    """`number`, `choice`, `yes/no`, `date` or `time`; or `name`, for the key of a table's rows."""
     unit: str | None
     metered: bool
     choices: list[str]
@@ -71,6 +71,8 @@ class Input(Reply):
     default: str | None
     example: str
     """A value as `settings` takes it."""
+    for_each: str | None
+    """The key of the table whose rows each have their own, set as `NAME[ROW]`."""
 
 
 class Table(Reply):

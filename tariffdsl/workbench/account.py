@@ -31,11 +31,11 @@ class Account:
         given = self if self.files else sample_for(program)
         known = {name for each in programs for name in each.inputs}
         settings, tables = {**given.settings, **self.settings}, {**given.tables, **self.tables}
-        events = {name for each in programs for name in each.event_tables}
+        taken = {name for each in programs for name in each.given_tables}
         return BillOptions(
             data=[file.opened() for file in given.files],
             reading=self.reading if self.files else ReadOptions(),
-            tables={name: table.opened() for name, table in tables.items() if name in events},
+            tables={name: table.opened() for name, table in tables.items() if name in taken},
             settings={name: text for name, text in settings.items() if name in known},
             start=self.start or given.start,
             through=self.through or given.through,

@@ -17,7 +17,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.syntax import tree
 from tariffdsl.tools import phrases
-from tariffdsl.tools.inputs import Input, inputs_of, tables_of
+from tariffdsl.tools.inputs import Input, event_tables_of, inputs_of
 from tariffdsl.web.uploads import Upload
 
 _UNDATED = date(2025, 1, 1)
@@ -43,7 +43,8 @@ def sample_for(program: Program) -> Sample:
             return _from_demo(name, program.zone)
     first, last = _sample_days(program)
     settings = _settings(program, [each for each in needed if not each.metered], first)
-    tables = {name: _events(columns, first, last) for name, columns in tables_of(program).items()}
+    events = event_tables_of(program)
+    tables = {name: _events(columns, first, last) for name, columns in events.items()}
     if metered := [each for each in needed if each.metered]:
         return Sample((_readings(program, metered, first, last),), tables, settings)
     return Sample((), tables, settings, str(first), str(last))

@@ -146,3 +146,17 @@ def test_list(capsys, monkeypatch):
     assert rows["idaho-power/ecr"] == "2024-01-01 through 2026-05-31, part proposed"
     assert rows["idaho-power/schedule-20"] == "from 2023-08-14"
     assert rows["examples/time-of-use"] == "any date"
+
+
+def test_history_has_the_figures_and_names_are_in_words():
+    sections = sheet_of("idaho-power/ecr", date(2025, 6, 1)).sections
+    dates, figures = sections["History"]
+    assert figures.headings == ("Rate", "From 2024-01-01", "From 2025-06-01")
+    assert figures.rows[0] == (
+        "Export rate, summer on-peak",
+        "16.9966 cents/kWh",
+        "14.0598 cents/kWh",
+    )
+    assert dates.caption == "Export rate"
+    subjects = [row[1] for title in ("Sources", "Assumptions") for row in sections[title][0].rows]
+    assert not any("_" in words for words in [*subjects, sections["Periods"][-1].caption])

@@ -39,6 +39,17 @@ credit outage "Outage" = load where during outages priced at 2 $/kWh
   section "Events"
 """
 )
+METERS = (
+    FLAT
+    + """
+table meters by meter
+  each has load, rent
+input rent: $/month per account default 5 $/month
+  "Rent of a meter"
+charge meter_charge "Meter" = rent
+"""
+)
+RENTS = "meter,rent ($/month)\nbarn,12\nhouse,\n"
 PEAK = "start,end\n2025-07-01 16:00,2025-07-01 19:00\n"
 OUTAGE = "start,end\n2025-07-01 02:00,2025-07-01 03:00\n"
 

@@ -8,12 +8,14 @@ import re
 import shutil
 import subprocess
 import sys
+import urllib.error
+import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import httpx
 import pytest
-from web.servers import FLAT, HEAVY, OUTAGE, PEAK, ROOT, TWO_TABLES, running
+from web.servers import FLAT, HEAVY, METERS, OUTAGE, PEAK, RENTS, ROOT, TWO_TABLES, running
 
 from tariffdsl.service import replies
 
@@ -128,6 +130,18 @@ def test_a_tariff_with_two_tables_and_a_section_is_listed_and_billed(client, fol
     replies.Bills.model_validate_json(reply.text, extra="forbid")
 
 
+def test_a_table_of_rows_is_listed_with_the_inputs_of_each(client, folder):
+    (folder / "campus.tariff").write_text(METERS)
+    listed = client.get("/v1/tariffs/campus").json()
+    (table,) = listed["tables"]
+    assert (table["name"], [c["name"] for c in table["columns"]]) == ("meters", ["meter", "rent"])
+    assert [each["for_each"] for each in listed["inputs"]] == ["meter", "meter"]
+    settings = {"load[barn]": "1 kW", "load[house]": "2 kW"}
+    reply = bill(client, "campus", **JULY, settings=settings, tables={"meters": {"text": RENTS}})
+    # 2,232 kWh at 10 cents, and rents of $12 and $5.
+    assert total(reply) == "240.20"
+
+
 def test_a_line_is_explained(client):
     request = {"tariff": "homes/flat", **DAY, "settings": {"load": "2 kW"}, "line": "energy"}
     (explanation,) = client.post("/v1/explanations", json=request).json()["explanations"]
@@ -215,6 +229,17 @@ def test_a_large_body_is_refused_with_or_without_a_length(client):
             413,
             "too-large",
         )
+
+
+@pytest.mark.parametrize("in_chunks", [False, True])
+def test_a_client_that_sends_all_before_it_reads_sees_the_refusal(client, in_chunks):
+    chunks = [b" " * 1_000_000] * 21
+    headers = {"Authorization": f"Bearer {TOKEN}", "Content-Type": "application/json"}
+    body = iter(chunks) if in_chunks else b"".join(chunks)
+    request = urllib.request.Request(str(client.base_url.join("/v1/bills")), body, headers)
+    with pytest.raises(urllib.error.HTTPError, match="413") as caught:
+        urllib.request.build_opener(urllib.request.ProxyHandler({})).open(request)
+    caught.value.close()
 
 
 def test_a_changed_file_is_picked_up_and_a_broken_one_is_not(client, folder):

@@ -9,7 +9,7 @@ from itertools import count
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
-from web.servers import FLAT, HEAVY, ROOT, running
+from web.servers import FLAT, HEAVY, METERS, RENTS, ROOT, running
 
 ECR = (ROOT / "tariffs/idaho-power/ecr.tariff").read_text(encoding="utf-8")
 # With its own dates, so that a later version of the shipped file changes nothing here.
@@ -34,6 +34,12 @@ from 2025-06-01 through 2026-05-31 proposed
 MARKUP = "<img id=injected src=x>"
 JANUARY = [f"2026-01-{day:02} {hour:02}:00" for day in range(1, 32) for hour in range(24)]
 _names = count()
+# With no graphics card, drawing a moving bar takes more CPU than the work that it waits for.
+STILL = """addEventListener("DOMContentLoaded", () => {
+  const style = document.head.appendChild(document.createElement("style"));
+  style.textContent = `*, ::before, ::after {
+    animation: none !important; transition: none !important }`;
+})"""
 
 expect.set_options(timeout=30_000)
 
@@ -56,11 +62,11 @@ def browser(folder):
         running("workbench", folder, "--no-browser", cwd=folder.parent) as address,
         sync_playwright() as playwright,
     ):
-        context = playwright.chromium.launch(executable_path=chromium).new_context(
-            base_url=address, viewport={"width": 1280, "height": 720}
-        )
+        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        context = launched.new_context(base_url=address, viewport={"width": 1280, "height": 720})
         context.set_default_timeout(30_000)
-        context.new_page().goto(address)
+        context.add_init_script(STILL)
+        assert context.request.get(address).ok
         yield context, address
         context.browser.close()
 
@@ -74,9 +80,9 @@ def page(browser):
     page.on("request", lambda request: asked.append(request.url))
     yield page
     # The meter files stay with the workbench from one tariff to the next.
-    if page.locator(".file").count():
-        page.locator(".file button").dispatch_event("click")
-        expect(page.locator(".file")).to_have_count(0)
+    for left in reversed(range(page.locator(".file").count())):
+        page.locator(".file button").last.dispatch_event("click")
+        expect(page.locator(".file")).to_have_count(left)
     page.close()
     assert errors == []
     assert all(url.startswith((address.partition("?")[0], "data:", "blob:")) for url in asked)
@@ -84,13 +90,16 @@ def page(browser):
 
 @pytest.fixture
 def opened(page, folder):
-    """Writes a new tariff, opens it from the list at a tab, and gives its path."""
+    """Writes a new tariff, opens it at a tab, and gives its path."""
 
     def open_at(text, tab):
         path = folder / f"tariff-{next(_names):02}.tariff"
         path.write_bytes(text.encode())
-        page.goto("/")
-        page.get_by_role("link", name=path.stem).click()
+        if tab == "Read":
+            page.goto("/")
+            page.get_by_role("link", name=path.stem).click()
+        else:
+            page.goto(f"/tariff?name={path.stem}")
         expect(report(page, "Rate sheet").locator("h1")).to_be_visible()
         page.get_by_role("tab", name=tab).click()
         return path
@@ -307,6 +316,21 @@ def test_an_unclear_meter_file_is_settled_billed_explained_and_ranked(page, open
     assert page.locator("#injected").count() == 0
 
 
+def test_a_table_of_rows_is_given_beside_their_readings(page, opened):
+    opened(METERS, "Bill")
+    rows = (
+        f"{time},{name},{use}\n" for name, use in (("barn", 1), ("house", 2)) for time in JANUARY
+    )
+    expect(page.get_by_label("Rent of a meter")).to_be_visible()
+    table = {"name": "rents.csv", "mimeType": "text/csv", "buffer": RENTS.encode()}
+    page.locator(".drop", has_text="table of meters").locator("input").first.set_input_files(table)
+    expect(page.get_by_text("meters: rents.csv")).to_be_visible()
+    drop(page, "campus.csv", "start,meter,load (kWh)\n" + "".join(rows))
+    # 2,232 kWh at 10 cents, and rents of $12 and $5.
+    expect(report(page, "Bills")).to_contain_text("$240.20")
+    expect(page.locator(".notice.error")).to_have_count(0)
+
+
 def test_long_work_shows_progress_leaves_the_page_free_and_can_be_stopped(page, opened):
     opened(HEAVY, "Edit text")
     bill = page.locator("section", has=page.get_by_role("heading", name="A bill"))
@@ -314,7 +338,11 @@ def test_long_work_shows_progress_leaves_the_page_free_and_can_be_stopped(page, 
     page.get_by_role("tab", name="Update rates").click()
     expect(page.locator("pre")).to_contain_text("energy_rate = 10 cents/kWh")
     page.get_by_role("tab", name="Edit text").click()
-    bill.get_by_role("button", name="Stop").click()
+    stop = bill.get_by_role("button", name="Stop")
+    expect(stop).to_be_visible()
+    inner, outer = stop.bounding_box(), bill.bounding_box()
+    assert inner["y"] + inner["height"] <= outer["y"] + outer["height"]
+    stop.click()
     expect(bill).to_contain_text("Stopped.")
     expect(bill.get_by_role("progressbar")).to_be_hidden()
 

@@ -10,9 +10,11 @@ from attrs import frozen
 
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.core.errors import DataError, Diagnostic, Error, TariffError, data_error, usage_error
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import counted, listed
 from tariffdsl.tools.compare.comparison import Amounts, accounts_on_other_days
 from tariffdsl.tools.compare.sides import Candidate, Fleet, Side, biller, common_currency
+from tariffdsl.tools.inputs import inputs_of
 
 
 @frozen
@@ -20,7 +22,8 @@ class Standing:
     """One tariff's result. Equal totals share a place.
 
     `extra` is how much more it costs than the cheapest, and `percent` is that as a share of the
-    cheapest total. `cheapest_for` counts the accounts that no other tariff bills for less.
+    cheapest total, if that is above zero. `cheapest_for` counts the accounts that no other tariff
+    bills for less.
     """
 
     place: int
@@ -81,6 +84,7 @@ def rank(
             "The tariffs bill different days, so the totals are not like for like. "
             "Give --from and --through, or --reads."
         )
+    notes += _unlike_readings([each for each in candidates if each.name not in errors])
     return Ranking(
         standings=_standings(sums, sides, titles),
         unranked={name: error.diagnostics for name, error in errors.items()},
@@ -89,6 +93,19 @@ def rank(
         notes=[*notes, *_notes(sides)],
         failures=failures,
     )
+
+
+def _unlike_readings(ranked: Sequence[Candidate]) -> list[str]:
+    """A note, if one tariff needs readings that another has no input for."""
+    metered = {one.name: [i for i in inputs_of(one.program) if i.metered] for one in ranked}
+    needed = {plain_name(each.name) for own in metered.values() for each in own if each.required}
+    lacks = [
+        f"{name} takes no {listed((f'`{each}`' for each in sorted(missing)), 'or')}"
+        for name, own in metered.items()
+        if (missing := needed - {plain_name(each.name) for each in own})
+    ]
+    words = "The tariffs bill different readings, so the totals are not like for like"
+    return [f"{words}: {'; '.join(lacks)}."] if lacks else []
 
 
 def _with_bills(side: Side) -> Side:
@@ -116,7 +133,7 @@ def _standings(
             title=titles[side.name],
             total=totals[side.name],
             extra=totals[side.name] - least,
-            percent=Amounts(side.name, least, totals[side.name]).percent,
+            percent=Amounts(side.name, least, totals[side.name]).percent if least > 0 else None,
             complete=not side.incomplete,
             cheapest_for=best[side.name],
         )

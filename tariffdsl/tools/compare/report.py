@@ -41,6 +41,25 @@ def _percent(change: Amounts) -> str:
     return f"{change.percent:+,f}%" if change.change and change.percent is not None else ""
 
 
+def _is_credit(amounts: Amounts) -> bool:
+    """People read a credit by its size, so one that goes further below zero has risen."""
+    return (amounts.old or 0) < 0 and (amounts.new or 0) <= 0
+
+
+def _movement(subject: str, total: Amounts, currency: str) -> str:
+    assert total.change and total.old is not None and total.new is not None
+    size = show_money(abs(total.change), currency)
+    way = "rises" if (total.change > 0) != _is_credit(total) else "falls"
+    if total.old * total.new < 0:
+        old, new = (
+            f"a {'credit' if side < 0 else 'charge'} of {show_money(abs(side), currency)}"
+            for side in (total.old, total.new)
+        )
+        return f"{subject} {way} by {size}, from {old} to {new}."
+    share = f" ({abs(total.percent):,f}%)" if total.percent is not None else ""
+    return f"{'The net credit' if _is_credit(total) else subject} {way} by {size}{share}."
+
+
 def _row(label: str, change: Amounts, currency: str) -> list[str]:
     sides = ("no bill" if s is None else show_money(s, currency) for s in (change.old, change.new))
     return [label, *sides, _signed(change.change, currency), _percent(change)]
@@ -96,9 +115,7 @@ def _verdict(found: Comparison) -> str:
     assert total.change is not None
     subject = "Revenue" if found.is_fleet else "The total"
     if total.change:
-        way = "rises" if total.change > 0 else "falls"
-        share = f" ({abs(total.percent):,f}%)" if total.percent is not None else ""
-        words.append(f"{subject} {way} by {show_money(abs(total.change), found.currency)}{share}.")
+        words.append(_movement(subject, total, found.currency))
     elif len(found.listed):
         words.append(f"{subject} is unchanged.")
     if found.is_fleet:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 
 from attrs import evolve, frozen
@@ -21,6 +21,7 @@ from tariffdsl.tools.sheet.period_picture import Picture, grids
 from tariffdsl.tools.sheet.rates import Rates, is_rate
 
 _ALREADY_SHOWN = (*clauses.WORDING, *phrases.SETTINGS)
+_MOST_VERSIONS, _LONGEST_LABEL = 4, 40
 
 
 @frozen
@@ -208,7 +209,7 @@ def _periods(program: Program, year: int) -> Iterator[SheetTable]:
         rows = tuple((program.period_labels[name], "; ".join(when)) for name, when in times.items())
         picture = grids(program, definition, year) if definition.type.grain.minutes else []
         yield SheetTable(
-            ("Period", "When"), rows, f"Periods of {definition.name}", grids=tuple(picture)
+            ("Period", "When"), rows, _label(program, definition.name), grids=tuple(picture)
         )
 
 
@@ -260,7 +261,28 @@ def _history(program: Program, current: list[Version]) -> Iterator[SheetTable]:
             )
             for version in series
         )
-        yield SheetTable(("In force", "Source"), rows, listed(series[0].rates, most=6))
+        labels = (_label(program, name) for name in series[0].rates)
+        yield SheetTable(("In force", "Source"), rows, listed(labels, most=6))
+        if series[1:]:
+            yield _side_by_side(program, series[-_MOST_VERSIONS:])
+
+
+def _side_by_side(program: Program, versions: Sequence[Version]) -> SheetTable:
+    figures: dict[tuple[str, str], list[str]] = {}
+    for place, version in enumerate(versions):
+        for label, case, figure in Rates(program, version.first).as_written(version):
+            cells = figures.setdefault((label, case), [""] * len(versions))
+            cells[place] = "; ".join(filter(None, [cells[place], figure]))
+    rows = tuple((", ".join(filter(None, key)), *cells) for key, cells in figures.items())
+    return SheetTable(("Rate", *(f"From {version.first}" for version in versions)), rows)
+
+
+def _label(program: Program, name: str) -> str:
+    """A line's label, a short description, or else the name in words."""
+    if name in program.line_labels:
+        return program.line_labels[name]
+    label = phrases.label(program, name)
+    return label if len(label) <= _LONGEST_LABEL else name.replace("_", " ").capitalize()
 
 
 def _subjects(program: Program, versions: list[Version]) -> Iterator[tuple[str, tree.Declaration]]:
@@ -294,7 +316,9 @@ def _cited(
             if text not in header.texts(kind):
                 subjects.setdefault(text, {})[definition.name] = None
     rows = [(text, "the whole tariff") for text in header.texts(kind)]
-    rows += [(text, listed(names, most=10)) for text, names in subjects.items()]
+    for text, names in subjects.items():
+        labels = dict.fromkeys(_label(program, name) for name in names)
+        rows.append((text, listed(labels, most=10)))
     if kind is clauses.Source:
         return [SheetTable(("Source", "For"), tuple(sorted(rows)))]
     return [SheetTable(("Assumption", "For"), tuple(rows), prose=True)]

@@ -41,7 +41,15 @@ class Rates:
         rates = filter(is_rate, self._program.definitions.values())
         return [row for rate in rates for row in self._rows(rate.declaration, rate.body)]
 
-    def _rows(self, item: tree.Declaration, body: ir.Node) -> Iterator[Row]:
+    def as_written(self, version: Version) -> list[Row]:
+        """Of any version, in force on the day or not. Each row has its rate's label."""
+        return [
+            (phrases.label(self._program, rate.name.text), case, figure)
+            for rate in version.declaration.rates
+            for _, case, figure in self._rows(rate, None)
+        ]
+
+    def _rows(self, item: tree.Declaration, body: ir.Node | None) -> Iterator[Row]:
         assert isinstance(item, tree.Named)
         name, label = item.name.text, phrases.label(self._program, item.name.text)
         if label.lower().replace(" ", "_") != name.lower():
@@ -66,10 +74,12 @@ class Rates:
             case tree.Input(binding=tree.Node() as formula) | tree.Value(formula=formula):
                 yield "", formula
 
-    def _figure(self, formula: tree.Node, body: ir.Node) -> str:
+    def _figure(self, formula: tree.Node, body: ir.Node | None) -> str:
         written = phrases.cell(self._program, formula)
         if isinstance(formula, tree.Quantity | tree.Word | tree.Moment):
             return written.replace("_", ",") if isinstance(formula, tree.Quantity) else written
+        if body is None:
+            return written
         node = next((node for node in ir.walk(body) if node.span == formula.span), None)
         while node and isinstance(node.op, ops.Regrain):
             node = node.args[0]

@@ -31,6 +31,8 @@ from tariffdsl.workbench.widgets import (
     text,
 )
 
+_LONGEST_LABEL = 56
+
 
 class BillTab:
     def __init__(self, opened: Opened) -> None:
@@ -117,7 +119,12 @@ class BillTab:
             settings = {**self._session.account.settings, item.name: (entry.value or "").strip()}
             self._keep(settings={name: value for name, value in settings.items() if value})
 
-        label = item.name.replace("_", " ")
+        # A short description is the label, and then the hint has the name that messages use.
+        is_short = 0 < len(item.description) <= _LONGEST_LABEL
+        words = item.description.rstrip(".") if is_short else item.name.replace("_", " ")
+        label = words[0].upper() + words[1:]
+        about = f"Called {item.name}." if is_short else _sentence(item.description)
+        own = item.for_each and f"Each {item.for_each} has its own, in the data or in its table."
         value = self._session.account.settings.get(item.name, "")
         options = list(item.choices) or (["yes", "no"] if item.kind == "yes/no" else [])
         entry: ui.input | ui.select
@@ -129,7 +136,7 @@ class BillTab:
             else:
                 entry = field(label, value, "date" if item.kind == "date" else "text")
             entry.on_value_change(keep)
-            hint(" ".join(filter(None, [_sentence(item.description), _if_blank(item, sample)])))
+            hint(" ".join(filter(None, [about, own, _if_blank(item, sample)])))
 
     def _ask_table(self, name: str, columns: list[Input]) -> None:
         def keep(files: list[Upload]) -> None:

@@ -58,8 +58,9 @@ class UpdateTab:
         self._series: list[work.Latest] = []
         self._place = -1
         self._loader = Live(self._load, pause=0)
-        self._notices = box("stack")
-        self._body = box("stack")
+        with box("stack"):
+            self._notices = box("stack")
+            self._body = box("stack")
 
     def show(self) -> None:
         self._loader.refresh()
@@ -278,7 +279,12 @@ class _Form:
         page = await session.workers.run(
             work.effect, opened.source, self.stored.text, update, session.account, self._fleet
         )
-        return lambda: show_page(page, "The effect on bills")
+
+        def draw() -> None:
+            hint("A change with a minus sign is a lower charge or a larger credit.")
+            show_page(page, "The effect on bills")
+
+        return draw
 
     async def _ask_and_save(self) -> None:
         stored = self.stored
