@@ -88,6 +88,7 @@ class TestNaming:
             ("max(sum(load) * rate, 1400 kWh * rate)", "210.00"),
             ("sum(load) * rate - 500 kWh * rate", "115.00"),
             # The minimum is $70 for this bill, and the energy $65.
+            ("max((if summer then $80 else $60) - sum(load) * 0.065 $/kWh, $0)", "5.00"),
             (
                 'max((if summer then $80 else $60) - e, $0); charge e "E" = load * $65 / 1 MWh',
                 "70.00",

@@ -122,6 +122,14 @@ class TestDates:
         body += 'charge a "A" = low priced at rate; charge b "B" = high priced at rate'
         assert amounts(compiled(body, PRORATED).bill(data, **ACROSS, **options)[0]) == expected
 
+    @pytest.mark.parametrize("quantity", ["low", "sum(low)"])
+    def test_a_versions_tier_is_shared_across_a_change_of_season(self, compiled, quantity):
+        body = f"{LOAD}{RISE} season dear = Jul 11 to Sep 30; bands of load per version;"
+        body += "\tlow up to 10 kWh/day * days in version;\thigh above;"
+        body += f'charge x "X" = {quantity} priced at if dear then 2 $/kWh else 1 $/kWh'
+        # June's 100 kWh at $1. Of July's 150, a third falls in the dear season.
+        assert totals(compiled(body, PRORATED).bill(UNEVEN, **ACROSS)) == ["300.00"]
+
     def test_each_version_bears_its_own_peak_for_its_own_days(self, compiled):
         body = f"{LOAD}{RISE} daily per day = load in kW; peak per version = highest(daily);"
         rules = compiled(body + 'charge x "X" = peak priced at 1 $/kW/month', PRORATED)
