@@ -33,6 +33,14 @@ from 2025-06-01 through 2026-05-31 proposed
 )
 MARKUP = "<img id=injected src=x>"
 JANUARY = [f"2026-01-{day:02} {hour:02}:00" for day in range(1, 32) for hour in range(24)]
+LIGHT = [
+    "--disable-gpu",
+    "--disable-software-rasterizer",
+    "--disable-site-isolation-trials",
+    "--num-raster-threads=1",
+    "--disable-smooth-scrolling",
+    "--disable-features=WebUIOmniboxPopup,WebUIOmniboxAimPopup,PaintHolding,Translate",
+]
 _names = count()
 # With no graphics card, drawing a moving bar takes more CPU than the work that it waits for.
 STILL = """addEventListener("DOMContentLoaded", () => {
@@ -62,7 +70,7 @@ def browser(folder):
         running("workbench", folder, "--no-browser", cwd=folder.parent) as address,
         sync_playwright() as playwright,
     ):
-        launched = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        launched = playwright.chromium.launch(executable_path=chromium, args=LIGHT)
         context = launched.new_context(base_url=address, viewport={"width": 1280, "height": 720})
         context.set_default_timeout(30_000)
         context.add_init_script(STILL)
@@ -75,15 +83,22 @@ def browser(folder):
 def page(browser):
     """A tab that must end with no script error, and having asked nothing of another host."""
     context, address = browser
-    page, errors, asked = context.new_page(), [], []
-    page.on("pageerror", lambda error: errors.append(error))
-    page.on("request", lambda request: asked.append(request.url))
+    # One tab serves every test, since a new one costs a process and a fresh start of the scripts.
+    page, errors, asked = context.pages[0] if context.pages else context.new_page(), [], []
+    listeners = {
+        "pageerror": lambda error: errors.append(error),
+        "request": lambda request: asked.append(request.url),
+    }
+    for event, listener in listeners.items():
+        page.on(event, listener)
     yield page
     # The meter files stay with the workbench from one tariff to the next.
     for left in reversed(range(page.locator(".file").count())):
         page.locator(".file button").last.dispatch_event("click")
         expect(page.locator(".file")).to_have_count(left)
-    page.close()
+    page.evaluate("window.onbeforeunload = null")
+    for event, listener in listeners.items():
+        page.remove_listener(event, listener)
     assert errors == []
     assert all(url.startswith((address.partition("?")[0], "data:", "blob:")) for url in asked)
 
