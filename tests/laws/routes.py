@@ -331,7 +331,7 @@ def expect_the_bill_of_one_event(case):
     case = _steady(replace(case, account=replace(case.account, events=events)))
     outcome = bill(case.tariff, case.account)
     rows = [amount for each in outcome.bills for line, amount in each.rows if line == word]
-    if len(rows) != len(events):
+    if len(rows) != len(events) or not all(rows):
         return None
     at = f"{word} at {_moment(case, events[0][0])}"
     passes, wrong = _tested(case, "the bill's amount", [f"{at} = {_money([sum(rows)])}"])
