@@ -17,7 +17,7 @@ from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.ops import Message
 from tariffdsl.compiler.scope import Scope
-from tariffdsl.compiler.used_lines import billed_among, sum_of
+from tariffdsl.compiler.used_lines import billed_among, lines_in, section_of, sum_of
 from tariffdsl.core.errors import Span, each, tariff_error
 from tariffdsl.core.row_names import PLACEHOLDER
 from tariffdsl.core.words import did_you_mean, listed
@@ -80,10 +80,10 @@ def _name(node: tree.Name, scope: Scope, here: FormulaContext) -> Node:
 
 
 def _subtotal(node: tree.Subtotal, scope: Scope, here: FormulaContext) -> Node:
-    billed = billed_among(scope.module.declarations)
-    if lines := [line for line in billed if scope.section_of(line) == node.section]:
+    items, headers = scope.module.declarations, scope.module.headers
+    if lines := lines_in(node.section, items, headers):
         return check(sum_of(lines, node.span), scope, here)
-    sections = dict.fromkeys(filter(None, map(scope.section_of, billed)))
+    sections = dict.fromkeys(filter(None, (section_of(i, headers) for i in billed_among(items))))
     repair = did_you_mean(node.section, sections, 'indent `section "..."` under its lines')
     raise tariff_error(
         "unknown-name", f'no line is in a section "{node.section}"', repair, node.span

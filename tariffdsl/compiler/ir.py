@@ -131,6 +131,14 @@ def nothing(span: Span, filtered: bool = False) -> Node:
     )
 
 
+def holds_balance(node: Node) -> bool:
+    """Whether it rests on a bank by period, which keeps its amount while a period is away."""
+    return bool(node.grain.by) and any(
+        isinstance(part.op, ops.Carried) and part.grain.by and part.type.unit.is_amount
+        for part in walk(node, through_names=True)
+    )
+
+
 def walk(*roots: Node, through_names: bool = False) -> Iterator[Node]:
     """Each node once."""
     seen, pending = set(), list(reversed(roots))

@@ -17,6 +17,7 @@ from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
 from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
+from tariffdsl.compiler.used_lines import section_of
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import Rounding, show_quantity
 from tariffdsl.core.errors import TariffError, tariff_error
@@ -152,10 +153,13 @@ class _Lowering:
         when = self._when and reread(self._when, True)
         priced = None
         if self._period == NUMBER:
+            if quantity.grain.span == "version" and _holds_a_length(quantity):
+                quantity = functions.aggregate("sum", quantity, self._here, quantity.span)
             priced = self._as_used(quantity, price, when, seasons)
         if priced is None:
             quantity = reread(quantity, shares or self._period == DAYS)
-            if quantity.grain.span == "version" and not quantity.type.is_amount:
+            is_level = self._period != NUMBER and not quantity.type.is_amount
+            if quantity.grain.span == "version" and is_level:
                 # A version's own peak holds on its days, as a dated rate does.
                 quantity = fit(quantity, evolve(DAY, by=quantity.grain.by), self._here).typed(
                     steady=True
@@ -182,9 +186,11 @@ class _Lowering:
             step=step,
             rounding=way,
             billed=not item.clause(clauses.NotBilled),
-            section=scope.section_of(item),
+            section=section_of(item, scope.module.headers),
             marks=tuple(assumed(*cited)),
-            keeps_empty_periods=self._period == DAYS or bool(item.clause(clauses.EveryPeriod)),
+            keeps_empty_periods=self._period == DAYS
+            or bool(item.clause(clauses.EveryPeriod))
+            or ir.holds_balance(self._quantity),
             shared_if_changing=(
                 *self._shared,
                 *(fit(node, BILL, self._here) for node in self._rereader.averaged),
@@ -364,6 +370,11 @@ def _as_price(price: Node) -> Node:
         message = "a bare number multiplies the whole amount: 7.5 is 750%"
         raise tariff_error("unit-mismatch", message, "add the % sign", price.span)
     return ambiguity.perhaps_percent(price)
+
+
+def _holds_a_length(quantity: Node) -> bool:
+    """Whether it is in days or months, such as kW-days, and so adds up over time."""
+    return not set(quantity.type.unit.dimension).isdisjoint(DAYS.dimension + MONTHS.dimension)
 
 
 def _is_measured_by_period(quantity: Node) -> bool:

@@ -99,6 +99,8 @@ class _Loader:
         self._amended: set[str] = set()
         self._used_again: dict[Span, tree.Use] = {}
         self._first_uses: dict[tuple[int, Path], tree.Use] = {}
+        self._rules: list[Span] = []
+        self._first_rules: dict[tuple[int, Path], list[Span]] = {}
 
     def load_root(self, path: Path, text: str | None = None) -> Module:
         module = self.load(path, [], {path.resolve()}, text)
@@ -213,11 +215,9 @@ class _Loader:
             )
             raise tariff_error("too-deep", message, "merge some of the files", use.span)
         if path in seen and not use.alias:
-            if (
-                use.bindings
-                or use.amends
-                or any(not isinstance(c, clauses.WORDING) for c in use.clauses)
-            ):
+            # A file comes in once, so its lines can't stand under two sets of conditions.
+            first_rules = self._first_rules.get((id(seen), path), self._rules)
+            if use.bindings or use.amends or used_lines.rules_of(use) or first_rules != self._rules:
                 message = f"`{use.path.text}` is already in use here"
                 raise tariff_error(
                     "duplicate-name", message, "give this one a name, with `as NAME`", use.span
@@ -233,7 +233,16 @@ class _Loader:
         known = set(self.headers)
         if use.amends:
             self._amended.add(self._name(path))
-        other = self.load(path, chain, namespace)
+        outer, self._rules = (
+            self._rules,
+            [*self._rules, *(c.span for c in used_lines.rules_of(use))],
+        )
+        try:
+            other = self.load(path, chain, namespace)
+            if any(isinstance(item, tree.Line | tree.Check) for item in other.declarations):
+                self._first_rules[id(namespace), path] = self._rules
+        finally:
+            self._rules = outer
         if use.amends:
             inherited = tuple(
                 clause
@@ -258,10 +267,9 @@ class _Loader:
                 header, rule = self.headers[file], module.header.clause(kind)
                 if rule and header.clause(kind) is None:
                     self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
-        for_workpaper = next(iter(self.headers.values())).kind == "workpaper"
         merging.check_same_setting(module.header, other.header, use)
         items = merging.with_built_ins(other.declarations, BUILT_IN)
-        module.declarations += used_lines.as_used(items, other.header, use, user, for_workpaper)
+        module.declarations += used_lines.as_used(items, other.header, use, user, self.headers)
 
 
 class _StoredLoader(_Loader):

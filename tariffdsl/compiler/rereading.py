@@ -13,7 +13,7 @@ from attrs import evolve
 from tariffdsl.compiler import operators, ops
 from tariffdsl.compiler.grain_fitting import FormulaContext, fit
 from tariffdsl.compiler.grains import BILL, DAY, Grain, lies_within
-from tariffdsl.compiler.ir import Mark, Node, Type
+from tariffdsl.compiler.ir import Mark, Node, Type, holds_balance
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
 
@@ -24,7 +24,7 @@ def is_per_bill(node: Node) -> bool:
 
 def occurring(node: Node) -> Node:
     """Leaves out the periods that don't come up in a span, such as on-peak on a Sunday."""
-    if node.grain.by is None or node.type.steady:
+    if node.grain.by is None or node.type.steady or holds_balance(node):
         return node
     return Node(ops.Occurring(), evolve(node.type, absence="filtered"), node.span, (node,))
 

@@ -20,6 +20,7 @@ from attrs import evolve, fields, frozen
 
 from tariffdsl.compiler.loader import Module
 from tariffdsl.compiler.row_tables import RowTable, column_values, for_one_row, row_table
+from tariffdsl.compiler.used_lines import IN_USE, TOTAL, lines_in
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.row_names import PLACEHOLDER, copy_name, split_name
@@ -222,6 +223,8 @@ class _Expansion:
         if tables and isinstance(item, tree.Periods | tree.Table):
             message = f"this can't differ from one row of `{tables[0]}` to the next"
             raise tariff_error("rows", message, "put what differs in a formula", item.span)
+        if tables and names and names[0].endswith(IN_USE):
+            self._refuse_total_of_rows(names[0], tables[0], item.span)
         places = self.rows.places(tables)
         self._copied += len(places) - 1
         if self._copied > limits.ROW_COPIES:
@@ -271,6 +274,8 @@ class _Expansion:
                 return tuple(self._rewritten(member, place) for member in node)
             case tree.Name():
                 return evolve(node, text=self._name(node, place))
+            case tree.Subtotal():
+                self._refuse_subtotal_of_rows(node, place)
             case tree.OverRows():
                 return self._combined(node, place)
             case tree.Call() | tree.Operation() if fact := self._fact(node, place):
@@ -291,6 +296,23 @@ class _Expansion:
                     parts["text"] = self._message(node.text, node.span, place)
                 return evolve(node, **parts)
         return node
+
+    def _refuse_subtotal_of_rows(self, node: tree.Subtotal, place: Place) -> None:
+        for line in lines_in(node.section, self._module.declarations, self._module.headers):
+            for name in place.keys() & self._varies.get(line.name.text, ()):
+                table = self._tables[name]
+                message = f"this is worked for each {table.heading}, but a subtotal is of them all"
+                repair = f"name this one's lines, as `{line.name.text}[{table.key}]`"
+                raise tariff_error("rows", message, repair, node.span)
+
+    def _refuse_total_of_rows(self, name: str, table: str, span: Span) -> None:
+        total = name.removesuffix(IN_USE) + TOTAL
+        nodes = tree.walk(tuple(self._module.declarations))
+        # Its definition is one mention.
+        if sum(isinstance(node, tree.Name) and node.text == total for node, _ in nodes) > 1:
+            message = f"this has an answer for each row of `{table}`, but `{total}` has one for all"
+            repair = f"give it one answer, with `sum(... over {table})` or the like"
+            raise tariff_error("rows", message, repair, span)
 
     def _note_call(self, call: tree.Call) -> None:
         if tables := self._tables_of(call):

@@ -185,12 +185,6 @@ class Scope:
         tables = self.module.event_tables if grain.span in ("event", "event hour") else []
         return [table for table in tables if grain.name in ("", table.name.text)]
 
-    def section_of(self, line: tree.Declaration) -> str:
-        section = line.clause(clauses.Section) or self.module.headers[line.span.file].clause(
-            clauses.Section
-        )
-        return section.text if section else ""
-
     def _body(self, name: tree.Name) -> Node:
         text = name.text
         if text in self._failed:

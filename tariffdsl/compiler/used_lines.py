@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from attrs import evolve
+from attrs import evolve, fields
 
 from tariffdsl.compiler import merging
 from tariffdsl.core.errors import Span, tariff_error
 from tariffdsl.syntax import clauses, tree
 
 ROUNDING_LINE = "rounding"
+IN_USE, TOTAL = ".in_use", ".total"
+"""What follows a used file's name in those of its `when` and of its lines' sum."""
+Headers = Mapping[str, tree.Header]
 _FUNCTIONS = {
     "nearest": "round",
     "even": "round_even",
@@ -25,6 +29,30 @@ def billed_among(items: Sequence[tree.Declaration]) -> list[tree.Line]:
     return [i for i in items if isinstance(i, tree.Line) and not i.clause(clauses.NotBilled)]
 
 
+def section_of(line: tree.Line, headers: Headers) -> str:
+    section = line.clause(clauses.Section) or headers[line.span.file].clause(clauses.Section)
+    return section.text if section else ""
+
+
+def lines_in(section: str, items: Sequence[tree.Declaration], headers: Headers) -> list[tree.Line]:
+    return [line for line in billed_among(items) if section_of(line, headers) == section]
+
+
+def _with_own_subtotals(items: list[tree.Declaration], headers: Headers) -> list[tree.Declaration]:
+    """Lines that are not billed are in no subtotal, so `lines in` must name them beforehand."""
+
+    def settled(node: Any) -> Any:
+        if isinstance(node, tree.Subtotal) and (lines := lines_in(node.section, items, headers)):
+            return sum_of(lines, node.span)
+        if isinstance(node, tuple):
+            return tuple(map(settled, node))
+        if not isinstance(node, tree.Node):
+            return node
+        return evolve(node, **{f.name: settled(getattr(node, f.name)) for f in fields(type(node))})
+
+    return list(map(settled, items))
+
+
 def sum_of(lines: Sequence[tree.Line], span: Span) -> tree.Node:
     if len(lines) == 1:
         return tree.Name(span, lines[0].name.text)
@@ -36,27 +64,35 @@ def _is_named_in(file: tree.File, name: str) -> bool:
     return any(isinstance(n, tree.Name) and n.text == name for n, _ in tree.walk(file.declarations))
 
 
+def rules_of(use: tree.Use) -> list[tree.Clause]:
+    """The clauses of a `use` that act on the lines that it brings in."""
+    return [clause for clause in use.clauses if not isinstance(clause, clauses.WORDING)]
+
+
 def as_used(
     items: list[tree.Declaration],
     header: tree.Header,
     use: tree.Use,
     user: tree.File,
-    for_workpaper: bool,
+    headers: Headers,
 ) -> list[tree.Declaration]:
     """The used file's declarations, under the clauses of its `use`.
 
     With an alias, `ALIAS.total` is what its lines come to, whether or not they are billed.
     """
+    for_workpaper = next(iter(headers.values())).kind == "workpaper"
     used = merging.imported(items, header, use, for_workpaper)
     when, unbilled = use.clause(clauses.When), use.clause(clauses.NotBilled)
-    rules = [clause for clause in use.clauses if not isinstance(clause, clauses.WORDING)]
+    if unbilled:
+        used = _with_own_subtotals(used, headers)
+    rules = rules_of(use)
     if rules and (use.amends or not billed_among(used)):
         message = (
             f"`{rules[0].keyword}` speaks of the lines that a `use` brings in, and here are none"
         )
         raise tariff_error("header", message, "remove it", rules[0].span)
     added: list[tree.Declaration] = []
-    total = tree.Name(use.span, f"{use.alias}.total")
+    total = tree.Name(use.span, f"{use.alias}{TOTAL}")
     is_free = not any(isinstance(item, tree.Named) and item.name == total for item in used)
     if (
         use.alias
@@ -72,7 +108,7 @@ def as_used(
             )
             added += [
                 _with(item, clauses.NotBilled(use.span))
-                for item in worked
+                for item in _with_own_subtotals(worked, headers)
                 if not isinstance(item, tree.Check)
             ]
         added.append(
@@ -82,7 +118,7 @@ def as_used(
         stem = use.alias or re.sub(
             r"\W", "_", use.path.text.rpartition("/")[2].removesuffix(".tariff")
         )
-        in_use = tree.Name(when.condition.span, f"{stem}.in_use")
+        in_use = tree.Name(when.condition.span, f"{stem}{IN_USE}")
         per_bill = tree.GrainName(when.span, tree.Name(when.span, "bill"))
         cited = tuple(clause for clause in use.clauses if isinstance(clause, clauses.WORDING))
         added.append(

@@ -9,7 +9,7 @@ from attrs import evolve, frozen
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, DAY, Grain, finer
-from tariffdsl.compiler.ir import Mark, Node
+from tariffdsl.compiler.ir import Mark, Node, holds_balance
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.exact import Exact
@@ -175,7 +175,7 @@ def incomplete_spans(context: Context, node: Node, grain: Grain) -> Trail | None
 def taking_part(context: Context, source: Node, within: Grain) -> Value:
     """A value less the cells that count for nothing in a longer span."""
     value = context.value(source)
-    if (empty := empty_cells(context, source.grain)) is not None:
+    if (empty := empty_cells(context, source.grain)) is not None and not holds_balance(source):
         value = value.without(empty)
     if source.grain.span == "rolling":
         value = value.without(faults.flagged(value.trail, faults.ACROSS))

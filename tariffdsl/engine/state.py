@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
 from fractions import Fraction
 from pathlib import Path
@@ -21,6 +21,7 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.int_arrays import row
 from tariffdsl.core.notes import Assumption, as_note
+from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
 from tariffdsl.engine.job import IN_THE_DATA, Noted, Past
@@ -191,6 +192,19 @@ def state_after(results: Results, account: int, name: str | None) -> State:
     return State(evaluator.program.state_id, name, tuple(bills))
 
 
+def _refuse_lost_balances(state: State, program: Program, keys: Collection[str]) -> None:
+    """A meter that is missing from this run's data must not take its bank with it."""
+    balances = set(map(plain_name, program.reach.carried))
+    for key, stored in state._bills[-1][1].items():
+        is_lost = key not in keys and plain_name(key.partition(" for ")[0]) in balances
+        if is_lost and isinstance(stored, dict) and stored.get("value") not in ("0", None):
+            raise data_error(
+                "state",
+                f"the saved state holds a balance in `{key}`, and this run has no place for it",
+                "give data for its row, zeros if it has closed, or type the history in",
+            )
+
+
 def resume(
     state: State, program: Program, name: str | None, first: date
 ) -> tuple[tuple[Period, ...], Past]:
@@ -223,6 +237,7 @@ def resume(
         )
     kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
     kinds[IN_THE_DATA] = _YES_OR_NO
+    _refuse_lost_balances(state, program, kinds.keys())
     past: dict[str, dict[date, Cell | Noted]] = {}
     for (start, _), values in state._bills:
         for each in values.keys() & kinds.keys():

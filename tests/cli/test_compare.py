@@ -100,7 +100,7 @@ def test_other_days_on_each_side_are_noted(compare, tmp_path):
         (["new.tariff", "--billed", "x.csv"], 2, "needs two sides"),
         (["new.tariff"], 1, "under new.tariff: the input `levy_rate` is missing"),
         (["new.tariff", *LEVY, "--set", "levy_rat=1"], 1, "levy_rat"),
-        (["--billed", "x.csv"], 1, "can't read x.csv"),
+        (["--billed", "x.csv"], 1, "there is no file x.csv"),
     ],
 )
 def test_refusals(compare, arguments, status, words):
@@ -158,10 +158,8 @@ def test_totals_only_and_bills_that_one_side_lacks(against):
 
 def test_a_decimal_comma(against):
     text = "from;through;amount\n2025-06-01;2025-06-30;1.082,50\n"
-    assert "is not an amount" in against(text)[2]
-    assert "Total $1,082.50 $82.00 -$1,000.50 -92.42%" in rows(
-        against(text, "--decimal", "comma")[1]
-    )
+    for options in ((), ("--decimal", "comma")):
+        assert "Total $1,082.50 $82.00 -$1,000.50 -92.42%" in rows(against(text, *options)[1])
 
 
 JUNE = "2025-06-01,2025-06-30"

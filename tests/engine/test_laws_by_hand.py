@@ -93,11 +93,20 @@ class TestNaming:
                 'max((if summer then $80 else $60) - e, $0); charge e "E" = load * $65 / 1 MWh',
                 "70.00",
             ),
+            ("max((if summer then $80 else $60) - sum(load) * $65 / 1 MWh, $0)", "5.00"),
         ],
     )
     def test_a_floor_is_prorated_before_it_meets_a_cost(self, compiled, formula, expected):
         rules = compiled(f'{LOAD}{RISE}{SEASONS} charge x "X" = {formula}', PRORATED)
         assert totals(rules.bill(UNEVEN, **ACROSS)) == [expected]
+
+    @pytest.mark.parametrize("quantity", ["low", "sum(low)"])
+    def test_a_versions_tier_is_shared_among_its_own_days(self, compiled, quantity):
+        body = f"{LOAD}{RISE} season s = Jul 6 to Sep 1;"
+        body += "bands of load per version;\tlow up to 150 kWh;\thigh above;"
+        body += f'charge x "X" = {quantity} priced at (if s then 2 $/kWh else 1 $/kWh)'
+        # June's 100 kWh at $1. July's 150 kWh: five days at $1, and ten at $2.
+        assert totals(compiled(body, PRORATED).bill(UNEVEN, **ACROSS)) == ["350.00"]
 
     def test_a_named_cost_reaches_a_bank_and_a_note_across_a_change(self, compiled):
         body = f'{LOAD}{RISE} cost per bill = sum(load) * rate; note "Over" when cost > $150;'

@@ -136,6 +136,12 @@ class _Lister:
             rows = table.key, table.rows
             yield Fact(Topic.TABLES, table.name, "rows", rows, f"by {table.key}: {words}")
             yield from self._clauses(table.declaration, table.name, Topic.INPUTS)
+        for item in self._program.rows.module.declarations:
+            if isinstance(item, tree.Line) and (
+                tables := self._program.rows.varies.get(item.name.text)
+            ):
+                words = f"for each row of {' and '.join(tables)}"
+                yield Fact(Topic.LINES, item.name.text, "rows", tables, words)
         imported = {
             file: item
             for file, text in list(self._program.files.items())[1:]
