@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import cache
 from itertools import product
 from pathlib import Path
 
@@ -104,12 +105,32 @@ class _Loader:
 
     def load_root(self, path: Path, text: str | None = None) -> Module:
         module = self.load(path, [], {path.resolve()}, text)
+        for kind in () if self.partial else _PART_MONTHS:
+            self._hand_down(kind)
         module.headers, module.files, module.imports = self.headers, self.files, self.imports
         module.errors, module.partial = self.errors, self.partial
         module.declarations += used_lines.rounding_line(module.header, module.declarations)
         module.declarations = event_tables.told_apart(module.declarations)
         module.used_again = self._used_again
         return module
+
+    def _hand_down(self, kind: type[tree.Clause]) -> None:
+        """A file with no such rule takes the one that all its users have, or else the tariff's."""
+        root = next(iter(self.headers))
+
+        @cache
+        def given_to(file: str) -> tree.Clause | None:
+            rules = {
+                (user not in (root, *self._amended) and self.headers[user].clause(kind))
+                or given_to(user)
+                for (user, _), used in self.imports.items()
+                if used == file
+            }
+            return rules.pop() if len(rules) == 1 else None
+
+        for file, header in self.headers.items():
+            if header.clause(kind) is None and (rule := given_to(file)):
+                self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
 
     def _name(self, path: Path) -> str:
         return _shown(path)
@@ -230,7 +251,6 @@ class _Loader:
         namespace = {path} if use.alias else seen
         namespace.add(path)
         self._first_uses[id(namespace), path] = use
-        known = set(self.headers)
         if use.amends:
             self._amended.add(self._name(path))
         outer, self._rules = (
@@ -261,12 +281,6 @@ class _Loader:
                     kept = [each for each in self.headers[file].clauses if type(each) is not kind]
                     self.headers[file] = evolve(self.headers[file], clauses=(*kept, rule))
             module.state_id = module.id if module.header.clause(clauses.Id) else other.state_id
-        elif len(chain) > 1 and module.header.span.file not in self._amended:
-            # A file with no rule of its own for part months takes that of the file that uses it.
-            for file, kind in product(self.headers.keys() - known, _PART_MONTHS):
-                header, rule = self.headers[file], module.header.clause(kind)
-                if rule and header.clause(kind) is None:
-                    self.headers[file] = evolve(header, clauses=(*header.clauses, rule))
         merging.check_same_setting(module.header, other.header, use)
         items = merging.with_built_ins(other.declarations, BUILT_IN)
         module.declarations += used_lines.as_used(items, other.header, use, user, self.headers)

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 from engine.short_tariffs import JULY, LOAD, PRORATED, SEPTEMBER, totals
-from support import refusal
+from support import HEADING, refusal
 
 SHARED = 'shared "Part"\n'
 KILOWATT = {"settings": {"load": "1 kW"}}
@@ -50,6 +50,15 @@ class TestUsedFiles:
         assert "already in use" in refusal(compiled, body)
         named = compiled(body.replace("use rider", "use rider as own"))
         assert totals(named.bill(**JULY)) == ["7.00"]
+
+    @pytest.mark.parametrize(
+        ("plan", "host"),
+        [("use fee as a; use fee as b", "use plan"), ("use fee", "use plan as a; use plan as b")],
+    )
+    def test_a_file_used_twice_keeps_its_users_proration(self, compiled, beside, plan, host):
+        beside("fee", 'charge fee "Fee" = 30 $/month', SHARED)
+        beside("plan", plan, HEADING + "  prorated over 30 days\n")
+        assert totals(compiled(host).bill(reads=["2025-07-01", "2025-07-11"])) == ["20.00"]
 
     def test_an_unbilled_plan_is_taxed_on_its_own_lines(self, compiled, beside):
         beside("plan", TAXED, SHARED)
