@@ -58,16 +58,17 @@ def _charge(item: tree.Line, scope: Scope) -> Charge:
         with suppress(TariffError):
             if line := _Lowering(item, scope, BILL).by_seasons(by):
                 return evolve(line, grain=rows)
-    lowering = _Lowering(item, scope, rows)
-    if lowering.gathers_by_period:
-        # Periods only itemise readings too, so `when sum(load) > 700 kWh` is of the whole bill.
-        with suppress(TariffError):
-            line = _Lowering(item, scope, BILL).charge(by)
-            if line.quantity.grain.span in ("reading", "minutes") and adds_up_to(
-                line.quantity.grain, rows
-            ):
-                return evolve(line, grain=rows)
-    return lowering.charge()
+    with suppress(TariffError):
+        lowering = _Lowering(item, scope, rows)
+        if not lowering.gathers_by_period:
+            return lowering.charge()
+    # Periods only itemise readings too, so `when sum(load) > 700 kWh` is of the whole bill.
+    with suppress(TariffError):
+        line = _Lowering(item, scope, BILL).charge(by)
+        grain = line.quantity.grain
+        if grain.span in ("reading", "minutes") and adds_up_to(grain, rows):
+            return evolve(line, grain=rows)
+    return _Lowering(item, scope, rows).charge()
 
 
 def _money(scope: Scope) -> Unit:

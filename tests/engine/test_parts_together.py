@@ -2,7 +2,7 @@
 
 import polars as pl
 import pytest
-from engine.short_tariffs import JULY, LOAD, PRORATED, SEPTEMBER, totals
+from engine.short_tariffs import JULY, LOAD, PRORATED, SEPTEMBER, rows, totals
 from support import HEADING, refusal
 
 SHARED = 'shared "Part"\n'
@@ -72,6 +72,12 @@ class TestUsedFiles:
         rules = compiled('use plan as a;\twhen a.total < $80; charge f "F" = $1')
         assert totals(rules.bill(**KILOWATT, **SEPTEMBER)) == ["80.20"]
         assert totals(rules.bill(**KILOWATT, **JULY)) == ["1.00"]
+
+
+def test_periods_only_itemise_a_line_with_a_condition_on_days(compiled):
+    body = f"{LOAD} periods parts;\tearly 7 am to 3 pm;\tlate otherwise;"
+    body += 'charge x "X" by parts = sum(load) priced at 1 $/kWh;\twhen any(Sat to Sun)'
+    assert rows(compiled(body).bill(**KILOWATT, **SEPTEMBER)[0]) == ["240.00", "480.00"]
 
 
 class TestMeters:

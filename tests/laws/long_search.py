@@ -96,6 +96,8 @@ def _tallies(options, pool, names):
         examples = min(left // len(names) + 5, MOST_CASES_PER_TASK)
         tasks = [pool.submit(_search, options, name, examples, next(turns)) for name in names]
         for name, task in zip(names, tasks, strict=True):
+            for (_, breach), found in task.result().breaches.items():
+                print(f"{name} --case {found[0][1]}: {breach}", file=sys.stderr)
             tallies[name].add(task.result())
             total.add(task.result())
         broken, seconds = sum(map(len, total.breaches.values())), time.monotonic() - began

@@ -213,4 +213,6 @@ class Tariff:
 
 def _file(title, clauses, declarations):
     heading = "\n  ".join([title, 'source "Made up"', *map(str, clauses)])
-    return "\n".join([heading, *map(str, declarations)]) + "\n"
+    text = "\n".join([heading, *map(str, declarations)]) + "\n"
+    # Each file that writes a counted thing's word declares it.
+    return text + "unit lamp\n" if "$/lamp" in text and "unit lamp" not in text else text

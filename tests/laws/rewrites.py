@@ -7,7 +7,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from laws.model import Declaration, Text, definition, name
-from laws.trial import SHARED_BY_DAYS, about, same_bills
+from laws.trial import SHARED_BY_DAYS, about, as_generated, same_bills
 
 # An hour's amount, or a value stated per hour, can't take a half-hour boundary: `check` says so.
 TOO_FINE = ["grain-mismatch"]
@@ -194,7 +194,8 @@ def _too_fine(case):
 @about("top", "count", "run", "excess")
 def meet_a_condition(case):
     _, part = _some_formula(case, _can_meet_finer)
-    if not part:
+    # The condition may repair an hourly value that was too coarse for a half-hour period.
+    if not part or as_generated(case).result.code in TOO_FINE:
         return None
     ways = [f"{{}} where ({ALL_DAY})", f"if {ALL_DAY} then {{}} else 0"]
     template = f"{{}} and ({ALL_DAY})" if part.unit == "flag" else case.pick(ways)

@@ -103,6 +103,10 @@ def last_bill_alone(case):
         looks_back and not account.by_reads and account.reads[0].day > 1
     ):
         return None
+    # With no state, so few days before the first read are taken to be in no bill.
+    is_brief = (account.reads[-2] - account.reads[0]).days < 20
+    if is_brief and account.by_reads and "bills so far" in case.tariff.constructs():
+        return None
     verdict = _some_bills(case, whole, slice(-1, None))
     was_refused = verdict and verdict.runs[-1].result.status == "refused"
     return None if looks_back and account.by_reads and was_refused else verdict
