@@ -128,7 +128,8 @@ def otherwise(context: Context, node: Node) -> Value:
         return value
     absent = value.none & ~faults.flagged(value.trail)
     fallback = [(absent, context.value(node.args[1]))] if absent.any() else []
-    return chosen([(~absent, Value(value.data, None, value.trail)), *fallback])
+    # Where it is absent, the fallback rests on whatever made it so.
+    return chosen([(~absent, Value(value.data)), *fallback], value.trail)
 
 
 def lookup(context: Context, node: Node, table: ops.Lookup) -> Value:

@@ -487,6 +487,16 @@ class TestNothingGuessed:
 
 
 class TestWhatABillRestsOn:
+    def test_a_fallback_rests_on_what_left_the_value_out(self, compiled):
+        body = f"{LOAD} d per hour = load in kW;"
+        rules = compiled(
+            body + 'charge x "X" = highest(d where d > 50 kW) otherwise 1 kW priced at 1 $/kW'
+        )
+        starts = [t for t in times("2025-07-01", "2025-07-01") if t.hour != 12]
+        filled = ReadOptions(fill_gaps="zero")
+        bills = rules.bill(frame(starts, {"load (kWh)": 10}), reading=filled, **ONE_DAY)
+        assert (totals(bills), bills[0].complete) == (["1.00"], False)
+
     def test_an_estimate_marks_the_bill_that_uses_it_and_no_other(self, compiled):
         rules = compiled(f'{LOAD}{EVENTS} charge x "X" by event = load priced at 1 $/kWh')
         starts = [t for t in times("2025-09-30", "2025-10-01") if (t.day, t.hour) != (1, 0)]

@@ -114,7 +114,9 @@ def explain_a_line(case):
     billed = as_generated(case)
     if not billed.result.billed:
         return None
-    line = case.pick(each.names[0] for each in case.tariff.of_kind("line"))
+    lines = [each for each in case.tariff.of_kind("line") if "not billed" not in str(each)]
+    if not (line := case.pick(each.names[0] for each in lines)):
+        return None
 
     def explained():
         working = running.explanation(case.tariff, case.account, line)
