@@ -94,7 +94,17 @@ class Cluster:
                 self._wait_for_a_worker()  # Dask itself would wait for one for ever.
                 continue
             running.remove(future)
-            yield future.key[1], future.result()
+            yield future.key[1], self._result(future)
+
+    def _result(self, future: Any) -> Any:
+        """A finished task's result lies with its worker, which may have died since."""
+        while True:
+            try:
+                return future.result(timeout=_WAIT_SECONDS)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                self._wait_for_a_worker()
 
     def _wait_for_a_worker(self) -> None:
         try:

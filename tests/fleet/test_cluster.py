@@ -108,6 +108,7 @@ def test_a_run_ends_when_the_last_worker_dies(cluster, tmp_path, monkeypatch):
 
     def progress(stage, done, total):
         if stage == "Billing" and done == 2:
+            time.sleep(1)  # So that more tasks finish, whose results die with their worker.
             for worker in workers:
                 worker.kill()
 
