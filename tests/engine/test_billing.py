@@ -392,6 +392,15 @@ EVENTS = """
 """
 
 
+def test_an_event_may_start_mid_hour_unless_the_tariff_settles_hours(tmp_path):
+    table = events(("2025-07-05 10:30", "2025-07-05 12:00"))
+    given = {"settings": {"load": "3 kW"}, "tables": {"events": table}, **JULY}
+    # An hour and a half at 3 kW, less $10 for the year's first event.
+    assert str(tariff(tmp_path, EVENTS).bill(**given)[0].total) == "-5.50"
+    hourly = EVENTS + '    u per event hour = load\n    charge h "H" = u priced at 1 $/kWh\n'
+    assert "whole clock hours" in refusal(tariff(tmp_path, hourly).bill, **given)
+
+
 def test_events_are_numbered_over_the_whole_table_and_billed_where_they_start(tmp_path):
     table = events(
         ("2025-07-31 22:00", "2025-08-01 01:00"), ("2025-05-05 15:00", "2025-05-05 17:00")
@@ -414,7 +423,6 @@ def test_events_are_numbered_over_the_whole_table_and_billed_where_they_start(tm
             [("2025-07-05 10:00", "2025-07-05 12:00"), ("2025-07-05 11:00", "2025-07-05 13:00")],
             "overlap",
         ),
-        ([("2025-07-05 10:30", "2025-07-05 12:00")], "whole clock hours"),
     ],
 )
 def test_bad_events_are_refused(tmp_path, rows, words):

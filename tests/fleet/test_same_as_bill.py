@@ -249,6 +249,7 @@ def test_each_account_gets_what_bill_gives_it(name, workers, pools, tmp_path):
         data=data,
         out=tmp_path / "lines.parquet",
         accounts=table,
+        reading=tariffdsl.ReadOptions(for_every_account=bool(case.shared)),
         tables=tables if case.has_events else {},
         partition_rows=int(random.choice([12_000, 30_000, 10**6][: 4 - workers])),
         **days,

@@ -88,6 +88,20 @@ def _is_split_by_periods(host):
     return host.kind == "line" and bool(host.head.parts[0].parts)
 
 
+def _has_own_rows(bill):
+    return any(line.startswith("line_") for line, _ in bill.rows)
+
+
+def _same_when_moved(case, alias):
+    if not (tariff := _moved(case, alias)):
+        return None
+    # A heading's assumption goes with its own rows. In the used file it goes with values, which a
+    # bill with none of those rows reads too.
+    result = as_generated(case).result
+    is_empty = result.billed and not all(map(_has_own_rows, result.bills))
+    return same_bills(case, tariff, **({"free_notes": "^Assumed"} if is_empty else {}))
+
+
 def _moved(case, alias):
     tariff = case.tariff
     movable = [each for each in tariff.of_kind("line", "value") if each.home == "tariff"]
@@ -104,8 +118,7 @@ def _moved(case, alias):
 
 @about("whole bill + per month", "version", "count of hours")
 def move_to_a_used_file(case):
-    tariff = _moved(case, "")
-    return tariff and same_bills(case, tariff)
+    return _same_when_moved(case, "")
 
 
 @about("whole bill + per month", "prorated over + per month", "version", "lengths")
@@ -191,11 +204,15 @@ def _too_fine(case):
     return [*TOO_FINE, "ambiguous"] if looks_back else TOO_FINE
 
 
+def _is_too_coarse(case):
+    """`check` refuses an hourly value under a half-hour period, which these trials may repair."""
+    return as_generated(case).result.code in TOO_FINE
+
+
 @about("top", "count", "run", "excess")
 def meet_a_condition(case):
     _, part = _some_formula(case, _can_meet_finer)
-    # The condition may repair an hourly value that was too coarse for a half-hour period.
-    if not part or as_generated(case).result.code in TOO_FINE:
+    if not part or _is_too_coarse(case):
         return None
     ways = [f"{{}} where ({ALL_DAY})", f"if {ALL_DAY} then {{}} else 0"]
     template = f"{{}} and ({ALL_DAY})" if part.unit == "flag" else case.pick(ways)
@@ -208,7 +225,7 @@ def meet_a_condition(case):
 def meet_a_rate(case):
     """A rate table has one figure in each of its periods, which end on the half hour."""
     _, part = _some_formula(case, lambda text: _can_meet_finer(text) and text.unit != "flag")
-    if not part or not case.account.is_as_fine_as("30 min"):
+    if not part or not case.account.is_as_fine_as("30 min") or _is_too_coarse(case):
         return None
     rows = Text("early midnight to 6:30 am"), Text("late otherwise")
     periods = Declaration("periods", ("parts",), Text("periods parts"), rows)
@@ -301,8 +318,7 @@ def reverse_rows(case):
 
 @about("count of hours", "last bills", "version")
 def use_with_an_alias(case):
-    tariff = _moved(case, "other")
-    return tariff and same_bills(case, tariff)
+    return _same_when_moved(case, "other")
 
 
 @about("require + by event", "require")
