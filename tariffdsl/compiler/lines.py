@@ -189,6 +189,7 @@ class _Lowering:
             billed=not item.clause(clauses.NotBilled),
             section=section_of(item, scope.module.headers),
             marks=tuple(assumed(*cited)),
+            filtered_parts=self._filtered_parts(priced[0]),
             keeps_empty_periods=self._period == DAYS
             or bool(item.clause(clauses.EveryPeriod))
             or ir.holds_balance(self._quantity),
@@ -198,6 +199,12 @@ class _Lowering:
             ),
             has_own_dates=_has_own_dates(self._quantity, self._price, self._when),
         )
+
+    def _filtered_parts(self, priced: Node) -> Node | None:
+        """For a per-bill quantity such as `sum(load where summer) * 98%`, what it adds up."""
+        is_whole_sum = self._period == NUMBER and is_per_bill(priced)
+        parts = self._rereader.parts(self._quantity) if is_whole_sum else None
+        return parts if parts and parts.type.absence == "filtered" else None
 
     def _priced(
         self, quantity: Node, price: Node | None, when: Node | None

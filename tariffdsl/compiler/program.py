@@ -67,7 +67,8 @@ class Charge:
     """A charge or credit: `quantity` times `price`, added up for each span of `grain`.
 
     Each row is rounded to a `step`. With `choices`, each cell is a list, with a row for each.
-    `marks` go on each bill that it applies to.
+    `marks` go on each bill that it applies to. It doesn't apply where its quantity is a sum of
+    `filtered_parts` that are all left out, even if it shows a row of zero there.
     The bill says that it shared the quantity out by days, if any of `shared_if_changing` has more
     than one value in it. A line that `has_own_dates` says itself when its rates are needed.
     """
@@ -85,6 +86,7 @@ class Charge:
     section: str = ""
     choices: tuple[str, ...] = ()
     marks: tuple[Mark, ...] = ()
+    filtered_parts: Node | None = None
     keeps_empty_periods: bool = False
     shared_if_changing: tuple[Node, ...] = ()
     has_own_dates: bool = False

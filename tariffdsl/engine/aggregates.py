@@ -131,6 +131,9 @@ def bills_met(context: Context, grain: Grain) -> tuple[Ints, Ints]:
     else:
         overlap = timeline.overlap(timeline.placing(axis, grain, BILL), bills)
         first, count = overlap.first, np.maximum(overlap.count, 0)
+        if grain.span == "rolling":
+            # A window across a bill's edge counts for neither side.
+            count = np.where(overlap.covered & (count == 1), count, 0)
     edges = (np.maximum(edge - timeline.earlier, 0) for edge in (first, first + count))
     begin, stop = (np.repeat(edge, cells_per_span(grain)) for edge in edges)
     return begin, stop

@@ -136,13 +136,25 @@ def _by_price(groups: Groups, price: Exact) -> tuple[Groups, Groups, Ints]:
     return Groups(owner, len(lots)), Groups(lots // max(len(prices), 1), groups.size), used[first]
 
 
+def _with_parts(context: Context, line: Charge) -> Mask | None:
+    """The cells of the quantity that add up anything at all. None if they all do."""
+    parts = line.filtered_parts
+    if parts is None or (present := context.value(parts).present) is None:
+        return None
+    return membership(context, parts.grain, line.quantity.grain).groups.any(present)
+
+
 def price_line(context: Context, line: Charge) -> PricedLine:
     timeline, fine = context.timeline, line.quantity.grain
     items = timeline.keep((line, context.axis(fine)), lambda: _items(context, line))
     quantity, price = context.value(line.quantity), Value(Exact.of(1))
     if line.price and not (quantity.none is not None and quantity.none.all()):
         price = context.value(line.price)
-    trail = faults.merged(quantity.trail, faults.only(price.trail, quantity.present))
+    used = _with_parts(context, line) if line.marks or price.trail else None
+    priced = faults.only(price.trail, quantity.present)
+    if used is not None:
+        priced = faults.merged(faults.only(priced, used), faults.cleared(priced, ~faults.FAULTY))
+    trail = faults.merged(quantity.trail, priced)
     left_out = any_of(quantity.none, price.none)
     groups, none = without_cells(context, items.groups, left_out)
     amounts, prices = quantity.data.zeroed(none), price.data
@@ -180,7 +192,7 @@ def price_line(context: Context, line: Charge) -> PricedLine:
         line_trail = faults.merged(
             line_trail, faults.reduced(strays, to_bills) if to_bills else strays
         )
-    billed = items.bills.any(applies)
+    billed = items.bills.any(applies if used is None else applies & items.groups.any(used))
     marks = [context.marked(billed, BILL, mark) for mark in line.marks]
     for node in line.shared_if_changing:
         changes = faults.flagged(context.value(node).trail, faults.BROKEN)

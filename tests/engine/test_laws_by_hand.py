@@ -517,6 +517,20 @@ class TestWhatABillRestsOn:
         assert totals(bills) == ["1.00", "5.00", "1.00"]
         assert marked(bills, "A guess") == [False, True, False]
 
+    @pytest.mark.parametrize("quantity", ["sum(load where summer)", "used", "used * 100%"])
+    @pytest.mark.parametrize("assuming", ["rate", "line"])
+    def test_an_assumption_is_not_on_a_bill_whose_sum_has_nothing_in_it(
+        self, compiled, quantity, assuming
+    ):
+        parts = {
+            "rate": f"{LOAD}{SEASONS} used per bill = sum(load where summer); rate = 1 $/kWh;",
+            "line": f'charge x "X" = {quantity} priced at rate;',
+        }
+        parts[assuming] += '\tassumed "A guess";'
+        bills = compiled("".join(parts.values())).bill(settings={"load": "1 kW"}, **SUMMER)
+        assert totals(bills) == ["0.00", "744.00", "744.00"]
+        assert marked(bills, "A guess") == [False, True, True]
+
     def test_an_assumption_on_events_marks_a_bill_that_has_one(self, compiled):
         rules = compiled(
             f'{LOAD}{EVENTS}\tassumed "A guess"; charge x "X" by event = load priced at 1 $/kWh'
@@ -589,6 +603,13 @@ class TestRollingWindows:
         rules = compiled(f'{self.DEMAND} charge x "X" = highest(demand) priced at 1 $/kW')
         bills = rules.bill(self.surge(1435), reads=["2025-07-01", "2025-07-02", "2025-07-03"])
         assert totals(bills) == ["40.00", "50.00"]
+
+    def test_a_window_across_two_bills_breaks_the_rule_of_neither(self, compiled):
+        reads = ["2025-07-01", "2025-07-02", "2025-07-03"]
+        body = self.DEMAND + 'charge x "X" = $1; require demand < {} kW "Too high"'
+        bills = compiled(body.format(55)).bill(self.surge(1435), reads=reads)
+        assert totals(bills) == ["1.00", "1.00"]
+        assert "Too high" in refusal(compiled(body.format(45)).bill, self.surge(1435), reads=reads)
 
     @pytest.mark.parametrize("minutes", [10, 30])
     def test_readings_that_do_not_make_up_a_window_are_refused(self, compiled, minutes):
