@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import (
@@ -19,6 +19,7 @@ from tariffdsl.compiler.grains import (
 )
 from tariffdsl.compiler.ir import Node, constant
 from tariffdsl.core.errors import Span, TariffError, tariff_error
+from tariffdsl.core.records import frozen
 from tariffdsl.syntax import clauses
 
 _FOLLOWS_EVENTS = ops.Name | ops.Regrain | ops.Mended | ops.Cases | ops.Apply

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any, Literal
 
-from attrs import evolve, field, frozen
+from attrs import evolve, field
 
 from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import CONSTANT, Grain
 from tariffdsl.core.errors import Diagnostic, Span
+from tariffdsl.core.records import frozen
 from tariffdsl.core.units import NUMBER, Unit
 
 Kind = Literal["number", "yes/no", "choice", "date", "time", "none"]

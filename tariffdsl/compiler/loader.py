@@ -147,12 +147,12 @@ class _Loader:
         self.files[file.name] = file.text
         header = self.headers[file.name] = self._header(file)
         module = Module(_id_of(path, header), _id_of(path, header), header)
-        amends = False
+        amends, full = False, path.resolve()
         for item in sorted(file.declarations, key=lambda item: not _is_amends(item)):
             try:
-                item = self._with_rows(item, path.resolve())
+                item = self._with_rows(item, full)
                 if isinstance(item, tree.Use):
-                    self._use(item, module, [*chain, path.resolve()], seen, file)
+                    self._use(item, module, [*chain, full], seen, file)
                     amends |= item.amends
                 elif item.replaces or isinstance(item, tree.Withdrawal):
                     if not self.partial:

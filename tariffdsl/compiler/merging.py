@@ -162,13 +162,13 @@ def imported(
 
 def with_built_ins(items: list[tree.Declaration], prefix: str) -> list[tree.Declaration]:
     """Puts the prefix before `days` and `hours`, wherever the file means the built-in words."""
-    names = {node.text for node, _ in tree.walk(tuple(items)) if isinstance(node, tree.Name)}
+    names = {node.text for node in tree.walk(tuple(items)) if isinstance(node, tree.Name)}
     words = names & {"days", "hours"} - _defined(items)
     return [_renamed(item, prefix, words) for item in items] if words else items
 
 
 def _defined(items: list[tree.Declaration]) -> set[str]:
-    parts = (node for item in items for node, _ in tree.walk(item))
+    parts = (node for item in items for node in tree.walk(item))
     naming = tree.Named | tree.Heading | tree.PeriodRow | tree.BandRow
     keys = {item.key.text for item in items if isinstance(item, tree.Table) and item.key}
     return keys | {node.name.text for node in parts if isinstance(node, naming)}

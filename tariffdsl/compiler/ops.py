@@ -9,9 +9,10 @@ from datetime import date
 from fractions import Fraction
 from typing import Literal
 
-from attrs import field, frozen
+from attrs import field
 
 from tariffdsl.compiler.grains import Grain
+from tariffdsl.core.records import frozen
 from tariffdsl.syntax import clauses, tree
 
 Combining = Literal[

@@ -6,8 +6,6 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from fractions import Fraction
 
-from attrs import frozen
-
 from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.ops import Message
@@ -15,6 +13,7 @@ from tariffdsl.compiler.rows import Rows
 from tariffdsl.compiler.studies import Study
 from tariffdsl.core.decimals import Rounding
 from tariffdsl.core.errors import Diagnostic, Span
+from tariffdsl.core.records import frozen
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.outline import without_comment

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import product
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler import formulas, ir, operators, ops
 from tariffdsl.compiler.grain_fitting import FormulaContext
@@ -15,6 +15,7 @@ from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.scope import Scope
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Span, each, tariff_error
+from tariffdsl.core.records import frozen
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.formulas import MONTH_DAYS, MONTH_NAMES, WEEKDAY_NAMES

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from datetime import datetime
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler.loader import Module
 from tariffdsl.core.errors import Span, TariffError, tariff_error
+from tariffdsl.core.records import frozen
 from tariffdsl.core.row_names import RESERVED, copy_name
 from tariffdsl.core.units import NUMBER, Unit
 from tariffdsl.core.words import did_you_mean, listed

@@ -16,13 +16,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
-from attrs import evolve, fields, frozen
+from attrs import evolve
 
 from tariffdsl.compiler.loader import Module
 from tariffdsl.compiler.row_tables import RowTable, column_values, for_one_row, row_table
 from tariffdsl.compiler.used_lines import IN_USE, TOTAL, lines_in
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
+from tariffdsl.core.records import frozen
 from tariffdsl.core.row_names import PLACEHOLDER, copy_name, split_name
 from tariffdsl.core.units import NUMBER
 from tariffdsl.core.words import did_you_mean, listed
@@ -89,15 +90,14 @@ def defined_by(item: tree.Declaration) -> list[str]:
     kinds = tree.Named | tree.Heading | tree.PeriodRow | tree.BandRow
     if isinstance(item, tree.Example):
         return []
-    return [node.name.text for node, _ in tree.walk(item) if isinstance(node, kinds)]
+    return [node.name.text for node in tree.walk(item) if isinstance(node, kinds)]
 
 
 def parts_of(node: tree.Node) -> dict[str, Any]:
     """A node's fields that may refer to names. Its own name and a row's keys don't."""
     own = () if isinstance(node, tree.GrainName) else ("span", "name", "keys")
-    return {
-        part.name: getattr(node, part.name) for part in fields(type(node)) if part.name not in own
-    }
+    names = (each.name for each in node.__attrs_attrs__)
+    return {name: getattr(node, name) for name in names if name not in own}
 
 
 def shown_names(node: tree.Node) -> list[tree.Name]:
@@ -128,7 +128,7 @@ class _Expansion:
             isinstance(node, tree.OverRows)
             or (isinstance(node, tree.Table) and node.key)
             or (isinstance(node, tree.Name) and split_name(node.text)[1])
-            for node, _ in tree.walk(tuple(module.declarations))
+            for node in tree.walk(tuple(module.declarations))
         )
         for item in module.declarations:
             if isinstance(item, tree.Table) and item.key:
@@ -174,7 +174,8 @@ class _Expansion:
 
     def _tables_of(self, node: Any) -> set[str]:
         if isinstance(node, tuple):
-            return set().union(*map(self._tables_of, node))
+            parts = (part for part in node if isinstance(part, (tree.Node, tuple)))
+            return set().union(*map(self._tables_of, parts))
         if isinstance(node, tree.OverRows):
             return self._tables_of(node.operand) - {node.table.text}
         if isinstance(node, tree.Name):
@@ -185,8 +186,6 @@ class _Expansion:
                 return set()
             tables = self._varies.get(name, ())
             return {table for table in tables if not set(words) & set(self._tables[table].rows)}
-        if not isinstance(node, tree.Node):
-            return set()
         return self._tables_of((*parts_of(node).values(), *shown_names(node)))
 
     # ---- Declarations
@@ -309,7 +308,7 @@ class _Expansion:
         total = name.removesuffix(IN_USE) + TOTAL
         nodes = tree.walk(tuple(self._module.declarations))
         # Its definition is one mention.
-        if sum(isinstance(node, tree.Name) and node.text == total for node, _ in nodes) > 1:
+        if sum(isinstance(node, tree.Name) and node.text == total for node in nodes) > 1:
             message = f"this has an answer for each row of `{table}`, but `{total}` has one for all"
             repair = f"give it one answer, with `sum(... over {table})` or the like"
             raise tariff_error("rows", message, repair, span)

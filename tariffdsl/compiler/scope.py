@@ -6,7 +6,7 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler import event_tables, ir, ops, studies
 from tariffdsl.compiler.days import months_in
@@ -19,6 +19,7 @@ from tariffdsl.compiler.program import Charge
 from tariffdsl.core import limits
 from tariffdsl.core.errors import Diagnostic, Span, TariffError, tariff_error
 from tariffdsl.core.notes import Assumption
+from tariffdsl.core.records import frozen
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 

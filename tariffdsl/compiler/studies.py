@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from datetime import date
 
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.grains import BILL, CONSTANT, Grain
@@ -13,6 +13,7 @@ from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.loader import Module
 from tariffdsl.compiler.rows import defined_by, parts_of, shown_names
 from tariffdsl.core.errors import Diagnostic
+from tariffdsl.core.records import frozen
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.units import Unit
 from tariffdsl.syntax import clauses, tree

@@ -61,7 +61,7 @@ def sum_of(lines: Sequence[tree.Line], span: Span) -> tree.Node:
 
 
 def _is_named_in(file: tree.File, name: str) -> bool:
-    return any(isinstance(n, tree.Name) and n.text == name for n, _ in tree.walk(file.declarations))
+    return any(isinstance(n, tree.Name) and n.text == name for n in tree.walk(file.declarations))
 
 
 def rules_of(use: tree.Use) -> list[tree.Clause]:

@@ -55,7 +55,7 @@ def _is_cited(item: tree.Declaration) -> bool:
 
 
 def _has_price(item: tree.Declaration) -> bool:
-    for node, _ in tree.walk(item):
+    for node in tree.walk(item):
         if isinstance(node, tree.Quantity) and node.unit.has_money and node.number:
             return True
         if isinstance(node, tree.Heading) and node.unit and node.unit.has_money:
@@ -119,7 +119,7 @@ def _signs(program: Program, scope: Scope) -> Iterator[Diagnostic]:
         for item in scope.module.declarations
         if isinstance(item, tree.Line) and item.credit and isinstance(item.price, tree.Name)
     }
-    for node, _ in tree.walk(
+    for node in tree.walk(
         tuple(i for i in program.declarations if not isinstance(i, tree.Example))
     ):
         figures: list[tree.Node | None] = []

@@ -110,7 +110,7 @@ class Document:
             for name in (binding.name for binding in item.bindings):
                 if item.alias and touches(name.span):
                     return tree.Name(name.span, f"{item.alias}.{name.text}")
-        for node, _ in tree.walk(item):
+        for node in tree.walk(item):
             if isinstance(node, tree.Name) and touches(node.span):
                 return node
             if isinstance(node, tree.Call) and touches(node.function.span):

@@ -5,9 +5,8 @@ from __future__ import annotations
 from datetime import date
 from typing import ClassVar, Literal
 
-from attrs import frozen
-
 from tariffdsl.core.decimals import Rounding
+from tariffdsl.core.records import frozen
 from tariffdsl.syntax import tree
 from tariffdsl.syntax.tree import Clause, Node, Text
 

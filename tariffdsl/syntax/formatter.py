@@ -7,9 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from attrs import frozen
-
 from tariffdsl.core.errors import Span, TariffError, tariff_error
+from tariffdsl.core.records import frozen
 from tariffdsl.syntax import spacing
 from tariffdsl.syntax.alignment import aligned
 from tariffdsl.syntax.outline import Entry, outline

@@ -7,9 +7,10 @@ from datetime import date, datetime
 from fractions import Fraction
 from typing import ClassVar, TypeVar
 
-from attrs import field, fields, frozen
+from attrs import field
 
 from tariffdsl.core.errors import Span
+from tariffdsl.core.records import frozen
 from tariffdsl.core.units import Unit
 
 
@@ -18,18 +19,16 @@ class Node:
     span: Span = field(eq=False, repr=False)
 
 
-def walk(root: object) -> Iterator[tuple[Node, int]]:
-    """Every node under `root`, with its depth."""
-    pending = [(root, 1)]
+def walk(root: object) -> Iterator[Node]:
+    """Every node under `root`, in the order in which they are written."""
+    pending = [root]
     while pending:
-        item, depth = pending.pop()
+        item = pending.pop()
         if isinstance(item, Node):
-            yield item, depth
-            for each in reversed(fields(type(item))):
-                if isinstance(part := getattr(item, each.name), (Node, tuple)):
-                    pending.append((part, depth + 1))
+            yield item
+            pending += [getattr(item, each.name) for each in reversed(item.__attrs_attrs__)]
         elif isinstance(item, tuple):
-            pending += [(member, depth) for member in reversed(item)]
+            pending += reversed(item)
 
 
 # ---- Formulas

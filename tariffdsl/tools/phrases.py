@@ -67,7 +67,7 @@ def label(program: Program, name: str) -> str:
 def is_window(item: Definition, formula: tree.Node) -> bool:
     """Whether it is a yes or no that names times of day, weekdays or dates."""
     calendar = tree.Hours | tree.Weekdays | tree.Dates
-    nodes = (node for node, _ in tree.walk(formula))
+    nodes = tree.walk(formula)
     return item.type.kind == "yes/no" and any(isinstance(node, calendar) for node in nodes)
 
 

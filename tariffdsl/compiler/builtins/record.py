@@ -5,12 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from attrs import frozen
-
 from tariffdsl.compiler import operators
 from tariffdsl.compiler.grain_fitting import FormulaContext
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.core.errors import Span
+from tariffdsl.core.records import frozen
 
 if TYPE_CHECKING:
     from tariffdsl.core.exact import Exact

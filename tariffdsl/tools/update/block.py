@@ -40,7 +40,7 @@ def block_text(
     """`figures` replace what is at their spans. The old citations and comments are left out."""
     declaration = latest.declaration
     citations = [
-        node.span for node, _ in tree.walk(declaration.rates) if isinstance(node, clauses.CITATIONS)
+        node.span for node in tree.walk(declaration.rates) if isinstance(node, clauses.CITATIONS)
     ]
     source = program.files[declaration.span.file]
     entry = next(each for each in outline(source) if each.line == declaration.span.line)

@@ -84,14 +84,14 @@ def slots_of(program: Program, version: Version) -> list[Slot]:
 def _slots(program: Program, rate: tree.Named) -> Iterator[Slot]:
     if isinstance(rate, tree.RateTable) and rate.file:
         return  # Its figures stand in another file.
-    nodes = [node for node, _ in tree.walk(rate)]
+    nodes = list(tree.walk(rate))
     rounding_steps = tuple(
         node.arguments[1:]
         for node in nodes
         if isinstance(node, tree.Call) and node.function.text in _ROUNDINGS
     )
-    not_rates = {id(node) for node, _ in tree.walk((rate.clauses, *rounding_steps))}
-    limits = {id(part) for node in nodes for part, _ in tree.walk(getattr(node, "limit", None))}
+    not_rates = {id(node) for node in tree.walk((rate.clauses, *rounding_steps))}
+    limits = {id(part) for node in nodes for part in tree.walk(getattr(node, "limit", None))}
     quantities = sorted(
         (node for node in nodes if isinstance(node, tree.Quantity) and id(node) not in not_rates),
         key=lambda node: (node.span.line, node.span.column),
