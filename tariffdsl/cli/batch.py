@@ -13,6 +13,7 @@ from tariffdsl.cli.billing import AsOf, Start, Tables, Through, repeat_warnings
 from tariffdsl.cli.options import Library, Settings, pairs, print_notes
 from tariffdsl.cli.progress import showing_progress
 from tariffdsl.cli.reading import with_reading_options
+from tariffdsl.core.process import keep_freed_memory
 from tariffdsl.fleet.hashes import HeadStart
 from tariffdsl.fleet.pools import get_ready, pool_for
 from tariffdsl.fleet.workers import PARTITION_ROWS
@@ -104,6 +105,7 @@ def batch(
     Example: tariffdsl batch examples/time-of-use --data fleet.parquet --out lines.parquet
     """
     given = locals() | {"tables": pairs("--table", table), "settings": pairs("--set", settings)}
+    keep_freed_memory()
     with closing(pool_for(workers, scheduler)) as pool:
         files = get_ready(pool, data)  # The workers do their imports while this process does.
         from tariffdsl.compiler.compile import compile_file

@@ -29,10 +29,12 @@ from tariffdsl.fleet.store import Store
 from tariffdsl.readers.cells.sheet import as_text, as_written, name_key
 
 _SMALL_PARTITION = 4_000_000
-_WORTHWHILE_STRETCH = 300_000
+_WORTHWHILE_STRETCH = 200_000
 _MOST_ACCOUNTS = 5_000
 _CSV_BYTES_PER_ROW = 8
 _PIECES_PER_PARTITION = 3
+_FEW_PIECES = 40
+"""So many pieces' lists fit in memory, where they are quicker to join."""
 _MOST_READ_PAST = 3
 """A piece is copied if its partitions, between them, would read it more than so many times."""
 _MERGED = pl.col("rows").sum(), pl.col("written").last()
@@ -180,7 +182,7 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     """Lists all the accounts, and returns how many each partition has."""
     lists = store.scan([piece.surveyed for piece in pieces], "accounts")
     grouped = lists.group_by("account", maintain_order=True).agg(*_MERGED, pieces=pl.len())
-    accounts = grouped.collect(engine="streaming")
+    accounts = grouped.collect(engine="streaming" if len(pieces) > _FEW_PIECES else "in-memory")
     # A small partition is quicker to bill, unless it makes each piece be read in tiny stretches.
     spread = int(np.median(accounts["pieces"].to_numpy()))
     rows = min(rows, max(_SMALL_PARTITION, spread * _WORTHWHILE_STRETCH))

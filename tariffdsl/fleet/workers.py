@@ -28,7 +28,7 @@ from tariffdsl.core.errors import (
     Error,
     data_error,
 )
-from tariffdsl.core.process import start_quickly
+from tariffdsl.core.process import keep_freed_memory, start_quickly
 
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
@@ -199,6 +199,7 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     start_quickly()
+    keep_freed_memory()
     importlib.import_module("tariffdsl.fleet.billing")
     answers.write(b"\n")
     shared = None

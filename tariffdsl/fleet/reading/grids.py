@@ -91,9 +91,7 @@ class GridReader:
         self._grid, self._context = grid, context
         inputs = _inputs_in(grid.blocks[0], context())
         self._columns = dict(zip(inputs, grid.columns(list(inputs.values())), strict=True))
-        whole = grid.usable & (grid.rows == grid.slots)
-        for column in self._columns.values() if (whole & ~grid.unbroken).any() else ():
-            whole &= np.minimum.reduceat(column, grid.offsets) >= 0
+        whole = grid.filled(self._columns.values())
         self._whole, self._offsets = whole.tolist(), grid.offsets.tolist()
         self._usable = (grid.usable & bool(inputs)).tolist()
         shapes = (grid.first.tolist(), grid.step.tolist(), grid.slots.tolist(), grid.kinds)

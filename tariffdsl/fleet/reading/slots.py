@@ -5,8 +5,9 @@ So neither the order of the rows nor the number of files matters, and nothing is
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import pairwise, product
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from attrs import frozen
 
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import READING_SCALE
+from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.units import Unit
 from tariffdsl.fleet.reading.blocks import Block
 from tariffdsl.readers.cells.numbers import read_rounded
@@ -41,6 +43,23 @@ class _Runs:
     starts: Ints
     counts: Ints
     firsts: Ints
+
+    def copy(self, slots: Ints, column: Ints, values: Ints) -> None:
+        """Copies the rows' values to a column, where each run starts at its own slot."""
+        shifts = slots - self.starts
+        if (shifts == shifts[0]).all():
+            column[slots[0] : slots[0] + len(values)] = values
+            return
+        for count in set(self.counts.tolist()):
+            alike = self.counts == count
+            taken = _stretches(values, count)[self.starts[alike]]
+            _stretches(column, count)[slots[alike]] = taken
+
+
+def _stretches(array: Ints, length: int) -> np.ndarray:
+    """A view with each stretch of that length as one item, which NumPy then moves as a whole."""
+    kind = np.dtype((np.void, length * array.itemsize))
+    return np.ndarray(len(array) - length + 1, kind, array, strides=array.strides)
 
 
 @frozen(eq=False)
@@ -145,19 +164,35 @@ class Grid:
         """Every account's slots end to end, for the columns at these places and in these units."""
         new = {key: self._empty_column() for key in wanted if key not in self._columns}
         for strip, runs in self._strips if new else ():
-            slots = self._slots_of(strip, runs)
+            put = self._placing(strip, runs)
             for (place, unit), column in new.items():
-                column[slots] = self._numbers(strip, place, unit)
+                put(column, self._numbers(strip, place, unit))
         self._columns |= new
         return [self._columns[key] for key in wanted]
 
+    def filled(self, columns: Iterable[Ints]) -> Mask:
+        """The usable accounts that have a value in every slot of these columns."""
+        filled: Mask = self.usable & (self.rows == self.slots)
+        for column, (accounts, slots) in product(columns, self._broken()):
+            starts = self.offsets[accounts] - slots.start
+            filled[accounts] &= np.minimum.reduceat(column[slots], starts) >= 0
+        return filled
+
+    def _broken(self) -> Iterator[tuple[slice, slice]]:
+        """Each stretch of neighbouring accounts that may have an empty slot, and their slots."""
+        turns = np.flatnonzero(np.diff(self.unbroken, prepend=True, append=True))
+        edges = np.append(self.offsets, self.slots.sum())
+        for first, end in turns.reshape(-1, 2).tolist():
+            yield slice(first, end), slice(int(edges[first]), int(edges[end]))
+
     def _empty_column(self) -> Ints:
         column = np.empty(self.slots.sum(), np.int64)
-        if not self.unbroken[self.usable].all():
-            column.fill(MISSING)
+        for _, slots in self._broken():
+            column[slots] = MISSING
         return column
 
-    def _slots_of(self, strip: _Strip, runs: _Runs | None) -> Ints | slice:
+    def _placing(self, strip: _Strip, runs: _Runs | None) -> Callable[[Ints, Ints], None]:
+        """What puts the strip's values into a column: run by run if it can, or else row by row."""
         own = strip.accounts
         if self._end is not None:
             lengths = strip.ticks(self._end) - strip.ticks(self._start)
@@ -165,12 +200,7 @@ class Grid:
         if runs and self.usable[own].all() and (self.step[own] == runs.step).all():
             slots, rest = np.divmod(runs.firsts - self.first[runs.accounts], runs.step)
             self.usable[runs.accounts[rest != 0]] = False
-            shifts, rows = self.offsets[runs.accounts] + slots - runs.starts, int(runs.counts.sum())
-            if (shifts == shifts[0]).all():
-                return slice(int(shifts[0]), int(shifts[0]) + rows)
-            slots = shifts.repeat(runs.counts)
-            slots += np.arange(rows)
-            return np.asarray(slots)
+            return partial(runs.copy, self.offsets[runs.accounts] + slots)
         steps = self.step[own]
         step = int(steps[0]) if (steps == steps[0]).all() else steps.repeat(strip.counts)
         since = strip.ticks(self._start) - self.first[own].repeat(strip.counts)
@@ -179,14 +209,14 @@ class Grid:
         if not self.usable[own].all():
             slots *= self.usable[own].repeat(strip.counts)
         slots += self.offsets[own].repeat(strip.counts)
-        return np.asarray(slots)
+        return lambda column, values: column.__setitem__(slots, values)
 
-    def _numbers(self, strip: _Strip, place: int, unit: Unit) -> Ints | int:
+    def _numbers(self, strip: _Strip, place: int, unit: Unit) -> Ints:
         numbers = read_rounded(strip.columns[place], unit, ".", READING_SCALE)
-        values: Ints = numbers.values
+        values: Ints = np.ascontiguousarray(numbers.values)
         if values.dtype != np.int64:
             self.usable[strip.accounts] = False
-            return MISSING
+            return np.full(len(values), MISSING)
         if values.min() < 0:
             self._rule_out(strip, values < 0)
         if numbers.bad is not None:
