@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from enum import IntEnum
 from fractions import Fraction
 
@@ -57,6 +58,14 @@ class Readings:
     written_size: Fraction = Fraction(1)
     owner: str = ""
 
+    def each_flaw_kind(self) -> Ints:
+        """`flaw_kinds` in full, even if all are sound."""
+        return np.zeros(len(self.values), np.int64) if self.flaw_kinds is None else self.flaw_kinds
+
+    def each_estimated(self) -> Bools:
+        """`estimated` in full, even if none is."""
+        return np.zeros(len(self.values), bool) if self.estimated is None else self.estimated
+
     def take(self, places: Ints) -> Readings:
         return evolve(
             self,
@@ -70,9 +79,10 @@ class Readings:
         )
 
 
-def split_net(net: Readings) -> list[Readings]:
+def split_net(net: Readings, wanted: Container[str] | None) -> list[Readings]:
     """Signed readings as load where they are positive, and export where they are negative."""
     return [
         evolve(net, name=name, values=np.where(values > 0, values, 0))
         for name, values in [("load", net.values), ("export", -net.values)]
+        if wanted is None or name in wanted
     ]

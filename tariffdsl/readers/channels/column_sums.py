@@ -74,7 +74,6 @@ def _refuse_a_total_among(columns: dict[str, Readings]) -> None:
 
 
 def _kinds(part: Readings) -> Ints:
-    kinds = np.zeros(len(part.starts), np.int64) if part.flaw_kinds is None else part.flaw_kinds
     if part.name in NEVER_NEGATIVE:
-        return np.where(part.values < 0, FlawKind.NEGATIVE, kinds)
-    return kinds
+        return np.where(part.values < 0, FlawKind.NEGATIVE, part.each_flaw_kind())
+    return part.each_flaw_kind()

@@ -55,7 +55,7 @@ def refuse_running_total(part: Channel | Readings, what: str, context: ReadConte
         values = part.values[0] if part.present is None else part.values[0][part.present[0]]
     else:
         order = np.argsort(part.starts, kind="stable")
-        values = part.values[order][_filled(part.flaw_kinds, part)[order] == FlawKind.NONE]
+        values = part.values[order][part.each_flaw_kind()[order] == FlawKind.NONE]
     if not looks_like_running_total(values):
         return
     message = f"{what} in {part.origin} keeps rising, as a dial's running total does"
@@ -80,7 +80,7 @@ def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
     first, sources = dials[0], Sources(dials, context.zone)
     instants = np.concatenate([part.starts for part in dials])
     values = np.concatenate([part.values for part in dials])
-    kinds = np.concatenate([_filled(part.flaw_kinds, part) for part in dials])
+    kinds = np.concatenate([part.each_flaw_kind() for part in dials])
     for bad in np.flatnonzero(kinds > FlawKind.BLANK)[:1]:
         message = f"the dial of {first.name} reads {sources.cell(bad)} ({sources.place(bad)})"
         raise data_error("bad-reading", message, "write a number there, or leave it blank")
@@ -100,7 +100,7 @@ def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
         # A small step back is a slip or a new meter, and not almost a whole turn.
         if not 0 <= rises[at] < first.rollover // 2 or values[order[at]] >= first.rollover:
             raise _fallen(order[at : at + 2], values[order], sources, context)
-    estimated = np.concatenate([_filled(part.estimated, part) for part in dials])[order] > 0
+    estimated = np.concatenate([part.each_estimated() for part in dials])[order]
     cells = pl.concat([as_text(part.cells).rename("") for part in dials])
     return evolve(
         first,
@@ -113,10 +113,6 @@ def use_between(dials: Sequence[Readings], context: ReadContext) -> Readings:
         flaw_kinds=None,
         estimated=estimated[:-1] | estimated[1:],
     )
-
-
-def _filled(marks: Integers | None, part: Readings) -> Integers:
-    return np.zeros(len(part.starts), np.int64) if marks is None else marks
 
 
 def _pair(readings: Integers, sources: Sources) -> str:

@@ -42,9 +42,7 @@ def build_channel(parts: Sequence[Readings], context: ReadContext) -> Channel:
             first.name, unit, starts, ends, values[None, :], scale, None, first.dated, (), origin
         )
 
-    flaw_kinds = _joined(
-        [np.zeros(len(p.starts), int) if p.flaw_kinds is None else p.flaw_kinds for p in parts]
-    )
+    flaw_kinds = _joined([part.each_flaw_kind() for part in parts])
     if not signed:
         flaw_kinds = np.where(
             (flaw_kinds == FlawKind.NONE) & (values < 0), FlawKind.NEGATIVE, flaw_kinds
@@ -154,8 +152,7 @@ def stretches(places: Ints, starts: Ints, ends: Ints) -> list[Ints]:
 def _note_estimates(
     parts: Sequence[Readings], order: Ints, starts: Ints, ends: Ints, context: ReadContext
 ) -> None:
-    flags = [np.zeros(len(p.starts), bool) if p.estimated is None else p.estimated for p in parts]
-    flagged = np.flatnonzero(_joined(flags)[order])
+    flagged = np.flatnonzero(_joined([part.each_estimated() for part in parts])[order])
     context.estimated_starts += starts[flagged].tolist()
     name = parts[0].name
     for stretch in stretches(flagged, starts, ends):

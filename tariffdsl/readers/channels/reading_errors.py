@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
-from attrs import Factory, evolve, field, frozen
+from attrs import evolve, frozen
 
 from tariffdsl.core.clock import HOUR, Ints, show_time
 from tariffdsl.core.data import BLANK_CODE, FOREVER, Flaw
@@ -16,17 +17,16 @@ from tariffdsl.readers.readings import FlawKind, Readings
 _SHOWN = 4
 
 
-def _firsts(sources: Sources) -> Ints:
-    return np.cumsum([0, *(len(part.starts) for part in sources.parts)])
-
-
 @frozen(eq=False)
 class Sources:
     """Finds the file and row of a reading, by its place among the parts laid end to end."""
 
     parts: Sequence[Readings]
     zone: str
-    firsts: Ints = field(init=False, default=Factory(_firsts, takes_self=True))
+
+    @cached_property
+    def firsts(self) -> Ints:
+        return np.cumsum([0, *(len(part.starts) for part in self.parts)])
 
     def find(self, reading: int) -> tuple[Readings, int]:
         part = int(np.searchsorted(self.firsts, reading, "right")) - 1

@@ -53,13 +53,9 @@ class _Series:
         said = codes.commodity_of(self.kind.fields, self.service)
         if said or not self.unit:
             return said or codes.ELECTRICITY
-        return (
-            codes.ELECTRICITY
-            if self.unit.agrees(KWH)
-            else "water"
-            if self.code("uom") == "128"
-            else "gas"
-        )
+        if self.unit.agrees(KWH):
+            return codes.ELECTRICITY
+        return "water" if self.code("uom") == "128" else "gas"
 
     @property
     def title(self) -> str:
@@ -84,8 +80,7 @@ def readings_in(file: File, context: ReadContext) -> list[Readings]:
         if name:
             used.setdefault(name, set()).add(series.commodity)
             readings = _readings(name, series, file.origin, context)
-            parts = split_net(readings) if name == "net" else [readings]
-            found += [one for one in parts if context.wanted is None or one.name in context.wanted]
+            found += split_net(readings, context.wanted) if name == "net" else [readings]
     context.tell(file.origin, "zone", "each time is an instant in UTC")
     for name, commodities in used.items():
         if len(commodities) > 1:

@@ -256,10 +256,7 @@ class _Part:
             readings = evolve(
                 readings, dial=True, rollover=int(rollover), written_size=numbers.written_size
             )
-        if not column.is_net:
-            return [readings]
-        parts = split_net(readings)
-        return [part for part in parts if context.wanted is None or part.name in context.wanted]
+        return split_net(readings, context.wanted) if column.is_net else [readings]
 
     def _flaw_kinds(self, heading: str, numbers: Numbers) -> Ints | None:
         blank, layout = numbers.blank, self.context.layout
@@ -274,12 +271,8 @@ class _Part:
         return kinds
 
     def _tell(self, column: ValueColumn, wanted: Wanted, numbers: Numbers) -> None:
-        context, name, heading, origin = (
-            self.context,
-            column.name,
-            column.heading,
-            self.sheet.origin,
-        )
+        context, origin = self.context, self.sheet.origin
+        name, heading = column.name, column.heading
         for use in NEVER_NEGATIVE if column.is_net else [name]:
             context.tell_use(origin, heading.text, use)
         by_direction = bool(self.columns.roles.keys() & {"direction", "type"})
@@ -301,8 +294,7 @@ def _on_timeline(by_row: Readings, timeline: Timeline) -> Readings:
         untimed = evolve(by_row, starts=by_row.rows, ends=by_row.rows).take(timeline.places)
         readings = evolve(untimed, starts=timeline.starts, ends=timeline.ends)
     if timeline.misaligned is not None:
-        others = 0 if readings.flaw_kinds is None else readings.flaw_kinds
-        kinds = np.where(timeline.misaligned, FlawKind.MISALIGNED, others)
+        kinds = np.where(timeline.misaligned, FlawKind.MISALIGNED, readings.each_flaw_kind())
         readings = evolve(readings, flaw_kinds=kinds)
     if timeline.shares is None or not readings.unit.is_amount:
         return readings
