@@ -11,6 +11,7 @@ from attrs import evolve
 from tariffdsl.core import clock, limits
 from tariffdsl.core.clock import DAY, HOUR
 from tariffdsl.core.data import BLANK_CODE, Channel, DataNote
+from tariffdsl.core.decimals import rounded
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import counted
 from tariffdsl.readers.cells.numbers import integers
@@ -85,11 +86,8 @@ def _edges(start: int, end: int, step: int, zone: str) -> list[int]:
     if abs(step - DAY) <= HOUR:
         first, last = clock.to_wall(zone, np.array([start, end]))
         if (last - first) % DAY == 0:
-            return [
-                start,
-                *clock.from_wall(zone, np.arange(first + DAY, last, DAY))[0].tolist(),
-                end,
-            ]
+            between = clock.from_wall(zone, np.arange(first + DAY, last, DAY))[0]
+            return [start, *between.tolist(), end]
     return list(range(start, end + 1, step)) if (end - start) % step == 0 else [start, end]
 
 
@@ -101,5 +99,4 @@ def _between(channel: Channel, before: int, after: int, start: int, end: int) ->
         weight = Fraction(end - start, high - low) if channel.unit.is_amount else Fraction(1)
         points.append((low + high, int(channel.values[0, place]) * weight))
     (x0, y0), (x1, y1) = points
-    value = y0 + (y1 - y0) * Fraction(start + end - x0, x1 - x0)
-    return int(value + Fraction(1 if value >= 0 else -1, 2))
+    return int(rounded(y0 + (y1 - y0) * Fraction(start + end - x0, x1 - x0), 0))

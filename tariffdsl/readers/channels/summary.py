@@ -9,6 +9,7 @@ from attrs import frozen
 
 from tariffdsl.core.clock import HOUR, Ints, show_time
 from tariffdsl.core.data import BLANK_CODE, FOREVER, Channel, Dataset
+from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import HOURS, Unit
 from tariffdsl.core.words import counted
 from tariffdsl.readers.cells.spelling import metered_amount
@@ -53,9 +54,7 @@ def summary_of(channel: Channel) -> Summary:
 def decimal_text(number: Fraction) -> str:
     """Every decimal of a number that has an end to them, and otherwise six."""
     places = next((n for n in range(60) if 10**n % number.denominator == 0), 6)
-    digits = str(int(abs(number) * 10**places + Fraction(1, 2))).zfill(places + 1)
-    whole, fraction = digits[: len(digits) - places], digits[len(digits) - places :]
-    return f"{'-' if number < 0 else ''}{whole}{'.' if places else ''}{fraction}"
+    return f"{rounded(number, places):f}"
 
 
 def outcome_of(data: Dataset, zone: str) -> str | None:

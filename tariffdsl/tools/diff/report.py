@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from itertools import groupby
 
+from tariffdsl.core.decimals import rounded
 from tariffdsl.render.text import aligned, fits, full_widths, wrapped
 from tariffdsl.tools import phrases
 from tariffdsl.tools.diff.changes import Change
@@ -46,10 +46,10 @@ def _sections(changes: Sequence[Change]) -> Iterator[tuple[str, list[Change]]]:
 def _verdict(change: Change) -> str:
     if change.rise is None:
         return "added" if change.old is None else "removed" if change.new is None else ""
-    hundredths = (abs(change.rise) * 20_000 + 1) // 2
+    percent = rounded(abs(change.rise) * 100, 2)
     sign = "+" if change.rise > 0 else "-"
     # Rounding must not make a change look like none.
-    return f"{sign}{Decimal(hundredths).scaleb(-2):,}%" if hundredths else f"{sign}<0.01%"
+    return f"{sign}{percent:,}%" if percent else f"{sign}<0.01%"
 
 
 def _table(group: list[Change], width: int) -> list[str]:
