@@ -21,7 +21,7 @@ from tariffdsl.core.units import PERCENT
 from tariffdsl.engine.groups import Groups
 from tariffdsl.engine.statistics import percentile_of
 from tariffdsl.engine.workpaper import studied_cells
-from tariffdsl.render import study_charts
+from tariffdsl.render import charts
 from tariffdsl.render.charts import Chart
 from tariffdsl.render.html import render
 from tariffdsl.syntax import clauses, tree
@@ -82,14 +82,10 @@ def as_html(figures: Figures) -> str:
 
 def _formulas(program: Program, result: Result) -> tuple[str, ...]:
     """Its formula; or where rows have their own, each after the row's name."""
-    written = next(
-        (
-            item
-            for item in program.rows.module.declarations
-            if isinstance(item, tree.RateTable | tree.Steps) and item.name.text == result.name
-        ),
-        result.item.declaration,
-    )
+    for item in program.rows.module.declarations:
+        if isinstance(item, tree.RateTable | tree.Steps) and item.name.text == result.name:
+            return tuple(program.text(each.span) for each in item.rows)
+    written = result.item.declaration
     if isinstance(written, tree.RateTable | tree.Steps):
         return tuple(program.text(each.span) for each in written.rows)
     formula = None
@@ -113,7 +109,7 @@ def _charts(figures: Figures, result: Result) -> Iterator[Chart]:
             if isinstance(entry.cell, Fraction):
                 kind, *rest = entry.labels if len(entry.labels) > 1 else ("", *entry.labels)
                 bars.setdefault(kind, {})[", ".join(rest)] = float(entry.cell / unit.size)
-        yield study_charts.bars(title, bars, str(unit))
+        yield charts.bars(title, bars, str(unit))
 
 
 def _distribution(figures: Figures, title: str, item: Definition) -> Chart:
@@ -137,11 +133,8 @@ def _distribution(figures: Figures, title: str, item: Definition) -> Chart:
         label = f"{show_quantity(share, PERCENT)}: {show_quantity(figure, unit, 1)}"
         marks[label] = float(figure / unit.size)
     title = ", ".join([title, *split_name(item.name)[1]])
-    if len(cells):
-        levels = (numbers / max(top.bound, 1)).astype(float) * float(top.bound * step / unit.size)
-    else:
-        levels = np.zeros(0)
+    levels = (numbers / max(top.bound, 1)).astype(float) * float(top.bound * step / unit.size)
     spans = {"1 min": "minutes", "hour": "hours", "day": "days"}.get(
         str(item.type.grain), "intervals"
     )
-    return study_charts.distribution(title, levels, marks, str(unit), spans)
+    return charts.distribution(title, levels, marks, str(unit), spans)

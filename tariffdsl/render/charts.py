@@ -6,9 +6,10 @@ import io
 import re
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import cycle
 from typing import Any
 
 import matplotlib
@@ -16,7 +17,7 @@ import numpy as np
 from attrs import frozen
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from tariffdsl.render.money import show_money
@@ -25,7 +26,7 @@ Floats = NDArray[np.float64]
 
 INK, GREY, RISE, FALL = "#1c2733", "#9aa5b1", "#c8553d", "#2a8c7a"
 COLOURS = ("#2f6690", "#e8a33d", "#2a8c7a", "#c8553d", "#7b6bb5", "#7fb7d9", "#a3b853", "#d98cb3")
-_WIDE, _MOST_LABELS = 9.0, 13
+_WIDE, _MOST_LABELS, _BINS = 9.0, 13, 120
 _STYLE: dict[Any, Any] = {
     "svg.fonttype": "none",
     "text.parse_math": False,
@@ -54,17 +55,24 @@ class Chart:
     legend: tuple[tuple[str, str], ...] = ()
 
 
-def _svg(title: str, size: tuple[float, float], draw: Callable[[Axes], None]) -> str:
+def _chart(
+    title: str,
+    height: float,
+    draw: Callable[[Axes], None],
+    legend: Iterable[tuple[str, str]] = (),
+    width: float = _WIDE,
+) -> Chart:
     # Salted, so that two charts on a page don't share ids, and the same chart keeps its own.
     with matplotlib.rc_context({**_STYLE, "svg.hashsalt": title}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser sets the text, in its own fonts.
-        figure, output = Figure(size, layout="constrained"), io.StringIO()
+        figure, output = Figure((width, height), layout="constrained"), io.StringIO()
         draw(figure.add_subplot())
         blank = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         figure.savefig(output, format="svg", metadata=blank, transparent=True)
     svg = output.getvalue()
     svg = re.sub(r'<g id="[^"]*">', "<g>", svg[svg.index("<svg") :])
-    return re.sub(r"\s*\n\s*", " ", re.sub(r"font-family: [^;\"]*;? ?", "", svg))
+    svg = re.sub(r"\s*\n\s*", " ", re.sub(r"font-family: [^;\"]*;? ?", "", svg))
+    return Chart(title, svg, tuple(legend))
 
 
 def _money(currency: str) -> FuncFormatter:
@@ -73,6 +81,12 @@ def _money(currency: str) -> FuncFormatter:
         return show_money(Decimal(f"{number:.{places}f}"), currency)
 
     return FuncFormatter(shown)
+
+
+def _number_axis(axes: Axes, label: str) -> None:
+    axes.yaxis.set_major_formatter(FuncFormatter(_number))
+    axes.set_ylabel(label)
+    axes.grid(axis="y")
 
 
 def _number(number: float, place: int) -> str:
@@ -130,8 +144,7 @@ def cost_by_bill(
     legend = [*colours.items(), ("Other lines", GREY)] if len(rest) else [*colours.items()]
     if has_both:
         legend.append(("Total", INK))
-    title = "Cost by bill and line"
-    return Chart(title, _svg(title, (_WIDE, 2.7), draw), tuple(legend))
+    return _chart("Cost by bill and line", 2.7, draw, legend)
 
 
 def amounts_by_line(title: str, lines: Mapping[str, Decimal], currency: str) -> Chart:
@@ -147,7 +160,7 @@ def amounts_by_line(title: str, lines: Mapping[str, Decimal], currency: str) -> 
         axes.xaxis.set_visible(False)
         axes.spines["bottom"].set_visible(False)
 
-    return Chart(title, _svg(title, (_WIDE, 0.3 + 0.27 * len(lines)), draw))
+    return _chart(title, 0.3 + 0.27 * len(lines), draw)
 
 
 def heat_map(title: str, days: Sequence[date], hours: Floats, unit: str) -> Chart:
@@ -168,7 +181,7 @@ def heat_map(title: str, days: Sequence[date], hours: Floats, unit: str) -> Char
         if scale.solids:
             scale.solids.set_rasterized(True)
 
-    return Chart(title, _svg(title, (_WIDE, 2.3), draw))
+    return _chart(title, 2.3, draw)
 
 
 @frozen(eq=False)
@@ -198,12 +211,10 @@ def event(
         axes.set_xticks(list(ticks), list(ticks.values()))
         axes.set_xlim(load.edges[0], load.edges[-1])
         axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter(FuncFormatter(_number))
-        axes.set_ylabel(unit)
-        axes.grid(axis="y")
+        _number_axis(axes, unit)
 
     legend = [(load.label, COLOURS[0]), *zip((t.label for t in baselines), colours, strict=False)]
-    return Chart(title, _svg(title, (_WIDE / 2, 2.0), draw), tuple(legend))
+    return _chart(title, 2.0, draw, legend, _WIDE / 2)
 
 
 def bill_impact(bands: Sequence[tuple[str, int, int]]) -> Chart:
@@ -215,10 +226,58 @@ def bill_impact(bands: Sequence[tuple[str, int, int]]) -> Chart:
         axes.bar_label(bars, [f"{count:,}" for _, count, _ in bands], padding=2)
         axes.set_xticks(range(len(bands)), [label.replace(" ", "\n", 1) for label, _, _ in bands])
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        axes.yaxis.set_major_formatter(FuncFormatter(_number))
-        axes.set_ylabel("accounts")
         axes.margins(x=0.01, y=0.12)
-        axes.grid(axis="y")
+        _number_axis(axes, "accounts")
 
-    title = "Accounts by the change in what they pay"
-    return Chart(title, _svg(title, (_WIDE, 2.8), draw))
+    return _chart("Accounts by the change in what they pay", 2.8, draw)
+
+
+def distribution(
+    title: str, levels: Floats, marks: Mapping[str, float], unit: str, spans: str
+) -> Chart:
+    """A histogram, on a scale of logarithms so that the tails show."""
+
+    def draw(axes: Axes) -> None:
+        counts, edges = np.histogram(levels, _BINS)
+        axes.stairs(np.maximum(counts, 0.5), edges, baseline=0.5, fill=True, color=COLOURS[0])
+        axes.set_yscale("log")
+        axes.set_ylim(0.5, max(int(counts.max()), 1) * 8)
+        for label, level in marks.items():
+            is_low = level < (edges[0] + edges[-1]) / 2
+            axes.axvline(level, color=RISE, linewidth=1.4)
+            axes.annotate(
+                label,
+                (level, 1),
+                (5 if is_low else -5, -2),
+                axes.get_xaxis_transform(),
+                "offset points",
+                ha="left" if is_low else "right",
+                va="top",
+                color=RISE,
+            )
+        axes.yaxis.set_minor_locator(NullLocator())
+        axes.xaxis.set_major_formatter(FuncFormatter(_number))
+        axes.set_xlabel(unit)
+        _number_axis(axes, spans)
+
+    return _chart(title, 2.4, draw)
+
+
+def bars(title: str, kinds: Mapping[str, Mapping[str, float]], unit: str) -> Chart:
+    """For each label, a bar of each kind, side by side. A lone kind has no name."""
+    labels = list(dict.fromkeys(label for heights in kinds.values() for label in heights))
+    colours = dict(zip(kinds, cycle(COLOURS), strict=False))
+
+    def draw(axes: Axes) -> None:
+        places, width = np.arange(len(labels)), 0.76 / max(len(kinds), 1)
+        for number, (kind, heights) in enumerate(kinds.items()):
+            middles = places + (number - (len(kinds) - 1) / 2) * width
+            axes.bar(
+                middles, [heights.get(each, np.nan) for each in labels], width, color=colours[kind]
+            )
+        step = len(labels) // _MOST_LABELS + 1
+        axes.set_xticks(places[::step], labels[::step])
+        axes.axhline(0, color=INK, linewidth=0.8)
+        _number_axis(axes, unit)
+
+    return _chart(title, 2.4, draw, (pair for pair in colours.items() if pair[0]))
