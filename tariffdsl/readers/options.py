@@ -20,7 +20,7 @@ from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.readers.cells.spelling import find_unit, key_of
 from tariffdsl.readers.cells.text import decode, read_bytes
 
-_CHOICES = {
+CHOICES = {
     "date_order": ("day-first", "month-first", "year-first"),
     "decimal": ("point", "comma"),
     "labels": ("start", "end"),
@@ -214,8 +214,8 @@ def _repair(name: str, value: object) -> str | None:
         return "give it as text"
     if name in ("table_number", "rollover") and not re.fullmatch("[1-9][0-9]{0,14}", value):
         return "give a whole number, 1 or more"
-    if name in _CHOICES and value not in _CHOICES[name]:
-        return f"choose {listed(_CHOICES[name], 'or')}"
+    if name in CHOICES and value not in CHOICES[name]:
+        return f"choose {listed(CHOICES[name], 'or')}"
     if name in ("interval", "longest_gap") and parse_length(value) is None:
         return "write a length like 15min, 1h, 2days or month"
     if name == "unit" and find_unit(value) is None:

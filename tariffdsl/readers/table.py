@@ -30,11 +30,11 @@ from tariffdsl.readers.layouts.tables import Cells, find_sheets
 from tariffdsl.readers.layouts.values import expected, mark_of, read_cells
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.times.clock_changes import doubtful_times, to_instants
+from tariffdsl.readers.times.labels import ONLY_CLOCK
 from tariffdsl.readers.times.stamps import Stamps, from_serials, how_to_write, on_date, read_stamps
 from tariffdsl.readers.times.zones import in_zone
 from tariffdsl.readers.zone_names import find_zone, zone_words
 
-_ONLY_CLOCK = r"(?i)^[0-9]{1,2}(:[0-9]|\s*[ap]\.?m)"
 _PADDING = {"date", "time", "at", "datetime", "event", "local"}
 
 Found = tuple[Heading, pl.Series]
@@ -86,21 +86,15 @@ def _read(
 def table_sheets(
     file: File, name: str, columns: Mapping[str, Wanted], context: ReadContext
 ) -> list[Sheet]:
-    def with_at_least(count: int) -> sources.Search:
+    def with_at_least(count: int, grid: Grid, context: ReadContext) -> list[Sheet]:
         def header(cells: Cells) -> list[int] | None:
             headings = [mapped_heading(text, place, context)[0] for place, text in enumerate(cells)]
-            return (
-                []
-                if len({_column_of(h, columns, context.zone) for h in headings} - {None}) >= count
-                else None
-            )
+            named = {_column_of(heading, columns, context.zone) for heading in headings} - {None}
+            return [] if len(named) >= count else None
 
-        def search(grid: Grid, context: ReadContext) -> list[Sheet]:
-            return find_sheets(grid, header, context)
+        return find_sheets(grid, header, context)
 
-        return search
-
-    searches = [with_at_least(count) for count in range(min(len(columns), 3), 0, -1)]
+    searches = [partial(with_at_least, count) for count in range(min(len(columns), 3), 0, -1)]
     if file.format != "Green Button" and (
         found := sources.sheets_in(file, searches, context, name)
     ):
@@ -170,6 +164,9 @@ class RowReader:
             for place, number in enumerate(self.sheet.rows.tolist())
         ]
 
+    def column_of(self, heading: Heading) -> str | None:
+        return _column_of(heading, self.wanted, self.context.zone)
+
     def columns(self) -> tuple[dict[str, Found], set[str]]:
         """Each declared column's cells, and those that took their day from a `date` column."""
         origin = self.sheet.origin
@@ -178,12 +175,11 @@ class RowReader:
             heading, mapped = mapped_heading(self.sheet.headings[place], place, self.context)
             if heading.remark == "serial":
                 cells = from_serials(cells)
-            if heading.role == "zone" and not _column_of(heading, self.wanted, self.context.zone):
+            name = self.column_of(heading)
+            if heading.role == "zone" and not name:
                 self.zones = cells
             elif not (mapped and heading.key == "ignore"):
-                named.setdefault(_column_of(heading, self.wanted, self.context.zone), []).append(
-                    (heading, cells)
-                )
+                named.setdefault(name, []).append((heading, cells))
         unknown = named.pop(None, [])
         days = [one for one in unknown if time_side(one[0]) or one[0].key == "eventdate"]
         days = [one for one in days if {"date", "day"} & set(one[0].words)]
@@ -191,13 +187,13 @@ class RowReader:
         found, shared = {}, set()
         for name, candidates in named.items():
             assert name is not None
-            clocks = [one for one in candidates if matches(as_text(one[1]), _ONLY_CLOCK).any()]
+            clocks = [one for one in candidates if matches(as_text(one[1]), ONLY_CLOCK).any()]
             dates = [one for one in candidates if all(one is not other for other in clocks)]
             if self.wanted[name].kind == "time" and len(clocks) == 1 == len(dates or days):
                 (heading, hours), day = clocks[0], (dates or days)[0]
                 texts = as_text(hours)
                 joined = on_date(day[1], hours).fill_null(texts)
-                found[name] = heading, joined.zip_with(texts.str.contains(_ONLY_CLOCK), texts)
+                found[name] = heading, joined.zip_with(texts.str.contains(ONLY_CLOCK), texts)
                 unknown = [one for one in unknown if one is not day]
                 self.day_headings.append(day[0])
                 shared |= set() if dates else {name}
@@ -255,11 +251,7 @@ class RowReader:
         if zone_words(heading.text, self.context.zone):
             return [heading]
         others = map(parse_heading, self.sheet.headings)
-        timed = [
-            one
-            for one in others
-            if _column_of(one, self.wanted, self.context.zone) in ("start", "end")
-        ]
+        timed = [one for one in others if self.column_of(one) in ("start", "end")]
         return [*self.day_headings, *timed]
 
     def times(self, name: str, column: Found, stamps: Stamps) -> list[Cell]:
@@ -291,11 +283,8 @@ class RowReader:
         if is_time:
             values: list[Cell] = instants.tolist()
         else:
-            walls = (
-                clock.to_wall(self.context.zone, instants)
-                if getattr(column[1].dtype, "time_zone", None)
-                else stamps.walls
-            )
+            is_zoned = getattr(column[1].dtype, "time_zone", None)
+            walls = clock.to_wall(zone, instants) if is_zoned else stamps.walls
             values = [clock.day_date(wall // DAY) for wall in walls.tolist()]
         return [None if empty else value for value, empty in zip(values, blank, strict=True)]
 

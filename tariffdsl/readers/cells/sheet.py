@@ -136,6 +136,11 @@ def distinct(column: pl.Series) -> tuple[list[str], Ints]:
     return texts.to_list(), codes
 
 
+def different_cells(column: pl.Series) -> list[str]:
+    """A text column's different cells, in order and without the blank."""
+    return list(filter(None, column.unique(maintain_order=True)))
+
+
 def matches(column: pl.Series, pattern: str) -> Bools:
     return column.str.contains(pattern).fill_null(False).to_numpy()
 

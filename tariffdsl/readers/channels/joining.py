@@ -48,8 +48,7 @@ def build_channel(parts: Sequence[Readings], context: ReadContext) -> Channel:
             (flaw_kinds == FlawKind.NONE) & (values < 0), FlawKind.NEGATIVE, flaw_kinds
         )
     sources = Sources(parts, context.zone)
-    order = np.lexsort((flaw_kinds, ends, starts))
-    order = _without_repeats(order, starts, ends, values, flaw_kinds, sources, context)
+    order = _without_repeats(starts, ends, values, flaw_kinds, sources, context)
     starts, ends, values, flaw_kinds = starts[order], ends[order], values[order], flaw_kinds[order]
     if first.dated:
         ends = np.append(starts, FOREVER)[np.searchsorted(starts, starts, "right")]
@@ -115,21 +114,14 @@ def in_common_terms(
 
 
 def _without_repeats(
-    order: Ints,
-    starts: Ints,
-    ends: Ints,
-    values: Integers,
-    flaw_kinds: Ints,
-    sources: Sources,
-    context: ReadContext,
+    starts: Ints, ends: Ints, values: Integers, kinds: Ints, sources: Sources, context: ReadContext
 ) -> Ints:
-    """Leave out a reading that copies the one before, and a blank where another has a value."""
+    """The readings' order, less any copy, and any blank where another reading has a value."""
+    order = np.lexsort((kinds, ends, starts))
     this, before = order[1:], order[:-1]
     again = (starts[this] == starts[before]) & (ends[this] == ends[before])
-    copies: Bools = (
-        again & (values[this] == values[before]) & (flaw_kinds[this] == flaw_kinds[before])
-    )
-    counted_once = this[copies & (flaw_kinds[this] == FlawKind.NONE)]
+    copies: Bools = again & (values[this] == values[before]) & (kinds[this] == kinds[before])
+    counted_once = this[copies & (kinds[this] == FlawKind.NONE)]
     name = sources.parts[0].name
     for stretch in stretches(counted_once, starts, ends):
         first = int(stretch[0])
@@ -139,7 +131,7 @@ def _without_repeats(
             f"({sources.place(first)})."
         )
         context.notes.append(DataNote(text, name, int(starts[first]), int(ends[stretch].max())))
-    dropped = copies | (again & (flaw_kinds[this] == FlawKind.BLANK))
+    dropped = copies | (again & (kinds[this] == FlawKind.BLANK))
     return np.delete(order, np.flatnonzero(dropped) + 1)
 
 

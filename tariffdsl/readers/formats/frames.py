@@ -40,18 +40,16 @@ def _columns_of(source: object) -> list[pl.Series]:
     if isinstance(source, pl.LazyFrame):
         source = source.collect()
     if isinstance(source, pl.DataFrame):
-        columns = source.get_columns()
-    elif is_pandas(source) and hasattr(source, "index"):
-        columns = _from_pandas(source)
-    elif hasattr(source, "__arrow_c_stream__"):  # An Arrow table, a DuckDB relation or the like.
-        columns = pl.DataFrame(source).get_columns()
-    else:
-        raise usage_error(
-            f"data can't be read from a value of type {type(source).__name__}",
-            "give a path, an open file, or a Polars, pandas, Arrow or DuckDB table",
-            code="bad-source",
-        )
-    return columns
+        return source.get_columns()
+    if is_pandas(source) and hasattr(source, "index"):
+        return _from_pandas(source)
+    if hasattr(source, "__arrow_c_stream__"):  # An Arrow table, a DuckDB relation or the like.
+        return pl.DataFrame(source).get_columns()
+    raise usage_error(
+        f"data can't be read from a value of type {type(source).__name__}",
+        "give a path, an open file, or a Polars, pandas, Arrow or DuckDB table",
+        code="bad-source",
+    )
 
 
 def parquet_sheet(file: File) -> Sheet:

@@ -10,7 +10,7 @@ import polars as pl
 from tariffdsl.core.clock import DAY, HOUR, show_length, show_time
 from tariffdsl.core.data import DataNote
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct, matches
+from tariffdsl.readers.cells.sheet import Sheet, as_text, different_cells, distinct, matches
 from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
@@ -122,7 +122,7 @@ def refuse_other_rows(sheet: Sheet, columns: Columns, context: ReadContext) -> N
             or context.target(heading) == "ignore"
         ):
             continue
-        texts = list(filter(None, distinct(as_text(cells))[0]))
+        texts = different_cells(as_text(cells))
         pattern = r"(?i)^(grand )?totals?$" if is_meters else r"(?i)\b(gas|water)\b"
         others = [text for text in texts if re.search(pattern, text)]
         said = f"{sheet.origin} has rows of {listed(map(quoted, others))} under {quoted(heading)}"

@@ -116,11 +116,12 @@ def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
             context.tell_use(sheet.origin, heading.text, "not used")
         side, role = time_side(heading), heading.role
         if mapped:
-            context.inferred.columns[place] = target_of(heading)
+            context.inferred.columns[place] = _target_of(heading)
         if cells is None or (mapped and heading.key == "ignore"):
             continue
         if key := _owner_key(heading, context):
-            _take_owners(columns, key, heading, cells, sheet, context)
+            _take_owners(columns, key, heading, cells, sheet.origin)
+            context.tell_column(sheet.origin, heading.text, key)
         elif name := input_named(heading, context):
             claim = Claim.OPTION if mapped else Claim.NAME
             columns.values.append(ValueColumn(heading, cells, name, claim, place))
@@ -142,7 +143,7 @@ def sort_columns(sheet: Sheet, context: ReadContext) -> Columns:
             columns.qualities.append((heading, cells))
         elif role and (mapped or role not in columns.roles) and (mapped or role != "site"):
             columns.roles[role], columns.role_headings[role] = cells, heading.text
-            context.inferred.columns[place] = target_of(heading)
+            context.inferred.columns[place] = _target_of(heading)
             if mapped:
                 context.tell_column(sheet.origin, heading.text, role)
             if role == "type":  # Actual or Estimated
@@ -167,27 +168,21 @@ def _owner_key(heading: Heading, context: ReadContext) -> str | None:
 
 
 def _take_owners(
-    columns: Columns,
-    key: str,
-    heading: Heading,
-    cells: pl.Series,
-    sheet: Sheet,
-    context: ReadContext,
+    columns: Columns, key: str, heading: Heading, cells: pl.Series, origin: str
 ) -> None:
     if columns.owner_key:
         texts = quoted(columns.role_headings["owner"]), quoted(heading.text)
-        message = f"{sheet.origin} says whose readings they are twice, in {listed(texts)}"
+        message = f"{origin} says whose readings they are twice, in {listed(texts)}"
         raise data_error("ambiguous-columns", message, "keep one such column in each file")
     columns.owner_key = key
     # Inputs that are not kept apart are still added up over meters.
     for role in ("owner", "meter") if heading.role == "meter" else ("owner",):
         columns.roles[role], columns.role_headings[role] = cells, heading.text
-    context.tell_column(sheet.origin, heading.text, key)
 
 
-def target_of(heading: Heading, name: str = "") -> str:
-    """What `--column` would say of a heading that is read as `name`, or as its own words."""
-    name = name or ("_" if heading.unit else " ").join(heading.words)
+def _target_of(heading: Heading) -> str:
+    """What `--column` would say of a heading that is read as its own words."""
+    name = ("_" if heading.unit else " ").join(heading.words)
     if heading.remark == "serial":
         return f"{name} (serial)"
     if heading.unit and heading.unit_text not in heading.text:

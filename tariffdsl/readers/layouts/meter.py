@@ -223,7 +223,7 @@ class _Part:
         timeline = self.instants if is_dial else self.intervals
         _refuse_unfit_timing(column, wanted, numbers, timeline, self.sheet.origin)
         self._tell(column, wanted, numbers)
-        values, scale = numbers.values, numbers.scale
+        values = numbers.values
         if name == "export" and values.max(initial=0) <= 0 and values.any():
             values = -values
             text = (
@@ -234,7 +234,7 @@ class _Part:
         readings = Readings(
             name=name,
             unit=numbers.unit,
-            scale=scale,
+            scale=numbers.scale,
             starts=timeline.starts,
             ends=timeline.ends,
             values=values,

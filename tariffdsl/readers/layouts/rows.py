@@ -9,7 +9,7 @@ import polars as pl
 
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, distinct, name_key
+from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, different_cells, distinct, name_key
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.layout import is_like
@@ -66,16 +66,7 @@ def require_one_customer(sheet: Sheet, columns: Columns, context: ReadContext) -
     for role in ("account", "site"):
         if role not in columns.roles:
             continue
-        names = list(
-            filter(
-                None,
-                distinct(
-                    name_key(columns.roles[role])
-                    if role == "site"
-                    else as_text(columns.roles[role])
-                )[0],
-            )
-        )
+        names = different_cells((name_key if role == "site" else as_text)(columns.roles[role]))
         if role == "account":
             context.accounts.update(names)
         has_meters = "meter" in columns.roles

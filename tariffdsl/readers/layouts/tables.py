@@ -175,14 +175,8 @@ class _Finder:
             self.keep(block, loose)
             block.rows.append(self.filled[at:])
         else:
-            self.keep(
-                block,
-                [
-                    row
-                    for row in loose
-                    if not (self.is_footnote(row) if keys else self.states_zone(row))
-                ],
-            )
+            is_below = self.is_footnote if keys else self.states_zone
+            self.keep(block, [row for row in loose if not is_below(row)])
         return len(self.filled), []
 
     def keep(self, block: _Block, loose: list[int]) -> None:

@@ -68,12 +68,8 @@ def mark_of(
         texts = [column for column in columns if column.dtype == pl.String]
         mark = "," if any(matches(column, ",").any() for column in texts) else "."
     else:
-        mark = decimal_mark(
-            columns,
-            sheet.style,
-            sheet.origin,
-            marks[usual or context.usual.decimal or sheet.style.decimal],
-        )
+        usual = usual or context.usual.decimal or sheet.style.decimal
+        mark = decimal_mark(columns, sheet.style, sheet.origin, marks[usual])
     if not sheet.style.typed:
         context.inferred.options["decimal"] = "comma" if mark == "," else "point"
         context.tell(sheet.origin, "decimal mark", context.inferred.options["decimal"])
@@ -95,17 +91,8 @@ def with_decimal_mark(style: Style, headings: Sequence[str], columns: Sequence[p
     return evolve(style, decimal=style.decimal or ("comma" if mark == "," else "point"))
 
 
-def read_cells(
-    name: str,
-    wanted: Wanted,
-    heading: Heading,
-    cells: pl.Series,
-    sheet: Sheet,
-    mark: str,
-    context: ReadContext,
-) -> Numbers:
-    if wanted.kind == "number":
-        return _numbers(name, wanted, heading, cells, sheet, mark, context)
+def _coded(wanted: Wanted, cells: pl.Series, sheet: Sheet, context: ReadContext) -> Numbers:
+    """Dates, times, choices or yes/no, as the integers that stand for them."""
     texts = as_text(cells)
     blank = matches(texts.fill_null("-"), BLANK)
     if wanted.kind in ("date", "time"):
@@ -127,7 +114,7 @@ def read_cells(
     return Numbers(np.where(bad, 0, values), Fraction(1), NUMBER, blank & bad, bad & ~blank)
 
 
-def _numbers(
+def read_cells(
     name: str,
     wanted: Wanted,
     heading: Heading,
@@ -136,6 +123,8 @@ def _numbers(
     mark: str,
     context: ReadContext,
 ) -> Numbers:
+    if wanted.kind != "number":
+        return _coded(wanted, cells, sheet, context)
     place = f"the column {quoted(heading.text)} in {sheet.origin}"
     if heading.unit and re.search(_MULTIPLE, heading.remark):
         raise data_error(

@@ -114,10 +114,11 @@ def _is_back(steps: Ints) -> Bools:
     return against if against.sum() == 1 and len(steps) > 3 else np.zeros(len(steps), bool)
 
 
-def blank_rows(columns: Sequence[pl.Series], places: Ints) -> Bools:
+def blank_rows(columns: Sequence[pl.Series], places: Ints, pattern: str = BLANK) -> Bools:
+    """Which of these rows have, in every column, nothing or a cell like the `pattern`."""
     blank = np.ones(len(places), bool)
     for column in columns:
-        blank &= matches(as_text(column.gather(places)).fill_null("-"), BLANK)
+        blank &= matches(as_text(column.gather(places)).fill_null("-"), pattern)
     return blank
 
 
@@ -163,7 +164,7 @@ class Settler:
     dropped: list[int] = field(factory=list)
     once: dict[int, int] = field(factory=dict)
 
-    def settle(self) -> None:
+    def __attrs_post_init__(self) -> None:
         self.instants = to_instants(self.zone, self.stamps)
         for change in changes_among(self.zone, self.stamps):
             rows = local_rows(self.stamps, change.low, change.high)
@@ -178,10 +179,7 @@ class Settler:
         return tuple(str(column[int(row)]) for column in self.values)
 
     def zeros(self, rows: Ints) -> Bools:
-        zero = np.ones(len(rows), bool)
-        for column in self.values:
-            zero &= matches(as_text(column.gather(rows)).fill_null("0"), r"^[-0.,]+$")
-        return zero
+        return blank_rows(self.values, rows, r"^[-0.,]+$")
 
     def skipped(self, change: Change, rows: Ints) -> None:
         shift = change.high - change.low

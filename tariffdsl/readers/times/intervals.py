@@ -68,7 +68,6 @@ def dial_timeline(
     """The instant at which each row's dial was read, as both its start and its end."""
     if labels.last is None and labels.counts is None:
         settler = changes.Settler(labels.first, labels.zone, sheet, values, context)
-        settler.settle()
         kept = np.delete(np.arange(len(sheet.rows)), settler.dropped)
         timeline = Timeline(settler.instants[kept], settler.instants[kept], kept)
     else:
@@ -151,7 +150,6 @@ def _from_one_label(
         stamps = _by_starting_clock(stamps, zone, values)
         stamps = evolve(stamps, walls=stamps.walls - step)
     settler = changes.Settler(stamps, zone, sheet, values, context)
-    settler.settle()
     starts = settler.instants
     return _settled(settler, starts + step, off_grid(starts, step))
 
@@ -309,7 +307,6 @@ def _between(
         timeline = Timeline(to_instants(zone, first), ends)
     else:
         settler = changes.Settler(first, zone, sheet, values, context)
-        settler.settle()
         for change in changes.changes_among(zone, first):
             for row in changes.local_rows(first, change.low - HOUR, change.high).tolist():
                 start = int(settler.instants[row])

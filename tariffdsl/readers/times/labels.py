@@ -37,6 +37,7 @@ from tariffdsl.readers.zone_names import find_zone, zone_words
 
 Content = Literal["stamp", "date", "clock", "count"]
 
+ONLY_CLOCK = r"(?i)^[0-9]{1,2}(:[0-9]|\s*[ap]\.?m)"
 _RANGE = r"(?i)^(.+?)(?: +(?:to|through|thru|-) +|\s*~\s*)(.+)$"
 _TIGHT_RANGE = r"(?i)^(.*[0-9]:[0-9]{2}(?: ?[ap]m)?)-([0-9]{1,2}:[0-9]{2}(?: ?[ap]m)?)$"
 _COUNT = r"(?i)^(?:he|h|hour)? ?([0-9]{1,4})(?:\.0*)? ?[x*ab]?$"
@@ -113,7 +114,7 @@ def _content(heading: Heading, cells: pl.Series) -> Content | None:
     texts = sample(cells)
     if _mostly(DATE, texts) or _mostly(r"^[0-9]{8}|^[0-9]{5}([.,][0-9]+)?$", texts):
         return "stamp" if any(re.search(rf"{CLOCK}|[0-9]{{10}}", t[:99]) for t in texts) else "date"
-    if _mostly(r"(?i)^[0-9]{1,2}(:[0-9]|\s*[ap]\.?m)", texts):
+    if _mostly(ONLY_CLOCK, texts):
         return "clock"
     if _mostly(_COUNT, texts) and _COUNTED & {*heading.words, heading.key}:
         varies = as_text(cells).n_unique() > 1

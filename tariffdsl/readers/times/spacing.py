@@ -81,8 +81,8 @@ def _calendar_length(walls: Ints) -> Length | None:
 def off_grid(starts: Ints, step: int) -> Bools | None:
     """The rows out of step with the rest, or spaced as if the interval had changed length."""
     phases = starts % step
-    found = np.zeros(len(starts), bool) if (phases == phases[0]).all() else None
-    if found is None:
+    found = phases != phases[0]
+    if found.any():
         found = phases != commonest(phases)
     if step < HOUR and len(starts) > _LONG_RUN and np.ptp(starts) > step * len(starts):
         ordered = _in_order(starts)

@@ -14,7 +14,7 @@ from tariffdsl.core.clock import Ints
 from tariffdsl.core.data import DataNote
 from tariffdsl.core.errors import DataError
 from tariffdsl.core.words import listed, quoted
-from tariffdsl.readers.cells.sheet import Sheet, as_text, distinct
+from tariffdsl.readers.cells.sheet import Sheet, as_text, different_cells, distinct
 from tariffdsl.readers.cells.spelling import key_of
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
@@ -90,7 +90,7 @@ def _column_of_zones(sheet: Sheet, home: str) -> pl.Series | None:
     """A column headed only `Zone` may name places, so its cells must show that it doesn't."""
     for heading, cells in zip(sheet.headings, sheet.columns, strict=False):
         if key_of(heading) == "zone":
-            names = list(filter(None, distinct(as_text(cells))[0]))
+            names = different_cells(as_text(cells))
             if names and all(
                 re.fullmatch(r"[A-Z]{3,4}|.*[/:].*", name) and find_zone(name, home) is not None
                 for name in names
