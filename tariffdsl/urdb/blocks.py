@@ -141,8 +141,6 @@ def _divides_last_block(block: Row, rows: Sequence[Row]) -> bool:
 
 def _gap(tiers: Sequence[Tier], index: int) -> Tier:
     """The part of a block that its kWh tiers don't reach. SAM gives it the next tier's price."""
-    neighbour = tiers[index + 1] if index + 1 < len(tiers) else tiers[index - 1]
-    doubt = "lies above a block's last kWh limit, so it is priced as the next block is"
-    if index + 1 == len(tiers):
-        doubt = "lies above a block's last kWh limit, so it is priced as the tier before it is"
-    return evolve(neighbour, limit=None, block=tiers[index].block, doubt=doubt)
+    step, which = (1, "next block") if index + 1 < len(tiers) else (-1, "tier before it")
+    doubt = f"lies above a block's last kWh limit, so it is priced as the {which} is"
+    return evolve(tiers[index + step], limit=None, block=tiers[index].block, doubt=doubt)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
-from functools import partial
 
 from attrs import frozen
 
@@ -63,7 +62,7 @@ def write(record: Record, draft: Draft, sizes_blocks: bool) -> None:
         _need_peak(record, draft)
     ratchets.write(record, draft, is_used)
     if flat:
-        _by_month(
+        _write_tiers(
             draft, flat, flat.monthly(), ratchets.billing_demand(record), "flat_demand", "Demand"
         )
     if timed:
@@ -89,9 +88,7 @@ def _charge(
         draft.leave_out(key, reason, True, [shown(record.get(name), 500)])
         return None
     if unit.startswith("kva"):
-        text = f"`{key}` is per kVA, but is billed on kW, as if the power factor were 1."
-        draft.warn(text)
-        draft.omissions.append(incomplete(text))
+        draft.estimate(f"`{key}` is per kVA, but is billed on kW, as if the power factor were 1.")
     if unit.endswith("daily"):
         text = f"`{key}` is daily: each day of the bill is charged on the bill's highest demand."
         clauses.append(draft.assume(text))
@@ -131,18 +128,19 @@ def _write_tiers(
     draft: Draft,
     charge: _Charge,
     tiers: Sequence[Sequence[Tier]],
-    write_table: Callable[[str, list[str]], str],
-    line: Callable[[str, str, str], str],
     quantity: str,
     stem: str,
     label: str,
+    when: str = "",
+    periods: Sequence[str] = (),
 ) -> None:
     """Cuts the demand at every limit that any month or period has, so all share one set of tiers.
 
     A limit of 50 kW in summer and 80 kW in winter gives three tiers: to 50, to 80, and above.
+    `tiers` are those of each of the `periods`, or with none, of each month.
     """
     limits = sorted({tier.limit for own in tiers for tier in own if tier.limit})
-    lines, bands = [], []
+    lines, bands, by = [], [], _PERIOD if periods else ""
     for index, top in enumerate([*limits, None]):
         name = f"{stem}_tier_{index + 1}" if limits else stem
         cells = [
@@ -151,35 +149,26 @@ def _write_tiers(
         ]
         if top:
             draft.rates.append(f"{name}_limit = {grouped(top)} kW")
-        draft.rates.append(write_table(f"{name}_rate", cells))
+        draft.rates.append(
+            rate_table(f"{name}_rate", by, dict(zip(periods, cells, strict=True)))
+            if by
+            else month_table(f"{name}_rate", cells)
+        )
         reach = f"up to {name}_limit" if top else "above"
         bands.append(f"  {name}  {reach}")
         words = f"{label}, tier {index + 1}" if limits else label
         formula = f"{name if limits else quantity} priced at {name}_rate"
-        lines.append(line(f"{name}_charge", words, formula))
+        lines.append(draft.line(f"{name}_charge", words, formula, by, when))
     if limits:
         draft.add(f"bands of {quantity}", *bands)
     draft.add(lines[0], *charge.clauses, *lines[1:])
-
-
-def _by_month(
-    draft: Draft,
-    charge: _Charge,
-    tiers: Sequence[Sequence[Tier]],
-    quantity: str,
-    stem: str,
-    label: str,
-    when: str = "",
-) -> None:
-    line = partial(draft.line, when=when)
-    _write_tiers(draft, charge, tiers, month_table, line, quantity, stem, label)
 
 
 def _time_of_use(record: Record, draft: Draft, charge: _Charge) -> None:
     structure, label = charge.structure, "Time-of-use demand"
     if not structure.schedule.has_time_of_use:
         _need_peak(record, draft)
-        _by_month(draft, charge, charge.monthly(), "peak_demand", "demand", label)
+        _write_tiers(draft, charge, charge.monthly(), "peak_demand", "demand", label)
         return
     _need_demand(record, draft)
     periods = name_periods(structure.schedule, structure.prices, draft.seasons, "demand_")
@@ -198,12 +187,8 @@ def _time_of_use(record: Record, draft: Draft, charge: _Charge) -> None:
             rate_table(when, _PERIOD, seasons),
         )
 
-    def write_table(name: str, cells: list[str]) -> str:
-        return rate_table(name, _PERIOD, dict(zip(names, cells, strict=True)))
-
     tiers = [structure.tiers[number] for number in periods]
-    line = partial(draft.line, by=_PERIOD, when=when)
-    _write_tiers(draft, charge, tiers, write_table, line, "period_demand", "demand", label)
+    _write_tiers(draft, charge, tiers, "period_demand", "demand", label, when, names)
 
 
 def _coincident(draft: Draft, charge: _Charge) -> None:
@@ -223,7 +208,7 @@ def _coincident(draft: Draft, charge: _Charge) -> None:
         hours = "" if number is None else f" in {describe(structure.schedule, number)}"
         draft.need_input(f"input {name}: kW per bill default none {quoted(about + hours)}")
         stem = name.removesuffix("_demand")
-        _by_month(
+        _write_tiers(
             draft, charge, tiers, name, stem, f"Coincident demand{label}", f"{name} is not none"
         )
         season = draft.seasons.condition(months)

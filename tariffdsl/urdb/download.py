@@ -50,12 +50,10 @@ def read_download(path: Path) -> str:
 def entries(text: str, origin: str) -> Iterator[Fields]:
     """Each record's fields, one record at a time: the whole database would fill the memory."""
     found = bulk_csv.rows(text, origin) if bulk_csv.is_csv(text) else _json_entries(text, origin)
-    is_empty = True
-    for fields in found:
-        is_empty = False
-        yield fields
-    if is_empty:
+    if (first := next(found, None)) is None:
         raise data_error("urdb-record", f"{origin} holds no rate record", _REPAIR)
+    yield first
+    yield from found
 
 
 def part_of(fields: Fields, origin: str, *names: str) -> Record:

@@ -35,15 +35,15 @@ def quoted(text: str, margin: int = 0) -> str:
     string = '"' + re.sub(r'(["\\])', r"\\\1", safe) + '"'
     if not margin:
         return string
-    return "\n".join(_wrapped(string, " " * margin, "    ")).lstrip()
+    return _wrapped(string, " " * margin, "    ").lstrip()
 
 
 def comment(text: str) -> str:
-    return "\n".join(_wrapped(one_line(text), "# ", "# "))
+    return _wrapped(one_line(text), "# ", "# ")
 
 
-def _wrapped(text: str, first: str, rest: str) -> list[str]:
-    return textwrap.wrap(
+def _wrapped(text: str, first: str, rest: str) -> str:
+    return textwrap.fill(
         text,
         _WIDTH,
         initial_indent=first,
@@ -150,6 +150,11 @@ class Draft:
         self.warn(message)
         return assumed(message)
 
+    def estimate(self, message: str) -> None:
+        """Warns of a stand-in for what readings don't give, and marks the bills as incomplete."""
+        self.warn(message)
+        self.omissions.append(incomplete(message))
+
     def leave_out(self, key: str, reason: str, certain: bool, details: Iterable[str] = ()) -> None:
         """A field that isn't converted. If it is `certain` to cost money, bills are incomplete."""
         message = f"`{key}` is not converted: {reason}"
@@ -159,12 +164,7 @@ class Draft:
         self.omissions.append("\n".join([*filter(None, map(comment, details)), told]))
 
 
-def total(name: str, terms: Sequence[str]) -> str:
-    """Defines the sum of some lines."""
-    return wrapped_sum(f"{name} per bill", terms)
-
-
 def wrapped_sum(start: str, terms: Sequence[str], indent: str = "") -> str:
     """`start = a + b`. A line that ends in + runs on to the next."""
     text = f"{start} = {' + '.join(terms or ['$0'])}".replace(" +", "\0+")
-    return "\n".join(_wrapped(text, indent, f"{indent}    ")).replace("\0", " ")
+    return _wrapped(text, indent, f"{indent}    ").replace("\0", " ")

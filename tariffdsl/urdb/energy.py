@@ -168,16 +168,12 @@ def _bill_total(tiered: Tiered, name: str) -> str:
     return f"sum({name})" if tiered.by else name
 
 
-def _optional_export(draft: Draft) -> str:
-    draft.need_input(_EXPORT.format("none"))
-    return "has_export per bill = export is not none"
-
-
 def _net_by_the_hour(draft: Draft, bought: Tiered, sells: bool) -> None:
     grain = bought.grain
+    draft.need_input(_EXPORT.format("none"))
     draft.add(
         "# Exports offset use within the same hour.",
-        _optional_export(draft),
+        "has_export per bill = export is not none",
         "hourly_use per hour = max(load - export, 0 kWh)",
         "hourly_surplus per hour = max(export - load, 0 kWh)",
         f"energy {grain} = if has_export then sum(hourly_use) else sum(load)",
@@ -197,11 +193,7 @@ def _net_metering(
     """A surplus is paid for if there are sell rates, and otherwise banked to the year's end."""
     grain, first_line = bought.grain, len(draft.line_ids)
     banks_energy = not sold and not structure.schedule.has_time_of_use
-    banks_money = not sold and not banks_energy
-    if sold:
-        draft.need_input(_EXPORT.format("0"))
-    else:
-        draft.need_input(_EXPORT.format("none"))
+    draft.need_input(_EXPORT.format("0" if sold else "none"))
     if banks_energy:
         banks.write_energy_bank(draft, bought)
     else:
@@ -220,7 +212,7 @@ def _net_metering(
         tiers.write(draft, sold, assumptions + _unpriced_exports(bought))
         text = "Assumed: a surplus is paid for at the sell rate on its own bill, and not banked."
         draft.add(note(text, f"{_bill_total(bought, 'surplus')} > 0 kWh"))
-    if banks_money:
+    elif not banks_energy:
         charges = draft.line_ids[first_line:]
         banks.write_money_bank(draft, charges, _retail_credits(draft, bought, has_fuel))
 

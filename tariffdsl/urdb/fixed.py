@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from tariffdsl.urdb.draft import Draft, assumed, incomplete, price, total
+from tariffdsl.urdb.draft import Draft, assumed, incomplete, price, wrapped_sum
 from tariffdsl.urdb.record import Record, shown
 from tariffdsl.urdb.structures import unit_name
 
@@ -81,7 +81,7 @@ def write_minimums(record: Record, draft: Draft) -> None:
         draft.rates.append(f"minimum_rate = {monthly.written}")
         formula = f"max(minimum_rate * {length} in bill - subtotal, $0)"
         draft.add(
-            total("subtotal", draft.line_ids),
+            wrapped_sum("subtotal per bill", draft.line_ids),
             draft.line("minimum_charge", "Up to the minimum charge", formula),
             _assumed_unit(draft, monthly),
         )
@@ -95,7 +95,7 @@ def _annual_minimum(draft: Draft, minimum: _Amount, counted: list[str]) -> None:
     draft.add("use urdb/year")
     draft.rates.append(f"annual_minimum_rate = {minimum.written}")
     draft.add(
-        total("billed", counted),
+        wrapped_sum("billed per bill", counted),
         "shortfall per bill = annual_minimum_rate * months in bill - billed",
         "shortfalls per bill = last 12 shortfall since year_start",
         draft.line(

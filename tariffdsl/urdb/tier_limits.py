@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from tariffdsl.urdb.draft import Draft, grouped, incomplete, rate_table
+from tariffdsl.urdb.draft import Draft, grouped, rate_table
 from tariffdsl.urdb.record import Record, shown
 from tariffdsl.urdb.structures import Structure
 from tariffdsl.urdb.tier import Block, Tier
@@ -61,8 +61,7 @@ def check_units(record: Record, draft: Draft, structure: Structure) -> list[str]
                 )
             if (per := _KINDS[unit].per) in _ESTIMATES:
                 text = f"`{structure.key}` has limits per {per}, which are sized by kW, "
-                draft.warn(text := f"{text}{_ESTIMATES[per]}.")
-                draft.omissions.append(incomplete(text))
+                draft.estimate(f"{text}{_ESTIMATES[per]}.")
     if not any(map(may_cross, structure.tiers.values())):
         return []
     return [draft.assume(f"`{structure.key}` mixes units of limit. Each is counted from zero.")]
