@@ -43,22 +43,15 @@ def described(program: Program, item: Definition) -> str:
     parts = [f"**`{item.name}`** {phrases.markdown(summary(item))}"]
     parts += [phrases.markdown(item.description)] if item.description else []
     if item.role != "rate":
-        return "\n\n".join(
-            [
-                *parts,
-                _code(_written(program, item.declaration)),
-                *_cited(item.sources, item.assumptions),
-            ]
-        )
+        parts.append(_code(_written(program, item.declaration)))
+        return "\n\n".join(parts + _cited(item.sources, item.assumptions))
     for version in reversed(program.series_of([item.name])[0]):
-        rate = next(rate for rate in version.declaration.rates if rate.name.text == item.name)
-        cited = (version.declaration, rate)
-        sources = tuple(text for part in cited for text in part.texts(clauses.Source))
-        assumptions = tuple(text for part in cited for text in part.texts(clauses.Assumed))
+        block = version.declaration
+        sources = block.cited(item.name, clauses.Source) or item.sources
         parts += [
             f"**{phrases.status(version)}**",
-            _code(_written(program, rate)),
-            *_cited(sources or item.sources, assumptions),
+            _code(_written(program, block.rate(item.name))),
+            *_cited(sources, block.cited(item.name, clauses.Assumed)),
         ]
     return "\n\n".join(parts)
 

@@ -49,10 +49,8 @@ def csv_rows(
 ) -> tuple[tree.RateRow, ...]:
     """The keys' columns may come in any order. The figures' heading may give their unit."""
     headings, *rows = [*_lines(text, file)] or [[]]
-    names, keys = (
-        [name.lower().replace(" ", "_") for name, _ in headings],
-        [by.text.lower() for by in table.by],
-    )
+    names = [name.lower().replace(" ", "_") for name, _ in headings]
+    keys = [by.text.lower() for by in table.by]
     others = [place for place, name in enumerate(names) if name not in keys]
     if len(others) != 1 or len(names) != len(keys) + 1 or not set(keys) <= set(names):
         message = f"{file} must have the columns {listed(keys)}, and one more for the figures"

@@ -396,6 +396,13 @@ class Version(Declaration):
     proposed: bool
     rates: tuple[Named, ...] = ()
 
+    def rate(self, name: str) -> Named:
+        return next(rate for rate in self.rates if rate.name.text == name)
+
+    def cited(self, name: str, kind: type[Text]) -> tuple[str, ...]:
+        """The sources or assumptions of one of its rates: those of them all, then its own."""
+        return self.texts(kind) + self.rate(name).texts(kind)
+
 
 @frozen
 class Line(Named):

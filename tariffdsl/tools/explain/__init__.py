@@ -1,5 +1,5 @@
 """Why a bill is what it is.
 
 trace.py finds the cells that a line read, working.py words them as the tree of steps.py, and
-reports/explanations.py lays that tree out.
+report.py lays that tree out.
 """

@@ -10,6 +10,7 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL, Grain
 from tariffdsl.compiler.ir import Node
 from tariffdsl.core.clock import Ints
+from tariffdsl.engine.aggregates import membership
 from tariffdsl.engine.context import cells_per_span
 from tariffdsl.tools.explain.series import FEW_STRETCHES, MOST_RUNS, Series
 from tariffdsl.tools.explain.steps import Column, Figure, Step, StepTable
@@ -186,7 +187,7 @@ class Decisions:
     def _contests(self, node: Node, cells: Ints, grain: Grain) -> None:
         tracer, (values, keys) = self._tracer, node.args
         series, scores, entries = tracer.series(node), tracer.series(keys), tracer.series(values)
-        contests = tracer.contests(node, grain)
+        contests = membership(tracer.context, node.grain, grain).groups.owner  # -1 if in none.
         held = np.setdiff1d(contests[cells], [-1])
         for contest in held[: series.most_rows]:
             own = np.flatnonzero((contests == contest) & scores.present & entries.present)

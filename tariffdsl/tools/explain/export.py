@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Sequence
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -18,7 +17,8 @@ from tariffdsl.core.row_names import copies_among
 from tariffdsl.core.words import did_you_mean
 from tariffdsl.engine import faults
 from tariffdsl.engine.aggregates import billed_cells, empty_cells
-from tariffdsl.render.csv import spreadsheet_text
+from tariffdsl.render.csv import csv_text
+from tariffdsl.tools.explain.report import show_heading
 from tariffdsl.tools.explain.series import Series
 from tariffdsl.tools.explain.trace import Tracer
 
@@ -36,12 +36,12 @@ def _named(tracer: Tracer, name: str) -> Series:
     return series
 
 
-def _text(series: Series, cell: int) -> str:
+def _figure(series: Series, cell: int) -> Decimal | str:
     content = series.cell(cell) if series.sound[cell] else None
     if isinstance(content, Fraction):
         unit = series.type.unit
-        return f"{rounded(content / unit.size, _PLACES, 2 * unit.is_money):f}"
-    return "" if content is None and series.sound[cell] else spreadsheet_text(series.shown(cell))
+        return rounded(content / unit.size, _PLACES, 2 * unit.is_money)
+    return "" if content is None and series.sound[cell] else series.shown(cell)
 
 
 def _same_cells(one: Series, other: Series) -> bool:
@@ -91,13 +91,6 @@ def series_csv(tracer: Tracer, names: Sequence[str]) -> str:
     if grain.width:
         table.append(("place", (cells % grain.width + 1).tolist()))
     for name, series in columns.items():
-        unit = series.column(name).unit
-        table.append(
-            (f"{name} ({unit})" if unit else name, [_text(series, cell) for cell in cells])
-        )
-
-    output = io.StringIO()
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow([heading for heading, _ in table])
-    writer.writerows(zip(*(values for _, values in table), strict=True))
-    return output.getvalue()
+        table.append((show_heading(series.column(name)), [_figure(series, cell) for cell in cells]))
+    headings, values = zip(*table, strict=True)
+    return csv_text(headings, zip(*values, strict=True))

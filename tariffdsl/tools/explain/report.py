@@ -9,12 +9,13 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from tariffdsl.billing.report import bill_heading, json_heading, shown_cells
+from tariffdsl.compiler.program import Version
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.notes import remarks
 from tariffdsl.core.row_names import split_name
 from tariffdsl.render.json import json_text
 from tariffdsl.render.text import bullets, table_lines, wrapped
-from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure, InForce, Step, StepTable
+from tariffdsl.tools.explain.steps import ROUGH_PLACES, Column, Figure, Step, StepTable
 
 if TYPE_CHECKING:
     from tariffdsl.engine.results import Bill, Line
@@ -42,7 +43,7 @@ def _digits_only(text: str) -> str:
     return re.sub(r"\.0+\b|(?<=\.\d)0+\b|[_,]", "", text)
 
 
-def show_version(version: InForce) -> str:
+def show_version(version: Version) -> str:
     until = f" through {version.last}" if version.last else ""
     return f"from {version.first}{until}" + (", proposed" if version.proposed else "")
 
@@ -112,12 +113,8 @@ def _rows(bill: Bill, step: Step) -> list[Line]:
 def _one(bill: Bill, step: Step, title: str, width: int) -> Iterator[str]:
     yield from (*wrapped(title, width, hang=2), *wrapped(bill_heading(bill), width, hang=2), "")
     if rows := [(line.label, *shown_cells(line, bill.currency)) for line in _rows(bill, step)]:
-        headings = (
-            "",
-            "Quantity" if any(row[1] for row in rows) else "",
-            "Rate" if any(row[2] for row in rows) else "",
-            "Amount",
-        )
+        columns = zip(("", "Quantity", "Rate", "Amount"), zip(*rows, strict=True), strict=True)
+        headings = [heading if any(cells) else "" for heading, cells in columns]
         yield from (*table_lines(headings, rows, (False, True, True, True), width), "")
     yield from _tree(step, "", "", width)
     if notes := remarks(bill.notes):
@@ -169,8 +166,7 @@ def _entry(step: Step) -> dict[str, object]:
             for grid in step.grids
         ],
         "versions": [
-            {"from": str(v.first), "through": v.last and str(v.last), "proposed": v.proposed}
-            for v in step.versions
+            {"from": v.first, "through": v.last, "proposed": v.proposed} for v in step.versions
         ],
         "sources": step.sources,
         "assumptions": step.assumptions,

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from datetime import date
 from decimal import Decimal
 
 from attrs import Factory, define, frozen
+
+from tariffdsl.compiler.program import Version
 
 Figure = Decimal | str
 """A number in its column's unit, or words. It is blank where a formula didn't read it."""
@@ -32,15 +33,6 @@ class StepTable:
     caption: str = ""
 
 
-@frozen
-class InForce:
-    """A version that a rate came from."""
-
-    first: date
-    last: date | None
-    proposed: bool
-
-
 @define
 class Step:
     """One named value.
@@ -60,7 +52,7 @@ class Step:
     worked: str = ""
     facts: list[str] = Factory(list)
     grids: list[StepTable] = Factory(list)
-    versions: list[InForce] = Factory(list)
+    versions: list[Version] = Factory(list)
     sources: list[str] = Factory(list)
     assumptions: list[str] = Factory(list)
     steps: list[Step] = Factory(list)

@@ -164,10 +164,6 @@ class Tracer:
             np.append(equal[first], rivals.cells[none]),
         )
 
-    def contests(self, node: Node, grain: Grain) -> Ints:
-        """The contest of `grain` in which each cell of a `top` takes part, or -1."""
-        return membership(self.context, node.grain, grain).groups.owner
-
     def opens(self, node: Node, cells: Ints) -> list[bool]:
         """Whether a balance has its opening value in each of these bills."""
         day, bills = self.series(node.args[0]), self.context.timeline.bills

@@ -15,7 +15,7 @@ from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Span
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.tools import phrases
-from tariffdsl.tools.explain.steps import InForce, Step
+from tariffdsl.tools.explain.steps import Step
 from tariffdsl.tools.explain.terms import source_text
 from tariffdsl.tools.explain.trace import Tracer
 
@@ -96,11 +96,10 @@ def _versions(
     step.sources.clear()
     for version in used:
         block, own = version.declaration, Step(item.name, item.role)
-        rate = next(rate for rate in block.rates if rate.name.text == item.name)
-        step.versions.append(InForce(version.first, version.last, version.proposed))
-        step.sources += [*block.texts(clauses.Source), *rate.texts(clauses.Source)] or item.sources
-        step.assumptions += [*block.texts(clauses.Assumed), *rate.texts(clauses.Assumed)]
-        spans = _formula(program, rate, read, own)
+        step.versions.append(version)
+        step.sources += block.cited(item.name, clauses.Source) or item.sources
+        step.assumptions += block.cited(item.name, clauses.Assumed)
+        spans = _formula(program, block.rate(item.name), read, own)
         if len(used) == 1:
             step.formula, step.facts = own.formula, own.facts
         else:

@@ -303,15 +303,13 @@ class Working(Derivation):
             step.worked += f", in each of {len(self._items):,} rows"
         if not line.billed:
             step.facts.append("it is worked out, but not billed")
-        if (
-            line.step != Fraction(1, 10 ** CURRENCIES[self._program.currency][1])
-            or line.rounding != "nearest"
-        ):
+        money = self._program.definitions[line.id].type.unit
+        least = Fraction(1, 10 ** CURRENCIES[self._program.currency][1])
+        if line.step != least or line.rounding != "nearest":
             way = {"nearest": "", "even": ", halves to even"}.get(
                 line.rounding, f", {line.rounding}"
             )
-            size = words_for(line.step, self._program.definitions[line.id].type.unit)
-            step.facts.append(f"each row is rounded to {size}{way}")
+            step.facts.append(f"each row is rounded to {words_for(line.step, money)}{way}")
         if line.credit and len(kept):
             step.facts.append("a credit, so its sign is reversed")
         if line.price is None or len(kept) <= len(self._items):
@@ -322,7 +320,6 @@ class Working(Derivation):
             len(kept) < len(cells) and np.count_nonzero(quantity.truth[kept]) <= quantity.most_rows
         )
         if varies or (is_sparse and quantity.grain.base != DAY):
-            money = self._program.definitions[line.id].type.unit
             product = Value(quantity.value.data * price.value.data, quantity.value.none)
             amounts = Series(tracer.context, product, evolve(quantity.type, unit=money))
             terms = [
