@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from tariffdsl.billing.example_runner.expected import Outcome, compare
-from tariffdsl.billing.example_runner.given import channels_of, job_of, slip
+from tariffdsl.billing.example_runner.given import job_of, slip
 from tariffdsl.billing.example_runner.rows import with_example_rows
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import Error
@@ -18,8 +18,7 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
         # A slip in the example itself is never the refusal that it expects.
         _require_fallible(example)
         program, example = with_example_rows(program, example)
-        channels, past = channels_of(program, example)
-        job = job_of(program, example, channels, past)
+        job = job_of(program, example)
     except Error as error:
         return [
             Outcome("the example", "values that the file takes", str(error), False, example.span)
@@ -41,15 +40,11 @@ def run_example(program: Program, example: tree.Example) -> list[Outcome]:
             Outcome("refusal", each.text, said, each.text in said, each.span) for each in refusals
         ]
     outcomes += [Outcome("refusal", each.text, "no refusal", False, each.span) for each in refusals]
-    for clause in (
-        clause for clause in example.clauses if isinstance(clause, clauses.ExpectedNote)
-    ):
-        note = next((note for note in notes if clause.text in note), None)
-        outcomes.append(
-            Outcome(
-                "note", clause.text, note or " ".join(notes) or "no notes", bool(note), clause.span
-            )
-        )
+    for clause in example.clauses:
+        if isinstance(clause, clauses.ExpectedNote):
+            note = next((note for note in notes if clause.text in note), None)
+            said = note or " ".join(notes) or "no notes"
+            outcomes.append(Outcome("note", clause.text, said, bool(note), clause.span))
     return outcomes
 
 

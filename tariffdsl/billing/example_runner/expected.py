@@ -92,11 +92,8 @@ def _matches(actual: Cell, expected: Cell, literal: tree.Literal, is_rounded: bo
 
 def _chosen_cells(expectation: tree.Expectation, evaluator: Evaluator, kind: Type) -> list[int]:
     grain = kind.grain
-    axis, each, chosen = (
-        evaluator.axis(grain),
-        cells_per_span(grain),
-        billed_cells(evaluator, grain),
-    )
+    axis, each = evaluator.axis(grain), cells_per_span(grain)
+    chosen = billed_cells(evaluator, grain)
     cells = np.arange(len(chosen))
     if expectation.at:
         instant = instant_of(expectation.at.value, axis.zone, expectation.span)

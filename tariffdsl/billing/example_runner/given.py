@@ -29,12 +29,8 @@ def slip(span: Span, message: str, repair: str) -> DataError:
     return data_error("example", message, repair, span)
 
 
-def job_of(
-    program: Program,
-    example: tree.Example,
-    channels: dict[str, Channel],
-    past: dict[str, dict[date, Cell]],
-) -> Job:
+def job_of(program: Program, example: tree.Example) -> Job:
+    channels, past = _channels(program, example)
     days, reads = example.clause(clauses.BilledDays), example.clause(clauses.Reads)
     tables: dict[str, Table] = {}
     for part in example.parts:
@@ -94,7 +90,7 @@ def _table(program: Program, table: tree.Table) -> Table:
     return Table(tuple(rows), "the example")
 
 
-def channels_of(
+def _channels(
     program: Program, example: tree.Example
 ) -> tuple[dict[str, Channel], dict[str, dict[date, Cell]]]:
     dated: dict[str, dict[int, Cell]] = {}
@@ -116,15 +112,7 @@ def channels_of(
             raise slip(part.span, f"`{name}` can't be set so", "give it one value from each time")
         elif cell is not None:
             dated.setdefault(name, {})[start] = cell
-    channels = {
-        name: settings.dated_channel(
-            name,
-            settings.given_type(program, name),
-            sorted(cells),
-            [[cells[start] for start in sorted(cells)]],
-        )
-        for name, cells in dated.items()
-    }
+    channels = {name: _dated(program, name, cells) for name, cells in dated.items()}
     blocks = [part for part in example.parts if isinstance(part, tree.Readings)]
     for name in dict.fromkeys(block.name.text for block in blocks):
         settings.check_input_name(program, name)
@@ -138,6 +126,11 @@ def channels_of(
             program, name, sorted(own), dated.get(name, {}), example.span
         )
     return channels, past
+
+
+def _dated(program: Program, name: str, cells: dict[int, Cell]) -> Channel:
+    kind, starts = settings.given_type(program, name), sorted(cells)
+    return settings.dated_channel(name, kind, starts, [[cells[start] for start in starts]])
 
 
 def _readings(program: Program, block: tree.Readings) -> Iterator[tuple[int, int, Fraction]]:
@@ -166,13 +159,8 @@ def _readings(program: Program, block: tree.Readings) -> Iterator[tuple[int, int
         edges = instant_of(moment.value, zone, row.span) + steps * 60 * minutes if minutes else days
         for (start, end), number in zip(pairwise(edges.tolist()), numbers, strict=True):
             assert isinstance(number, tree.Quantity)
-            yield (
-                start,
-                end,
-                number.number
-                * block.unit.size
-                / (Fraction(end - start, clock.HOUR) if is_energy else 1),
-            )
+            hours = Fraction(end - start, clock.HOUR) if is_energy else 1
+            yield start, end, number.number * block.unit.size / hours
 
 
 def _with_readings(
@@ -197,12 +185,6 @@ def _with_readings(
     for _, end, _ in readings if dated else ():
         cells[end] = dated[max(start for start in dated if start <= end)]
     cells |= {start: value for start, _, value in readings}
-    channel = settings.dated_channel(
-        name, kind, sorted(cells), [[cells[start] for start in sorted(cells)]]
-    )
+    channel = evolve(_dated(program, name, cells), origin="the example")
     ends = np.array([end for _, end, _ in readings], np.int64)
-    return (
-        evolve(channel, origin="the example")
-        if dated
-        else evolve(channel, ends=ends, dated=False, origin="the example")
-    )
+    return channel if dated else evolve(channel, ends=ends, dated=False)
