@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import polars as pl
 
 from tariffdsl.core.currencies import CURRENCIES
-from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Bill
+from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES
 
 DIGITS = 38
 
@@ -39,35 +37,3 @@ def bills_schema(currency: str) -> Schema:
         "tariff": pl.String(),
         "tariff_sha256": pl.String(),
     }
-
-
-def lines_frame(bills: Sequence[Bill]) -> pl.DataFrame:
-    rows = [
-        (
-            b.account,
-            b.start,
-            b.through,
-            x.id,
-            x.label,
-            x.quantity,
-            x.unit,
-            x.rate,
-            x.amount,
-            x.section,
-        )
-        for b in bills
-        for x in b.lines
-    ]
-    return pl.DataFrame(rows, lines_schema(_currency(bills)), orient="row")
-
-
-def bills_frame(bills: Sequence[Bill]) -> pl.DataFrame:
-    rows = [
-        (b.account, b.start, b.through, b.total, b.complete, b.notes, b.tariff, b.tariff_sha256)
-        for b in bills
-    ]
-    return pl.DataFrame(rows, bills_schema(_currency(bills)), orient="row")
-
-
-def _currency(bills: Sequence[Bill]) -> str:
-    return bills[0].currency if bills else "USD"

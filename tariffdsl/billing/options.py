@@ -83,7 +83,7 @@ class BillOptions:
     reads: Tabular | Sequence[Day] | None = None
     settings: Mapping[str, Setting] = field(factory=dict)
     tables: Mapping[str, Tabular] = field(factory=dict)
-    history: Mapping[str, Mapping[Day, Setting]] = field(factory=dict)
+    history: Mapping[str, Mapping[Any, Setting]] = field(factory=dict)
     account: PathLike | None = None
     account_name: str | None = None
     as_of: date | None = field(default=None, converter=_as_of)

@@ -27,7 +27,7 @@ from tariffdsl.engine.job import Job, Past
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.run import require_tariff
 from tariffdsl.engine.state import State, resume
-from tariffdsl.readers.account import Account, read_account
+from tariffdsl.readers.account import read_account
 from tariffdsl.readers.options import ReadOptions
 
 
@@ -110,7 +110,7 @@ def _history_in(channel: Channel, program: Program) -> dict[date, Cell]:
 
 def _read_data(
     program: Program,
-    sources: list[Any],
+    sources: Sequence[Tabular],
     given: Container[str],
     options: ReadOptions,
     has_dates: bool,
@@ -129,11 +129,11 @@ def _read_data(
     return read(wanted={**wanted, "load": Wanted("number", KWH, metered=True, optional=True)})
 
 
-def _account_name(given: str | None, account: Account, dataset: Dataset) -> str | None:
+def _account_name(given: str | None, in_file: str | None, dataset: Dataset) -> str | None:
     """The name that was given, or else the account file's, or else the one in the data."""
     in_data = next(iter(dataset.accounts)) if len(dataset.accounts) == 1 else None
     if given is None:
-        return account.name or in_data
+        return in_file or in_data
     if not isinstance(given, str) or not given.strip():
         raise usage_error(f"the account's name can't be {given!r}", "give it as text")
     if in_data not in (None, given.strip()):
@@ -143,19 +143,32 @@ def _account_name(given: str | None, account: Account, dataset: Dataset) -> str 
     return given.strip()
 
 
-def read_given(
-    program: Program, request: BillOptions, account: Account
-) -> tuple[rows.Given, Table | None]:
+def with_account(request: BillOptions) -> tuple[BillOptions, str | None]:
+    """The request laid over what its account file says, and the name in that file."""
+    if not request.account:
+        return request, None
+    account = read_account(request.account)
+    whole = evolve(
+        request,
+        account=None,
+        data=[*account.data, *request.data],
+        settings={**account.settings, **request.settings},
+        tables={**account.tables, **request.tables},
+        history={**account.history, **request.history},
+        reading=request.reading.over(account.options),
+    )
+    return whole, account.name
+
+
+def read_given(program: Program, request: BillOptions) -> tuple[rows.Given, Table | None]:
     """The program for this account's rows, with its data and settings; and its events."""
-    options = request.reading.over(account.options)
-    sources, tables = [*account.data, *request.data], {**account.tables, **request.tables}
-    settings = {**account.settings, **request.settings}
+    options, tables, settings = request.reading, request.tables, request.settings
     has_dates = request.reads is not None or bool(
         program.study or (request.start and request.through)
     )
     reading: list[Callable[[], Any]] = [
         lambda: read_settings(program, settings),
-        lambda: _read_data(program, sources, settings, options, has_dates),
+        lambda: _read_data(program, request.data, settings, options, has_dates),
         lambda: read_events(program, rows.other_tables(program, tables), options),
         lambda: rows.read_row_tables(program, tables, options),
     ]
@@ -167,12 +180,12 @@ def read_given(
 def prepare(program: Program, request: BillOptions) -> tuple[Program, Job, str | None]:
     """The program for this account's rows, the job, and the account's name if it has one."""
     require_tariff(program)
-    account = read_account(request.account) if request.account else Account()
+    request, name_in_file = with_account(request)
     read_days = request.read_days
-    given, events = read_given(program, request, account)
+    given, events = read_given(program, request)
     program, dataset, cells = given.program, given.dataset, given.cells
-    past = read_history(program, {**account.history, **request.history})
-    state, name = request.state, _account_name(request.account_name, account, dataset)
+    past = read_history(program, request.history)
+    state, name = request.state, _account_name(request.account_name, name_in_file, dataset)
 
     def plan(channels: Mapping[str, Channel]) -> tuple[Sequence[Period], list[str]]:
         try:
@@ -183,15 +196,9 @@ def prepare(program: Program, request: BillOptions) -> tuple[Program, Job, str |
             short = rows.shortest_rows(channels, program.zone)
             raise DataError(*(short or error.diagnostics)) from None
 
-    job = assemble(
-        program,
-        dataset,
-        cells,
-        plan,
-        past,
-        state if state is None or isinstance(state, State) else State.load(state),
-        name,
-    )
+    if not isinstance(state, State | None):
+        state = State.load(state)
+    job = assemble(program, dataset, cells, plan, past, state, name)
     channels = {**job.channels, **setting_channels(program, cells)}
     follows_reads = read_days is not None
     job = evolve(job, channels=channels, events=events, follows_reads=follows_reads)

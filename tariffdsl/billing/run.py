@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import polars as pl
-from attrs import evolve
+from attrs import astuple, evolve
 
-from tariffdsl.billing import frames
+from tariffdsl.billing.frames import Schema, bills_schema, lines_schema
 from tariffdsl.billing.options import BillOptions
 from tariffdsl.billing.request import prepare
 from tariffdsl.billing.tariff_hash import tariff_hash
 from tariffdsl.compiler.program import Program
+from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.notes import Assumption
 from tariffdsl.engine.results import Bill, Results
 from tariffdsl.engine.run import run
@@ -30,11 +31,19 @@ class Bills(list[Bill]):
 
     def lines_frame(self) -> pl.DataFrame:
         """A row for each line, with the columns that `batch` writes."""
-        return frames.lines_frame(self)
+        rows = [(b.account, b.start, b.through, *astuple(line)) for b in self for line in b.lines]
+        return self._frame(rows, lines_schema)
 
     def bills_frame(self) -> pl.DataFrame:
         """A row for each bill, with the columns that `batch` writes."""
-        return frames.bills_frame(self)
+        rows = [
+            (b.account, b.start, b.through, b.total, b.complete, b.notes, b.tariff, b.tariff_sha256)
+            for b in self
+        ]
+        return self._frame(rows, bills_schema)
+
+    def _frame(self, rows: Sequence[object], schema: Callable[[str], Schema]) -> pl.DataFrame:
+        return pl.DataFrame(rows, schema(self[0].currency if self else "USD"), orient="row")
 
 
 def bill_request(program: Program, request: BillOptions) -> tuple[Bills, Results]:
@@ -52,3 +61,8 @@ def assumptions_of(program: Program) -> set[Assumption]:
     clauses = [item.assumptions for item in program.definitions.values()]
     clauses += [version.assumptions for version in versions]
     return {Assumption.of(clause) for own in clauses for clause in own}
+
+
+def billing_warnings(program: Program) -> list[Diagnostic]:
+    """The compiler's warnings that may mean a wrong bill, for someone who never ran `check`."""
+    return [each for each in program.warnings if each.code not in ("unused", "no-source")]

@@ -11,10 +11,9 @@ import numpy as np
 from attrs import evolve, frozen
 
 from tariffdsl.billing.options import BillOptions
-from tariffdsl.billing.request import read_given, setting_channels
+from tariffdsl.billing.request import read_given, setting_channels, with_account
 from tariffdsl.billing.rows import input_meant
 from tariffdsl.billing.study_notes import study_notes
-from tariffdsl.compiler.grains import Grain
 from tariffdsl.compiler.ir import Type
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.core.data import Cell
@@ -32,7 +31,6 @@ from tariffdsl.engine.workpaper import (
     studied_cells,
     workpaper_job,
 )
-from tariffdsl.readers.account import Account, read_account
 
 Progress = Callable[[str, int, int], None]
 """Is told the stage, how much of it is done, and how much there is."""
@@ -110,20 +108,15 @@ def _require_workpaper(program: Program) -> None:
 
 def work_out(program: Program, request: BillOptions, progress: Progress | None = None) -> Figures:
     _require_workpaper(program)
-    account = read_account(request.account) if request.account else Account()
-    _refuse_unused_options(program, request, account)
+    whole, _ = with_account(request)
+    _refuse_unused_options(program, request, has_data=bool(whole.data))
     tell = progress or (lambda stage, done, total: None)
     tell("Reading", 0, 1)
-    settings = _in_full(program, {**account.settings, **request.settings})
-    given, events = read_given(
-        program, evolve(request, settings=settings), evolve(account, settings={})
-    )
+    settings = _in_full(program, whole.settings)
+    given, events = read_given(program, evolve(whole, settings=settings))
     tell("Reading", 1, 1)
-    program, dataset, set_here = (
-        given.program,
-        given.dataset,
-        setting_channels(given.program, given.cells),
-    )
+    program, dataset = given.program, given.dataset
+    set_here = setting_channels(program, given.cells)
     job = workpaper_job(program, {**dataset.channels, **set_here}, events)
     evaluator = evaluate_workpaper(program, job, partial(tell, "Working"))
     names = (name for name, item in program.definitions.items() if item.role not in _UNSHOWN)
@@ -157,12 +150,12 @@ def _without_effect(figures: Figures) -> Iterator[str]:
                 yield f"Setting `{name}` changes none of this workpaper's final results."
 
 
-def _refuse_unused_options(program: Program, request: BillOptions, account: Account) -> None:
+def _refuse_unused_options(program: Program, request: BillOptions, has_data: bool) -> None:
     for name, flag in _ONLY_FOR_BILLS.items():
         if getattr(request, name):
             repair = "leave it out: a workpaper takes the whole span of its data"
             raise usage_error(f"{flag} is for bills, and `{program.id}` is a workpaper", repair)
-    if (request.data or account.data) and not program.study:
+    if has_data and not program.study:
         repair = "give its inputs with --set; to study data, a workpaper needs a `zone`"
         raise usage_error(f"`{program.id}` reads no data", repair)
 
@@ -221,13 +214,14 @@ def _entries(evaluator: Evaluator, item: Definition) -> Iterator[Entry]:
     grain, rows = item.type.grain, split_name(item.name)[1]
     cells = np.flatnonzero(studied_cells(evaluator, grain)).tolist()
     figures = cells_of(evaluator, item.name, cells)
-    labels = [_labels(evaluator, item.type, grain, cell) for cell in cells]
+    labels = [_labels(evaluator, item.type, cell) for cell in cells]
     # A dated rate that holds throughout has the same labels on every day.
     for own, figure in dict(zip(labels, figures, strict=True)).items():
         yield Entry((*rows, *own), figure, item.type)
 
 
-def _labels(evaluator: Evaluator, kind: Type, grain: Grain, cell: int) -> tuple[str, ...]:
+def _labels(evaluator: Evaluator, kind: Type, cell: int) -> tuple[str, ...]:
+    grain = kind.grain
     span, lane = divmod(cell, cells_per_span(grain))
     labels = [str(span + 1)] if grain.span == "row" else []
     if _is_by_span(kind):

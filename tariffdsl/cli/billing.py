@@ -66,7 +66,7 @@ def _request(
 
 
 def repeat_warnings(program: Program) -> None:
-    from tariffdsl.billing.warnings import billing_warnings
+    from tariffdsl.billing.run import billing_warnings
 
     for warning in billing_warnings(program):
         print(warning, file=sys.stderr)

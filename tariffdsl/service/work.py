@@ -14,9 +14,8 @@ from attrs import frozen
 
 from tariffdsl.billing import report
 from tariffdsl.billing.options import BillOptions
-from tariffdsl.billing.run import bill_request
+from tariffdsl.billing.run import bill_request, billing_warnings
 from tariffdsl.billing.tariff_hash import tariff_hash
-from tariffdsl.billing.warnings import billing_warnings
 from tariffdsl.compiler.compile import compile_file
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import limits
@@ -121,10 +120,7 @@ def _options(request: BillRequest, uploads: Sequence[Upload]) -> BillOptions:
         account_name=request.account_name,
         settings=request.settings,
         tables={name: file.upload().opened() for name, file in request.tables.items()},
-        history={
-            name: {str(day): value for day, value in values.items()}
-            for name, values in request.history.items()
-        },
+        history=request.history,
         state=None if request.state is None else State.from_json(json.dumps(request.state)),
         reading=ReadOptions(**request.reading.model_dump(exclude_defaults=True)),
     )

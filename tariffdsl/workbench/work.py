@@ -12,13 +12,11 @@ from attrs import evolve, frozen
 from tariffdsl.billing import report
 from tariffdsl.billing.example_runner import run_example
 from tariffdsl.billing.example_runner.expected import Outcome
-from tariffdsl.billing.run import bill_request
-from tariffdsl.billing.warnings import billing_warnings
+from tariffdsl.billing.run import bill_request, billing_warnings
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import Diagnostic, usage_error
 from tariffdsl.engine.results import Bill
 from tariffdsl.engine.run import require_tariff
-from tariffdsl.syntax import clauses
 from tariffdsl.tools import phrases
 from tariffdsl.tools.compare import ranking_report
 from tariffdsl.tools.compare import report as comparison_report
@@ -73,15 +71,13 @@ def latest_rates(source: Source, text: str) -> list[Latest]:
     own = program.declarations[0].span.file
     found = []
     for *_, version in program.series:
-        declaration = version.declaration
-        parts, file = (declaration, *declaration.rates), declaration.span.file
-        assumed = dict.fromkeys(words for part in parts for words in part.texts(clauses.Assumed))
+        file = version.declaration.span.file
         found.append(
             Latest(
                 version.first,
                 phrases.dates(version.first, version.last),
                 next_day(version),
-                tuple(assumed),
+                tuple(dict.fromkeys(version.assumptions)),
                 slots_of(program, version),
                 None if file == own else Path(file).name,
             )

@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
+from tariffdsl.billing.frames import money_type
 from tariffdsl.core import clock, limits
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.data import Wanted
@@ -31,7 +32,7 @@ from tariffdsl.readers.layouts.values import mark_of, require_currency
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.table import table_sheets
 from tariffdsl.readers.times.stamps import read_stamps
-from tariffdsl.tools.compare.sides import BILL, UNNAMED, Side, money_type
+from tariffdsl.tools.compare.sides import BILL, UNNAMED, Side
 
 _HEADINGS = {
     "account": ("account",),

@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory, mkdtemp
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import polars as pl
 from attrs import asdict, evolve, field, frozen
 
+from tariffdsl.billing.frames import lines_schema
 from tariffdsl.billing.options import BillOptions, Day
+from tariffdsl.billing.request import with_account
 from tariffdsl.billing.run import assumptions_of, bill_request
 from tariffdsl.compiler.program import Program
-from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.errors import Diagnostic, Error, usage_error
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.words import counted
@@ -22,7 +23,6 @@ from tariffdsl.fleet.options import BatchOptions
 from tariffdsl.fleet.pools import pool_for
 from tariffdsl.fleet.run import run_batch
 from tariffdsl.fleet.workers import Pool
-from tariffdsl.readers.account import read_account
 
 T = TypeVar("T")
 BILL = ["account", "from", "through"]
@@ -65,10 +65,6 @@ class Side:
     )
 
 
-def money_type(currency: str) -> pl.Decimal:
-    return pl.Decimal(38, CURRENCIES[currency][1])
-
-
 def common_currency(candidates: Sequence[Candidate]) -> str:
     first = candidates[0]
     for other in candidates:
@@ -82,7 +78,7 @@ def common_currency(candidates: Sequence[Candidate]) -> str:
 
 
 def account_name(request: BillOptions) -> str:
-    in_file = read_account(request.account).name if request.account else None
+    _, in_file = with_account(request)
     return request.account_name or in_file or UNNAMED
 
 
@@ -98,33 +94,15 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
         theirs = {name for other in rivals for name in taken(other)} - set(taken(program))
         return {name: value for name, value in given.items() if plain_name(name) not in theirs}
 
-    def trimmed(full: BillOptions) -> BillOptions:
-        return evolve(
-            full,
-            settings=own(full.settings, lambda each: each.inputs),
-            tables=own(full.tables, lambda each: each.given_tables),
-            history=own(full.history, lambda each: each.reach.remembered),
-        )
-
-    if request.account is None or request.state is not None:
-        return trimmed(request)
-    account = read_account(request.account)
-    history: dict[str, Any] = {**account.history}
-    return trimmed(
-        evolve(
-            request,
-            account=None,
-            data=[*account.data, *request.data],
-            settings={**account.settings, **request.settings},
-            tables={**account.tables, **request.tables},
-            history={**history, **request.history},
-            reading=request.reading.over(account.options),
-        )
+    # A saved state is tied to the name in the account's file, so then the file must stay.
+    if request.state is None:
+        request, _ = with_account(request)
+    return evolve(
+        request,
+        settings=own(request.settings, lambda each: each.inputs),
+        tables=own(request.tables, lambda each: each.given_tables),
+        history=own(request.history, lambda each: each.reach.remembered),
     )
-
-
-def _labels(program: Program) -> dict[str, str]:
-    return program.line_labels
 
 
 def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:
@@ -138,24 +116,18 @@ def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:
 
 def _of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
     bills, _ = bill_request(program, request)
-    whose: dict[str, pl.DataType] = {
-        "account": pl.String(),
-        "from": pl.Date(),
-        "through": pl.Date(),
-    }
-    amount = {"amount": money_type(program.currency)}
     totals = [(account, bill.start, bill.through, bill.total) for bill in bills]
     lines = [
         (account, bill.start, bill.through, line.id, line.amount)
         for bill in bills
         for line in bill.lines
     ]
-    incomplete = sum(not bill.complete for bill in bills)
+    incomplete, types = sum(not bill.complete for bill in bills), lines_schema(program.currency)
     return Side(
         name,
-        pl.LazyFrame(totals, {**whose, **amount}, orient="row"),
-        pl.LazyFrame(lines, {**whose, "id": pl.String(), **amount}, orient="row"),
-        _labels(program),
+        pl.LazyFrame(totals, {key: types[key] for key in (*BILL, "amount")}, orient="row"),
+        pl.LazyFrame(lines, {key: types[key] for key in (*BILL, "id", "amount")}, orient="row"),
+        program.line_labels,
         _told(program, [note for bill in bills for note in bill.notes], incomplete),
         incomplete,
     )
@@ -175,7 +147,7 @@ def _of_fleet(
         name,
         bills.select(*BILL, amount="total"),
         lines.select(*BILL, "id", "amount"),
-        _labels(program),
+        program.line_labels,
         _told(program, notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
         summary.incomplete,
         failures.select("account", "message").collect(),
