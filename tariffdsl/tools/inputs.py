@@ -8,6 +8,7 @@ from tariffdsl.compiler.event_tables import heading_of
 from tariffdsl.compiler.program import Definition, Program
 from tariffdsl.compiler.row_tables import RowTable
 from tariffdsl.engine.settings import given_type, has_default, sample_setting
+from tariffdsl.tools import phrases
 
 
 @frozen
@@ -58,7 +59,7 @@ def event_tables_of(program: Program) -> dict[str, list[Input]]:
 
 
 def _described(program: Program, item: Definition) -> Input:
-    kind, default = given_type(program, item.name), getattr(item.declaration, "default", None)
+    kind = given_type(program, item.name)
     return Input(
         item.name,
         item.description,
@@ -67,7 +68,7 @@ def _described(program: Program, item: Definition) -> Input:
         kind.metered,
         kind.choices,
         not has_default(item),
-        program.text(default.span) if default else None,
+        phrases.default(program, item) or None,
         sample_setting(kind),
         program.rows.heading_for(item.name) or None,
     )

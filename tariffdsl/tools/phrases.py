@@ -48,6 +48,12 @@ def takes(item: Definition) -> str:
     )
 
 
+def default(program: Program, item: Definition) -> str:
+    """An input's default as the file writes it, or nothing."""
+    written = getattr(item.declaration, "default", None)
+    return program.text(written.span) if written else ""
+
+
 def label(program: Program, name: str) -> str:
     """A rate's description, the latest if it is dated, or else its name in words."""
     dated = [
@@ -79,12 +85,10 @@ def period_row(program: Program, row: tree.PeriodRow) -> str:
 def cell(program: Program, formula: tree.Node) -> str:
     """A cell of a table, with the unit that a CSV file gives in its heading."""
     text = program.text(formula.span)
-    is_bare = isinstance(formula, tree.Quantity) and formula.unit.atoms and text[-1].isdigit()
-    return (
-        f"{text} {formula.unit}"
-        if is_bare and formula.span.file.endswith(".csv") and isinstance(formula, tree.Quantity)
-        else text
-    )
+    is_bare = formula.span.file.endswith(".csv") and text[-1:].isdigit()
+    if is_bare and isinstance(formula, tree.Quantity) and formula.unit.atoms:
+        return f"{text} {formula.unit}"
+    return text
 
 
 def keys(program: Program, table: tree.RateTable, row: tree.RateRow) -> str:

@@ -65,23 +65,16 @@ def write_new(files: Mapping[str, str], folder: Path) -> None:
 
 def _header(program: Program, first: list[str], names: Iterable[str]) -> str:
     units = {name: str(given_type(program, name).unit) for name in names}
-    return (
-        ",".join([*first, *(f"{name} ({unit})" if unit else name for name, unit in units.items())])
-        + "\n"
-    )
+    headings = (f"{name} ({unit})" if unit else name for name, unit in units.items())
+    return ",".join([*first, *headings]) + "\n"
 
 
 def _comment(text: str, indent: str = "") -> list[str]:
     return [f"{indent}# {line}" for line in wrapped(text, WIDTH - len(indent) - 2)]
 
 
-def _default(program: Program, item: Definition) -> str:
-    default = getattr(item.declaration, "default", None)
-    return program.text(default.span) if default else ""
-
-
 def _about(program: Program, item: Definition, takes: str) -> str:
-    default = _default(program, item)
+    default = phrases.default(program, item)
     sentences = [item.description.rstrip("."), f"Takes {takes}", default and f"Default: {default}"]
     return " ".join(f"{sentence}." for sentence in sentences if sentence)
 
@@ -145,7 +138,7 @@ def _settings(program: Program, settings: list[Definition]) -> Iterator[str]:
     for item in settings:
         sample = sample_setting(given_type(program, item.name))
         yield from ["", *_comment(_about(program, item, phrases.takes(item)))]
-        lead = "# " if _default(program, item) else ""
+        lead = "# " if phrases.default(program, item) else ""
         yield f'{lead}{_key(item.name)} = ""  # as in "{sample}"'
 
 

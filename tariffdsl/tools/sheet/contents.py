@@ -228,13 +228,10 @@ def _holidays(program: Program, year: int) -> Iterator[SheetTable]:
 
 def _inputs(program: Program) -> Iterator[SheetTable]:
     def row(item: Definition, form: str) -> tuple[str, ...]:
-        default = getattr(item.declaration, "default", None)
-        form += f"; default {program.text(default.span)}" if default else ""
-        return (
-            item.name,
-            form + _for_each(program, item.name) + _rules(program, item.declaration),
-            item.description,
-        )
+        if default := phrases.default(program, item):
+            form += f"; default {default}"
+        form += _for_each(program, item.name) + _rules(program, item.declaration)
+        return item.name, form, item.description
 
     headings = ("Input", "Takes", "Meaning")
     yield SheetTable(

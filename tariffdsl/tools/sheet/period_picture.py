@@ -52,14 +52,8 @@ def grids(program: Program, periods: Definition, year: int) -> list[Picture]:
     """The pictures of a year. Days of the week share one if they are alike all year."""
     runs = _runs_by_day(program, periods, year)
     rules = _day_rules(program, periods)
-    holidays = sorted(
-        {
-            day
-            for rule in rules
-            if isinstance(rule, tree.Holidays)
-            for day in holidays_in(rule, year)
-        }
-    )
+    lists = (rule for rule in rules if isinstance(rule, tree.Holidays))
+    holidays = sorted({day for rule in lists for day in holidays_in(rule, year)})
     seasons = [day_test(rule) for rule in rules if isinstance(rule, tree.Dates)]
     stretches = [
         list(days)

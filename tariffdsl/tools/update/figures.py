@@ -96,16 +96,11 @@ def _slots(program: Program, rate: tree.Named) -> Iterator[Slot]:
         (node for node in nodes if isinstance(node, tree.Quantity) and id(node) not in not_rates),
         key=lambda node: (node.span.line, node.span.column),
     )
-    figures = [Figure.of(node, program.text(node.span)) for node in quantities]
+    figures = [(node, Figure.of(node, program.text(node.span))) for node in quantities]
     price = next(
-        (
-            figure
-            for node, figure in zip(quantities, figures, strict=True)
-            if figure.unit.has_money and id(node) not in limits
-        ),
-        None,
+        (one for node, one in figures if one.unit.has_money and id(node) not in limits), None
     )
-    for node, figure in zip(quantities, figures, strict=True):
+    for node, figure in figures:
         is_limit = id(node) in limits
         if price and not (figure.number or figure.unit.atoms or is_limit):
             # A bare 0 fits any unit. Whatever replaces it takes that of the prices beside it.
