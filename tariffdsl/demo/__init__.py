@@ -55,8 +55,8 @@ def _readings(scenario: Scenario, zone: str) -> Iterator[str]:
         yield ",".join(cells)
 
 
-def write_account(scenario: Scenario, zone: str, folder: Path) -> Path:
-    """Writes the scenario's data and account file, and returns the latter."""
+def account_files(scenario: Scenario, zone: str) -> dict[str, str]:
+    """The text of the scenario's data files and its account file, by their names."""
     name = scenario["name"]
     files = {f"{name}.csv": list(_readings(scenario, zone))}
     if hourly := scenario.get("hourly"):
@@ -68,16 +68,18 @@ def write_account(scenario: Scenario, zone: str, folder: Path) -> Path:
         files[f"{name}-events.csv"] = [",".join(events[0]), *rows]
         account += ["", "[tables]", f'events = "{name}-events.csv"']
     if settings := scenario.get("settings"):
-        account += [
-            "",
-            "[settings]",
-            *(f"{key} = {json.dumps(text)}" for key, text in settings.items()),
-        ]
+        account += ["", "[settings]"]
+        account += (f"{key} = {json.dumps(text)}" for key, text in settings.items())
     files[f"{name}.toml"] = account
-    for file, lines in files.items():
-        path, text = folder / file, "\n".join(lines) + "\n"
+    return {file: "\n".join(lines) + "\n" for file, lines in files.items()}
+
+
+def write_account(scenario: Scenario, zone: str, folder: Path) -> Path:
+    """Writes the scenario's data and account file, and returns the latter."""
+    for file, text in account_files(scenario, zone).items():
+        path = folder / file
         if path.is_file() and path.read_bytes() != text.encode():
             message = f"{path} is already there, with other contents"
             raise data_error("exists", message, "move it, or name another folder with --out")
         write_atomically(path, text)
-    return folder / f"{name}.toml"
+    return folder / f"{scenario['name']}.toml"

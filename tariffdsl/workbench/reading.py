@@ -75,7 +75,7 @@ def _trace(channel: Channel, zone: str) -> Trace:
     # NaN wins a maximum, so no gap is smoothed over.
     highest = np.maximum.reduceat(np.insert(levels, gaps, np.nan), np.arange(0, len(starts), each))
     return Trace(
-        [f"{clock.local(zone, start):%Y-%m-%d %H:%M}" for start in starts[::each].tolist()],
+        [clock.show_time(zone, start) for start in starts[::each].tolist()],
         [None if np.isnan(level) else round(level, 6) for level in highest.tolist()],
         each,
     )

@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from functools import cache
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
@@ -63,12 +61,10 @@ def _fits(scenario: demo.Scenario, program: Program, needed: Sequence[Input]) ->
 @cache
 def _from_demo(name: str, zone: str) -> Sample:
     scenario = demo.scenarios()[name]
-    with TemporaryDirectory(prefix="tariffdsl-") as folder:
-        demo.write_account(scenario, zone, Path(folder))
-        files = {path.name: path.read_bytes() for path in Path(folder).glob("*.csv")}
-    readings = Upload("sample.csv", files.pop(f"{name}.csv"))
+    files = demo.account_files(scenario, zone)
+    readings = Upload("sample.csv", files[f"{name}.csv"].encode())
     events = files.get(f"{name}-events.csv")
-    tables = {"events": Upload("sample-events.csv", events)} if events else {}
+    tables = {"events": Upload("sample-events.csv", events.encode())} if events else {}
     return Sample((readings,), tables, scenario["settings"])
 
 

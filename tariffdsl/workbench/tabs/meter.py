@@ -12,7 +12,7 @@ from nicegui import ui
 from tariffdsl.core.errors import Choice, Diagnostic, Error
 from tariffdsl.core.resources import LAYOUT_SUFFIX, layout_names
 from tariffdsl.core.words import counted
-from tariffdsl.readers.options import ReadOptions
+from tariffdsl.readers.options import CHOICES, ReadOptions
 from tariffdsl.web.uploads import Upload
 from tariffdsl.workbench import reading
 from tariffdsl.workbench.session import Opened
@@ -48,18 +48,18 @@ _ROLES = {
     "ignore": "nothing to bill",
 }
 # Each option has its choices, or else a sample of what to type.
-_USUAL_OPTIONS: dict[str, list[str] | str] = {
+_USUAL_OPTIONS: dict[str, Sequence[str]] = {
     "unit": ["kWh", "Wh", "MWh", "kW", "W", "MW", "therm"],
-    "labels": ["start", "end"],
-    "date_order": ["day-first", "month-first", "year-first"],
+    "labels": CHOICES["labels"],
+    "date_order": CHOICES["date_order"],
     "data_zone": "UTC-07:00",
 }
-_RARER_OPTIONS: dict[str, list[str] | str] = {
+_RARER_OPTIONS: dict[str, Sequence[str]] = {
     "interval": "15min",
-    "decimal": ["point", "comma"],
+    "decimal": CHOICES["decimal"],
     "data_start": "2025-01-01 00:00",
-    "end_dates": ["included", "excluded"],
-    "fill_gaps": ["zero", "linear"],
+    "end_dates": CHOICES["end_dates"],
+    "fill_gaps": CHOICES["fill_gaps"],
     "longest_gap": "1h",
     "sheet": "Sheet1",
     "table_number": "2",
@@ -113,6 +113,9 @@ class Meter:
         self._session.account = evolve(self._session.account, reading=options)
         self._found.refresh()
         self._changed()
+
+    def _set(self, name: str, value: Any) -> None:
+        self._keep_options(partial(evolve, **{name: value}))
 
     async def _read(self) -> Draw:
         account = self._session.account
@@ -177,19 +180,14 @@ class Meter:
             button("Start again", self._forget)
 
     def _ask_column(self, heading: str, inputs: Sequence[str], value: str | None) -> None:
-        def changed(options: ReadOptions) -> ReadOptions:
-            columns = {**dict(options.columns), heading: entry.value}
-            return evolve(options, columns={key: use for key, use in columns.items() if use})
+        def changed() -> None:
+            columns = {**dict(self._session.account.reading.columns), heading: entry.value}
+            self._set("columns", {key: use for key, use in columns.items() if use})
 
         uses = {name: name for name in filter(None, [*inputs, value])} | _ROLES
-        entry = choice(heading, uses, value, clearable=True)
-        entry.on_value_change(lambda: self._keep_options(changed))
+        entry = choice(heading, uses, value, clearable=True).on_value_change(changed)
 
-    def _ask_option(self, name: str, takes: list[str] | str, value: str | None) -> None:
-        def changed(options: ReadOptions) -> ReadOptions:
-            change: dict[str, Any] = {name: entry.value or None}
-            return evolve(options, **change)
-
+    def _ask_option(self, name: str, takes: Sequence[str], value: str | None) -> None:
         entry: ui.input | ui.select
         if isinstance(takes, str):
             entry = field(_label(name), value or "").props("debounce=600")
@@ -197,24 +195,20 @@ class Meter:
         else:
             known = list(dict.fromkeys(filter(None, [*takes, value])))
             entry = choice(_label(name), known, value, clearable=True)
-        entry.on_value_change(lambda: self._keep_options(changed))
+        entry.on_value_change(lambda: self._set(name, entry.value or None))
 
     def _ask_yes_or_no(self, name: str, value: bool) -> None:
-        def changed(options: ReadOptions) -> ReadOptions:
-            change: dict[str, Any] = {name: bool(tick.value)}
-            return evolve(options, **change)
-
         tick = ui.checkbox(_label(name), value=value).props("dense")
-        tick.on_value_change(lambda: self._keep_options(changed))
+        tick.on_value_change(lambda: self._set(name, bool(tick.value)))
 
     def _ask_rows(self, where: Sequence[tuple[str, str]]) -> None:
-        def changed(options: ReadOptions) -> ReadOptions:
+        def changed() -> None:
             parts = (part.partition("=") for part in (entry.value or "").split(";") if part.strip())
-            return evolve(options, where=[(key.strip(), cell.strip()) for key, _, cell in parts])
+            self._set("where", [(key.strip(), cell.strip()) for key, _, cell in parts])
 
         entry = field(_label("where"), "; ".join(map("=".join, where))).props("debounce=600")
         entry.props["placeholder"] = "like Meter=A1"
-        entry.on_value_change(lambda: self._keep_options(changed))
+        entry.on_value_change(changed)
 
     def _ask_layout(self, chosen: str | None) -> None:
         own = self._session.shelf.layouts()
@@ -222,7 +216,7 @@ class Meter:
         names |= {name: f"{name} (shipped)" for name in layout_names()}
         names |= {chosen: "as it was when chosen"} if chosen and chosen not in names else {}
         entry = choice(FIELDS["--layout"], names, chosen, clearable=True)
-        entry.on_value_change(lambda: self._keep_options(partial(evolve, layout=entry.value)))
+        entry.on_value_change(lambda: self._set("layout", entry.value))
 
     def _forget(self) -> None:
         self._headings = None
