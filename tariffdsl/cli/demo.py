@@ -45,10 +45,8 @@ def demo(
     for scenario in (known[name] for name in names or reversed(known)):
         program = compile_file(scenario["tariff"])
         account = write_account(scenario, program.zone, out)
-        request, given = (
-            BillOptions(account=account),
-            f"--account {shlex.quote(account.as_posix())}",
-        )
+        request = BillOptions(account=account)
+        given = f"--account {shlex.quote(account.as_posix())}"
         print(f"=== {scenario['about']}")
         if program.study:
             print(f"$ tariffdsl eval {program.id} {given}")

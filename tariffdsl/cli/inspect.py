@@ -3,19 +3,13 @@
 from __future__ import annotations
 
 import json
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from tariffdsl.cli.reading import with_reading_options
 from tariffdsl.readers.options import ReadOptions
-
-
-class Format(StrEnum):
-    TEXT = "text"
-    JSON = "json"
 
 
 @with_reading_options
@@ -26,7 +20,9 @@ def inspect(
     zone: Annotated[
         str | None, typer.Option(help="The tariff's time zone, as America/Denver.")
     ] = None,
-    format: Annotated[Format, typer.Option(help="The form of the report.")] = Format.TEXT,
+    format: Annotated[
+        Literal["text", "json"], typer.Option(help="The form of the report.")
+    ] = "text",
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write the data in the plain form.")
     ] = None,
@@ -49,8 +45,6 @@ def inspect(
     if save_layout:
         saved_layout.save_layout(found, save_layout)
     report = inspection.report(found)
-    typer.echo(
-        json.dumps(report, indent=2) if format == Format.JSON else inspection.as_text(report)
-    )
+    typer.echo(json.dumps(report, indent=2) if format == "json" else inspection.as_text(report))
     for path in filter(None, [out, save_layout]):
         typer.echo(f"Wrote {path}", err=True)

@@ -12,17 +12,12 @@ import typer
 from tariffdsl.core.errors import tariff_error, usage_error
 from tariffdsl.core.resources import LIBRARY, SUFFIX, shipped_ids, tariffs_under
 
-
-def _complete_tariff(incomplete: str) -> list[str]:
-    return [name for name in shipped_ids() if name.startswith(incomplete)]
-
-
 TariffName = Annotated[
     str,
     typer.Argument(
         metavar="TARIFF",
         help="A .tariff file, or the id of a shipped tariff.",
-        autocompletion=_complete_tariff,
+        autocompletion=shipped_ids,
     ),
 ]
 TariffPaths = Annotated[
@@ -30,7 +25,7 @@ TariffPaths = Annotated[
     typer.Argument(
         metavar="[PATH]...",
         help="Files, folders or shipped ids. With none, every shipped tariff.",
-        autocompletion=_complete_tariff,
+        autocompletion=shipped_ids,
     ),
 ]
 Library = Annotated[
