@@ -2,21 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 
-from tariffdsl.compiler import ops
+from tariffdsl.compiler import ir, ops
+from tariffdsl.compiler.grain_fitting import FormulaContext
 from tariffdsl.compiler.ir import Node
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.units import NUMBER, PERCENT
-from tariffdsl.syntax import tree
+from tariffdsl.syntax import clauses, tree
 
 _FINEST_FRACTION = 32
 
 
 def _figure(number: Fraction) -> str:
     return f"{rounded(number, 12, 0):f}"
+
+
+def under_own_proration(named: Node, here: FormulaContext, headers: Iterable[tree.Header]) -> Node:
+    """A name, flagged if it counts months by the heading's rule and its user has another."""
+    if here.proration is None:
+        return named
+    general = [header.clause(clauses.Prorated) for header in headers]
+    if any(here.proration is rule for rule in general):
+        return named
+    for node in ir.walk(named, through_names=True, into_lines=False):
+        rule = node.op.proration if isinstance(node.op, ops.Months) else None
+        if rule and rule != here.proration and any(rule is each for each in general):
+            message = f"`{named.name}` counts months by the heading's proration, not by this one's"
+            repair = "indent the proration that you mean under the value that counts the months"
+            return named.ambiguous(message, repair)
+    return named
 
 
 def as_written(written: tree.Node, node: Node) -> Node:

@@ -71,7 +71,7 @@ def check(node: tree.Node, scope: Scope, here: FormulaContext) -> Node:
 
 
 def _name(node: tree.Name, scope: Scope, here: FormulaContext) -> Node:
-    found = scope.lookup(node)
+    found = ambiguity.under_own_proration(scope.lookup(node), here, scope.module.headers.values())
     if not (found.type.metered and here.accept) or here.grain == Grain("reading"):
         return found
     # Coarse readings are cut to fit the calendar, unless they are only added up: see `fit`.

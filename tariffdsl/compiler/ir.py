@@ -140,7 +140,7 @@ def holds_balance(node: Node) -> bool:
     )
 
 
-def walk(*roots: Node, through_names: bool = False) -> Iterator[Node]:
+def walk(*roots: Node, through_names: bool = False, into_lines: bool = True) -> Iterator[Node]:
     """Each node once."""
     seen, pending = set(), list(reversed(roots))
     while pending:
@@ -148,4 +148,5 @@ def walk(*roots: Node, through_names: bool = False) -> Iterator[Node]:
         if node not in seen:
             seen.add(node)
             yield node
-            pending += reversed(node.operands if through_names else node.args)
+            if into_lines or not isinstance(node.op, ops.Line):
+                pending += reversed(node.operands if through_names else node.args)

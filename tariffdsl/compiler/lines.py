@@ -15,7 +15,7 @@ from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
-from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
+from tariffdsl.compiler.rereading import Rereader, at_event_rates, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
 from tariffdsl.compiler.used_lines import section_of
 from tariffdsl.core.currencies import CURRENCIES
@@ -87,6 +87,9 @@ class _Lowering:
         when = item.clause(clauses.When)
         written = filter(None, [item.quantity, item.price, when.condition if when else None])
         checked = formulas.check_all(written, scope, self._here)
+        if self._by_event:
+            checked = [at_event_rates(node, target, self._here) for node in checked]
+        scope.require_own_versions(checked, item.span)
         self._when = operators.condition(checked.pop()) if when else None
         factors = [
             operators.present(operators.expect(node, "number"), allow_filtered=True)
@@ -261,7 +264,8 @@ class _Lowering:
         refuse_repeats(parts)
         dated = [node for node in levels if changes_by_date(node)]
         if dated and self._here.proration and parts.grain.span == "version":
-            self._shared = tuple(fit(node, parts.grain, self._here) for node in dated)
+            daily = (node.typed(steady=True) for node in levels if node.grain == DAY)
+            self._shared = tuple(fit(node, parts.grain, self._here) for node in (*dated, *daily))
             parts = self._times(
                 parts, self._day_share(evolve(DAY, by=parts.grain.by), parts.grain.base)
             )

@@ -152,7 +152,7 @@ class _Loader:
             try:
                 item = self._with_rows(item, full)
                 if isinstance(item, tree.Use):
-                    self._use(item, module, [*chain, full], seen, file)
+                    self._use(item, module, [*chain, full], seen)
                     amends |= item.amends
                 elif item.replaces or isinstance(item, tree.Withdrawal):
                     if not self.partial:
@@ -218,9 +218,7 @@ class _Loader:
         repair = did_you_mean(written.text, shipped_ids(), "name its folder with --library")
         raise tariff_error("not-found", f"there is no file `{name}`", repair, written.span)
 
-    def _use(
-        self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path], user: tree.File
-    ) -> None:
+    def _use(self, use: tree.Use, module: Module, chain: list[Path], seen: set[Path]) -> None:
         path = self._find(use.path, chain[-1])
         self.imports[use.span.file, use.path.text] = self._name(path)
         if path in chain:
@@ -283,7 +281,8 @@ class _Loader:
             module.state_id = module.id if module.header.clause(clauses.Id) else other.state_id
         merging.check_same_setting(module.header, other.header, use)
         items = merging.with_built_ins(other.declarations, BUILT_IN)
-        module.declarations += used_lines.as_used(items, other.header, use, user, self.headers)
+        texts = self.files.values()
+        module.declarations += used_lines.as_used(items, other.header, use, texts, self.headers)
 
 
 class _StoredLoader(_Loader):

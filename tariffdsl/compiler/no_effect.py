@@ -28,10 +28,10 @@ def without_effect(program: Program, scope: Scope) -> Iterator[Diagnostic]:
             )
             found += [(rule, repair) for rule in idle_rules(item)]
     for item in program.declarations:
-        if isinstance(item, tree.Check) and item.condition == tree.Word(
-            item.span, "yes" if item.kind == "require" else "no"
-        ):
-            found.append((item, "remove it, or write the condition"))
+        if isinstance(item, tree.Check) and item.condition:
+            idle = "yes" if item.kind == "require" else "no"
+            if program.text(item.condition.span) == idle:
+                found.append((item, "remove it, or write the condition"))
     for node, repair in found:
         message = f"`{program.text(node.span)}` has no effect here"
         yield Diagnostic("no-effect", message, repair, node.span, severity="warning")
@@ -48,7 +48,7 @@ def _repair(clause: tree.Clause, item: tree.Declaration, body: Node, program: Pr
         case clauses.Opens() if isinstance(item, tree.Named):
             if item.name.text not in program.reach.carried and program.kind == "tariff":
                 return f"a balance opens only if something uses previous({item.name.text})"
-        case clauses.When(condition=tree.Word()):
+        case clauses.When() if program.text(clause.condition.span) in ("yes", "no"):
             return "remove it, or write the condition"
         case clauses.EveryPeriod() if not (isinstance(item, tree.Line) and item.by):
             return "add `by` and the name of the periods, after the line's label"

@@ -17,6 +17,8 @@ from tariffdsl.compiler.ir import Mark, Node, Type, holds_balance
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
 
+_WITHIN_EVENTS = ops.CellByCell | ops.Name | ops.Mended | ops.Total | ops.Aggregate
+
 
 def is_per_bill(node: Node) -> bool:
     return node.grain.base == BILL and not (node.grain.width or node.type.steady)
@@ -211,6 +213,25 @@ class Rereader:
 
 def _is_nothing(node: Node) -> bool:
     return is_nil(node) and node.type.absence != "optional"
+
+
+def at_event_rates(root: Node, events: Grain, here: FormulaContext) -> Node:
+    """With each dated rate that meets an event's readings or hours taken on its first day."""
+
+    @cache
+    def taken(node: Node) -> Node:
+        is_fine, source = node.grain.span in ("reading", "minutes"), _dated(node)
+        if is_fine and source and source.type.kind == "number":
+            return evolve(node, args=(fit(source.in_full, events, here),))
+        is_inside = (is_fine or node.grain.span.startswith("event")) and not node.grain.width
+        if not (is_inside and isinstance(node.op, _WITHIN_EVENTS)):
+            return node
+        args = tuple(map(taken, node.operands))
+        if args == node.operands:
+            return node
+        return _in_place_of(node, args[0]) if node.name else evolve(node, args=args)
+
+    return taken(root)
 
 
 def as_dated_price(node: Node, here: FormulaContext) -> Node:

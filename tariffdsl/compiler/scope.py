@@ -94,6 +94,7 @@ class Scope:
         self.lines: dict[str, Charge] = {}
         self._shared: dict[Hashable, Any] = {}
         self._borrowed_periods: set[str] = set()
+        self._implied_versions: set[str] = set()
         self._failed: set[str] = set()
         self._checking: list[tree.Name] = []
         self._own_value: dict[str, Node] = {}
@@ -269,7 +270,26 @@ class Scope:
         if len({min(rates) for rates in series}) != 1:
             repair = "name a rate that versions set, as in `per version of energy_rate`"
             raise tariff_error("unknown-name", "whose versions are these?", repair, written.span)
+        if not written.suffix:
+            self._implied_versions.add(min(series[0]))
         return Grain("version", name=min(series[0]))
+
+    def require_own_versions(self, formulas: Sequence[Node], span: Span) -> None:
+        """A bare `per version` must not cut a line at the dates of rates that it doesn't use."""
+        if not self._implied_versions:
+            return
+        nodes = list(ir.walk(*formulas, through_names=True, into_lines=False))
+        cut_by = {node.grain.name for node in nodes if node.grain.span == "version"}
+        versions = [self.symbols[node.name].declaration for node in nodes if node.name]
+        series = {
+            min(rate.name.text for rate in item.rates)
+            for item in versions
+            if isinstance(item, tree.Version)
+        }
+        for name in sorted(cut_by & self._implied_versions - series) if series else ():
+            message = f"`per version` follows `{name}`, but this is priced by `{min(series)}`"
+            repair = f"say which you mean, as in `per version of {min(series)}`"
+            raise tariff_error("unknown-name", message, repair, span)
 
     def _plain_grain(self, written: tree.GrainName) -> Grain:
         word = f"{written.name.text} {written.suffix}".strip()

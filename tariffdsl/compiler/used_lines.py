@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from attrs import evolve, fields
@@ -60,10 +60,6 @@ def sum_of(lines: Sequence[tree.Line], span: Span) -> tree.Node:
     return tree.Operation(span, "+", (sum_of(lines[:half], span), sum_of(lines[half:], span)))
 
 
-def _is_named_in(file: tree.File, name: str) -> bool:
-    return any(isinstance(n, tree.Name) and n.text == name for n in tree.walk(file.declarations))
-
-
 def rules_of(use: tree.Use) -> list[tree.Clause]:
     """The clauses of a `use` that act on the lines that it brings in."""
     return [clause for clause in use.clauses if not isinstance(clause, clauses.WORDING)]
@@ -73,12 +69,13 @@ def as_used(
     items: list[tree.Declaration],
     header: tree.Header,
     use: tree.Use,
-    user: tree.File,
+    texts: Iterable[str],
     headers: Headers,
 ) -> list[tree.Declaration]:
     """The used file's declarations, under the clauses of its `use`.
 
     With an alias, `ALIAS.total` is what its lines come to, whether or not they are billed.
+    `texts` are those of the files that may name it.
     """
     for_workpaper = next(iter(headers.values())).kind == "workpaper"
     used = merging.imported(items, header, use, for_workpaper)
@@ -98,11 +95,11 @@ def as_used(
         use.alias
         and is_free
         and billed_among(used)
-        and (when or unbilled or _is_named_in(user, total.text))
+        and (when or unbilled or any(total.text in text for text in texts))
     ):
         worked = used
-        if when:
-            # The condition may compare totals, so those come from a copy that has no condition.
+        if when or any(isinstance(node, tree.Subtotal) for node in tree.walk(tuple(used))):
+            # A condition may compare totals, so they come from a copy that stands by itself.
             worked = merging.imported(
                 items, header, evolve(use, alias=f"{use.alias}.alone"), for_workpaper
             )

@@ -363,7 +363,7 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
     if is_of_bills and (is_open or begins - axis.starts[0] < SHORTEST_MONTH * clock.DAY):
         begins = axis.starts[0]
     unseen = np.append(axis.starts < begins, True)[groups.owner]
-    text = f"{{}} has no value, as this is not within a whole {within} of the data"
+    astray = text = f"{{}} has no value, as this is not within a whole {within} of the data"
     if node.grain == BILL:
         text = f"{{}} needs the earlier bills of the {within}: give their state, history or reads"
     trail = faults.merged(
@@ -372,9 +372,7 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
             faults.gathered(members.other_trail(context, value), np.maximum(groups.owner, 0)[None]),
             ~unseen,
         ),
-        context.fault(
-            unseen & (groups.owner < 0), node, OUTSIDE, text, "check the dates", faults.BEYOND
-        ),
+        context.fault(groups.owner < 0, node, OUTSIDE, astray, "check the dates", faults.BEYOND),
         context.fault(unseen & (groups.owner >= 0), node, OUTSIDE, text, "check the dates", early),
     )
     return Value(Exact(IntArray(tops, top.bound), data.scale, bottoms), none, trail)

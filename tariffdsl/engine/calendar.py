@@ -15,9 +15,10 @@ from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.ops import Seasons
 from tariffdsl.compiler.program import Billing
 from tariffdsl.core import clock
+from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Span, data_error
 from tariffdsl.core.exact import Exact
-from tariffdsl.core.int_arrays import IntArray
+from tariffdsl.core.int_arrays import IntArray, Mask
 from tariffdsl.core.moments import SECOND
 from tariffdsl.engine import faults
 from tariffdsl.engine.context import Context, cells_per_span
@@ -85,8 +86,15 @@ def day_share(context: Context, node: Node, seasons: Seasons | None, within: Gra
 
 
 def hours(context: Context, node: Node, window: tree.Hours) -> Value:
-    zone, starts = context.program.zone, context.axis(node.grain).starts
-    offsets, trail = clock.offsets(zone, starts), None
+    zone, axis = context.program.zone, context.axis(node.grain)
+    starts = axis.starts
+
+    def holds(walls: Ints) -> Mask:
+        minute = walls % clock.DAY // 60
+        after, before = minute >= window.start, minute < window.end
+        return after & before if window.start < window.end else after | before
+
+    offsets = clock.offsets(zone, starts)
     if window.standard_time:
         standard = clock.standard_offsets(zone, starts)
         text = "the clocks here change by part of an hour, which {} can't follow"
@@ -98,10 +106,12 @@ def hours(context: Context, node: Node, window: tree.Hours) -> Value:
             text,
             repair,
         )
-        offsets = standard
-    minute = (starts + offsets) % clock.DAY // 60
-    after, before = minute >= window.start, minute < window.end
-    return of_mask(after & before if window.start < window.end else after | before, trail)
+        return of_mask(holds(starts + standard), trail)
+    inside = holds(starts + offsets)
+    partly = inside != holds(clock.to_wall(zone, axis.ends - 1))
+    text = f"the clocks change within this {node.grain}, so {{}} holds for only part of it"
+    repair = "cut the window in two at the minute of the change, as in `11 pm to 2:45 am or ...`"
+    return of_mask(inside, context.fault(partly, node, "ambiguous-time", text, repair))
 
 
 def during(context: Context, node: Node, events: Grain) -> Value:

@@ -12,7 +12,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine import periods
-from tariffdsl.engine.job import IN_THE_DATA, Job
+from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Job
 from tariffdsl.engine.periods import Period
 
 WIDEST = limits.BILLED_YEARS * 366
@@ -25,7 +25,8 @@ class Extent:
     """`days` has margins round those that are `given`, by the bills and the data.
 
     `extra` days were added on each side, because a formula fell off a shorter timeline. If the
-    bills are `regular`, any earlier one can be worked again.
+    bills are `regular`, any earlier one can be worked again. `events_left_out` are the days of
+    events that saved state knows of, and the job's table doesn't.
     """
 
     days: Period
@@ -33,6 +34,7 @@ class Extent:
     extra: tuple[int, int]
     earlier: tuple[Period, ...]
     regular: bool
+    events_left_out: tuple[date, ...]
 
 
 def spans_of(grain: Grain, first: date, last: date, program: Program) -> list[Period]:
@@ -50,6 +52,12 @@ def spans_of(grain: Grain, first: date, last: date, program: Program) -> list[Pe
 
 def _days_of(program: Program, instants: list[int]) -> list[date]:
     return [clock.date_of(program.day_zone, edge(instants)) for edge in (min, max) if instants]
+
+
+def event_days(program: Program, job: Job) -> set[date]:
+    """The days on which the job's events begin."""
+    starts = (row.cells["start"] for row in (job.events.rows if job.events else ()))
+    return {clock.date_of(program.day_zone, start) for start in starts if type(start) is int}
 
 
 def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
@@ -72,9 +80,9 @@ def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
         typed = {
             day
             for past in job.pasts[:1]
-            for values in past.values()
+            for name, values in past.items()
             for day in values
-            if day < first
+            if day < first and name != EVENT_DAYS
         }
         if not regular:
             earlier = periods.typed_before(program, first, typed)
@@ -98,4 +106,6 @@ def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
     last += timedelta(extra[1])
     long = [span for grain in reach.grains for span in spans_of(grain, first, last, program)]
     days = min([first, *(span[0] for span in long)]), max([last, *(span[1] for span in long)])
-    return Extent(days, (min(given), max(given)), extra, tuple(earlier), regular)
+    saved = {day for past in job.pasts[:1] for day in past.get(EVENT_DAYS, ())}
+    left_out = tuple(sorted(saved - event_days(program, job))) if saved else ()
+    return Extent(days, (min(given), max(given)), extra, tuple(earlier), regular, left_out)

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import BILL
 from tariffdsl.compiler.ir import Mark, Node
 from tariffdsl.compiler.program import Kept
 from tariffdsl.core import clock
 from tariffdsl.core.clock import Ints
+from tariffdsl.core.data import FOREVER
 from tariffdsl.core.exact import Exact
 from tariffdsl.core.int_arrays import Mask
 from tariffdsl.core.moments import day_numbers
@@ -17,6 +19,7 @@ from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose, Trail
 from tariffdsl.engine.job import Noted
+from tariffdsl.engine.periods import ONE_DAY, SHORTEST_MONTH
 from tariffdsl.engine.values import Value, of_cells
 
 
@@ -89,6 +92,46 @@ def worked_from_too_early(context: Context, node: Node, begins: Ints) -> Trail |
     return context.marked(
         np.repeat(cells, each, 1) & ~is_known(context, kept), node.grain, Mark(text)
     )
+
+
+def perhaps_billed(context: Context, node: Node, cells: Mask) -> Trail | None:
+    """Marks cells that ask for a bill before the first, if the data has room for one."""
+    timeline = context.timeline
+    first = timeline.bills[0][0]
+    if timeline.extent.regular or (first - timeline.extent.given[0]).days < SHORTEST_MONTH:
+        return None
+    text = (
+        f"The tariff looks back on the bill before {first}, and there was taken to be none. But "
+        "the data starts earlier: give that bill's state, history or meter-read dates."
+    )
+    return context.marked(cells, node.grain, Mark(text, incomplete=True))
+
+
+def without_billed_events(context: Context, node: Node) -> Trail | None:
+    """Marks cells that would have read an event which saved state knows, and the table lacks."""
+    days, op = context.timeline.extent.events_left_out, node.op
+    reads_events = isinstance(op, ops.During) or (
+        isinstance(op, ops.Aggregate | ops.SoFar | ops.Top | ops.Shift | ops.Recent)
+        and node.args[0].grain.span.startswith("event")
+        and not node.args[0].grain.width
+    )
+    if not (days and reads_events and node.grain.is_time):
+        return None
+    axis, zone = context.axis(node.grain), context.timeline.zone
+    since = axis.starts
+    if isinstance(op, ops.SoFar | ops.Top):
+        spans = context.axis(op.within if isinstance(op, ops.SoFar) else op.contest)
+        since = np.append(spans.starts, FOREVER)[spans.holding(since)]
+    elif isinstance(op, ops.Shift | ops.Recent):
+        back = max(-op.step, 0) if isinstance(op, ops.Shift) else node.grain.width - 1
+        since = np.append(np.full(back, -FOREVER), since)[: len(axis)]
+    trails = []
+    for day in days:
+        start, end = clock.midnight(zone, day), clock.midnight(zone, day + ONE_DAY)
+        cells = np.repeat((since < end) & (axis.ends > start), cells_per_span(node.grain))
+        text = f"The tariff looks back on the event of {day}, which is not among those given."
+        trails.append(context.marked(cells, node.grain, Mark(text, incomplete=True)))
+    return faults.merged(*trails)
 
 
 def carried(context: Context, node: Node, name: str) -> Value:

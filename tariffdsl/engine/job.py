@@ -22,6 +22,8 @@ class Noted:
 
 IN_THE_DATA = "(in the data)"
 """In saved state, marks the bills that count for `so far in data` and its like."""
+EVENT_DAYS = "(event days)"
+"""In an account's past, holds the days on which saved state says that an event began."""
 
 Past = Mapping[str, Mapping[date, Cell | Noted]]
 """One account's known values of earlier bills, by name and by the bill's first day."""

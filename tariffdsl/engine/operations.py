@@ -24,6 +24,8 @@ from tariffdsl.engine.values import EVERYWHERE, Value
 
 def operate(context: Context, node: Node) -> Value:
     value = _worked(context, node)
+    if context.timeline.extent.events_left_out:
+        value = value.with_faults(history.without_billed_events(context, node))
     if kept := context.program.reach.kept.get(node.name or node):
         value = history.recalled(context, kept, value)
     for mark in node.marks:

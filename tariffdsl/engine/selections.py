@@ -35,7 +35,7 @@ def _fetched(context: Context, node: Node, index: Ints, early: Mask, late: Mask)
     off = (index < 0) | (index >= size)
     found = value.take(np.clip(index, 0, size - 1)) if size else Value(Exact.of(0))
     code, text, repair = OUTSIDE, "{} reaches outside the data", "give data for a longer time"
-    before, after = timeline.edge(late=False), timeline.edge(late=True)
+    before, after, unread = timeline.edge(late=False), timeline.edge(late=True), None
     if source.grain.span in ("event", "event hour", "data"):
         before = after = faults.BEYOND
     elif source.grain.base == BILL:
@@ -43,10 +43,11 @@ def _fetched(context: Context, node: Node, index: Ints, early: Mask, late: Mask)
         name = context.program.text(source.span)
         code, repair = "history", history.repair_for(name)
         text = f"{{}} needs `{name}` of a bill whose meter-read dates are not known"
+        unread = history.perhaps_billed(context, node, off & early)
     sides = (off & early, before), (off & late, after), (off & ~early & ~late, faults.BEYOND)
     outside = [context.fault(cells, node, code, text, repair, flag) for cells, flag in sides]
     none = None if found.none is None else any_of(found.none & ~off)
-    return Value(found.data, none, faults.merged(faults.only(found.trail, ~off), *outside))
+    return Value(found.data, none, faults.merged(faults.only(found.trail, ~off), unread, *outside))
 
 
 def shift(context: Context, node: Node, step: int) -> Value:

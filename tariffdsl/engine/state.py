@@ -24,7 +24,8 @@ from tariffdsl.core.notes import Assumption, as_note
 from tariffdsl.core.row_names import plain_name
 from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
-from tariffdsl.engine.job import IN_THE_DATA, Noted, Past
+from tariffdsl.engine.extent import event_days
+from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Noted, Past
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
 from tariffdsl.engine.timeline import Timeline
@@ -32,6 +33,8 @@ from tariffdsl.engine.values import Value
 
 _FORMAT, _VERSION = "tariffdsl-state", 2
 _YES_OR_NO = Type("yes/no")
+_EVENTS_KEPT = 366
+"""For so many days, state remembers that there was an event."""
 Stored = dict[str, Any]
 
 
@@ -42,6 +45,7 @@ class State:
     tariff: str
     account: str | None
     _bills: tuple[tuple[Period, Mapping[str, Stored]], ...]
+    _event_days: tuple[date, ...] = ()
 
     @property
     def through(self) -> date:
@@ -55,8 +59,10 @@ class State:
             for (first, last), values in self._bills
         ]
         document = {"format": _FORMAT, "version": _VERSION, "tariff": self.tariff}
-        text = json.dumps(document | {"account": self.account, "bills": bills}, indent=indent)
-        return f"{text}\n"
+        document |= {"account": self.account, "bills": bills}
+        if self._event_days:
+            document["event_days"] = list(map(str, self._event_days))
+        return f"{json.dumps(document, indent=indent)}\n"
 
     @classmethod
     def from_json(cls, text: str | bytes) -> State:
@@ -77,7 +83,8 @@ class State:
             days = [day for (first, last), _ in bills for day in (first, last + ONE_DAY)]
             if not days or days != sorted(days) or any(a > b for (a, b), _ in bills):
                 raise ValueError("its bills are missing or out of order")
-            return cls(str(document["tariff"]), document["account"], bills)
+            events = tuple(map(date.fromisoformat, document.get("event_days", ())))
+            return cls(str(document["tariff"]), document["account"], bills, events)
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             reason = f"it has no {error}" if isinstance(error, KeyError) else error
             raise data_error(
@@ -161,6 +168,7 @@ def state_after(results: Results, account: int, name: str | None) -> State:
     reach, timeline = evaluator.program.reach, evaluator.timeline
     values = [(kept, evaluator.value(kept.node)) for kept in reach.kept.values()]
     count, job = len(timeline.bills), evaluator.job
+    past = job.pasts[0] if job.pasts else {}
     has_data = not all(channel.dated for channel in job.channels.values())
     depth = (
         count
@@ -180,7 +188,7 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             stored[IN_THE_DATA] = _stored(True, _YES_OR_NO)
         # A bill that was only a place on the timeline says nothing of when the account began.
         days = timeline.bills[place]
-        is_given = any(days[0] in values for past in job.pasts[:1] for values in past.values())
+        is_given = any(days[0] in past[key] for key in past if key != EVENT_DAYS)
         is_before_data = has_data and days[1] < timeline.extent.given[0] and not is_given
         if (
             (stored and not is_before_data)
@@ -189,7 +197,11 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             or days in job.saved
         ):
             bills.append((days, stored))
-    return State(evaluator.program.state_id, name, tuple(bills))
+    events: list[date] = []
+    if job.events and (reach.looks_outside or reach.grains):
+        known = event_days(evaluator.program, job).union(past.get(EVENT_DAYS, ()))
+        events = sorted(day for day in known if 0 <= (job.bills[-1][1] - day).days <= _EVENTS_KEPT)
+    return State(evaluator.program.state_id, name, tuple(bills), tuple(events))
 
 
 def _refuse_lost_balances(state: State, program: Program, keys: Collection[str]) -> None:
@@ -239,6 +251,8 @@ def resume(
     kinds[IN_THE_DATA] = _YES_OR_NO
     _refuse_lost_balances(state, program, kinds.keys())
     past: dict[str, dict[date, Cell | Noted]] = {}
+    if state._event_days:
+        past[EVENT_DAYS] = dict.fromkeys(state._event_days, True)
     for (start, _), values in state._bills:
         for each in values.keys() & kinds.keys():
             try:

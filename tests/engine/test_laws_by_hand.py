@@ -155,6 +155,87 @@ class TestNaming:
         assert amounts(rules.bill(**SEPTEMBER)[0]) == {"rider.x": "720.00", "y": "240.00"}
 
 
+class TestSpellingsThatMeet:
+    JUNE = {"start": "2025-06-01", "through": "2025-06-30", "settings": {"load": "1 kW"}}  # noqa: RUF012
+    SHARED = 'shared "Part"\n  source "Made up"\n'
+
+    @pytest.mark.parametrize(
+        "formula",
+        [
+            "load priced at rate",
+            "load * rate",
+            "sum(load * rate)",
+            "cost",
+            "load priced at rate * (if noon to midnight then 1 else 1)",
+        ],
+    )
+    def test_an_event_past_midnight_keeps_its_first_days_rate(self, compiled, formula):
+        rules = compiled(
+            f'{LOAD}{EVENTS}{RISE} cost per event = load * rate; charge x "X" by event = {formula}'
+        )
+        tables = {"events": events(("2025-06-30 22:00", "2025-07-01 02:00"))}
+        (bill,) = rules.bill(tables=tables, **self.JUNE)
+        assert (str(bill.total), bill.complete) == ("0.40", True)
+
+    @pytest.mark.parametrize(
+        ("own_rule", "total", "complete"), [("", "9.68", False), ("\tnot prorated;", "30.00", True)]
+    )
+    def test_a_lines_proration_that_misses_a_name_is_flagged(
+        self, compiled, own_rule, total, complete
+    ):
+        body = f'least = 30 $/month * months in bill;{own_rule} charge x "X" = least;\tnot prorated'
+        (bill,) = compiled(body, PRORATED).bill(reads=["2025-07-01", "2025-07-11"])
+        assert (str(bill.total), bill.complete) == (total, complete)
+
+    def test_another_lines_proration_is_its_own_affair(self, compiled):
+        body = 'charge a "A" = 31 $/month; charge b "B" = a + 5 $/month * months in bill;'
+        rules = compiled(body + "\tnot prorated", PRORATED)
+        (bill,) = rules.bill(reads=["2025-07-01", "2025-07-11"])
+        assert (amounts(bill), bill.complete) == ({"a": "10.00", "b": "15.00"}, True)
+
+    def test_versions_are_not_taken_from_a_rate_that_the_line_does_not_use(self, compiled, beside):
+        beside("rates", RISE, self.SHARED)
+        body = f"{LOAD} use rates; from 2025-01-01;\tfee = 0 $/month;"
+        body += 'used per version{} = load; charge x "X" = min(used, 100 kWh) priced at rate'
+        assert "per version of rate" in refusal(compiled, body.format(""), PRORATED)
+        rules = compiled(body.format(" of rate"), PRORATED)
+        assert totals(rules.bill(UNEVEN, **ACROSS)) == ["30.00"]
+
+    def test_a_version_shared_out_by_weekdays_says_so(self, compiled):
+        body = 'used per version = load; charge x "X" = min(used, 150 kWh) priced at rate;'
+        rules = compiled(f"{LOAD}{RISE}{body}\twhen Mon to Fri", PRORATED)
+        bills = rules.bill(UNEVEN, **ACROSS)
+        # Each side has 11 weekdays in 15 days: 100 kWh at $0.10, and 150 kWh at $0.20.
+        assert (totals(bills), marked(bills, "shared out by days")) == (["29.33"], [True])
+
+    @pytest.mark.parametrize("when", ["", "\twhen days in bill > 1 day;"])
+    def test_a_used_files_total_is_of_its_own_lines(self, compiled, beside, when):
+        lines = 'charge m "M" = $20;\tsection "D"; charge t "T" = lines in "D" priced at 10%'
+        beside("plan", lines, self.SHARED)
+        body = f'use plan as x;{when} charge a "A" = $100;\tsection "D"; charge z "Z" = x.total'
+        assert amounts(compiled(body).bill(**JULY)[0])["z"] == "22.00"
+
+    def test_an_amendment_can_name_a_total_that_its_base_does_not(self, compiled, beside):
+        beside("plan", 'charge m "M" = $20', self.SHARED)
+        beside("base", "use plan as x")
+        assert totals(compiled('amends base; charge z "Z" = x.total').bill(**JULY)) == ["40.00"]
+
+    def test_a_condition_on_a_row_is_not_without_effect(self, compiled):
+        body = f'{LOAD} table meters by meter;\teach has load; charge x "X" = load * 1 $/kWh;'
+        rules = compiled(body + "\twhen meter is barn")
+        assert not rules.warnings
+
+    @pytest.mark.parametrize(("day", "total"), [("2025-04-06", "4.25"), ("2025-09-28", "3.75")])
+    def test_clocks_that_change_within_an_hour_need_a_window_cut_there(self, compiled, day, total):
+        heading = HEADING.replace("America/Denver", "Pacific/Chatham")
+        body = LOAD + 'charge x "X" = load where {} priced at 1 $/kWh'
+        options = {"start": day, "through": day, "settings": {"load": "1 kW"}}
+        uncut = compiled(body.format("11 pm to 3 am"), heading)
+        assert "cut the window in two" in refusal(uncut.bill, **options)
+        cut = compiled(body.format("11 pm to 2:45 am or 2:45 am to 3 am"), heading)
+        assert totals(cut.bill(**options)) == [total]
+
+
 class TestItemising:
     RATES = "demand_rate by seasons;\thigh 12 $/kW;\tlow 6 $/kW; daily per day = load in kW;"
 

@@ -1,0 +1,63 @@
+"""A bill that looks back on what its run was not given says so. Bills are worked by hand."""
+
+import pytest
+from engine.short_tariffs import EVENTS, JULY, LOAD, marked, totals
+from support import events, frame, times
+
+from tariffdsl import State
+
+JUNE = {"start": "2025-06-01", "through": "2025-06-30"}
+IN_JUNE = "2025-06-10 16:00", "2025-06-10 18:00"
+IN_JULY = "2025-07-10 16:00", "2025-07-10 20:00"
+LEFT_OUT = "the event of 2025-06-10, which is not among those given"
+
+
+def billed(rules, days, *spans, state=None):
+    state = state and State.from_json(state.to_json())
+    return rules.bill(tables={"events": events(*spans)}, state=state, **days)
+
+
+@pytest.mark.parametrize(
+    ("formula", "in_july"),
+    [
+        ("count(events) so far in year * $1", "2.00"),
+        ("(previous(length) otherwise 0 h) * 1 $/h", "2.00"),
+        ("sum(last 2 length since 2025-01-01) * 1 $/h", "6.00"),
+        ("whole(in_year * $1)", "2.00"),
+    ],
+)
+def test_an_event_that_was_billed_and_is_left_out_marks_the_bill(compiled, formula, in_july):
+    names = "length per event = end - start; in_year per year = count(events);"
+    rules = compiled(f'{EVENTS}{names} fee per event = {formula}; charge x "X" by event = fee')
+    state = billed(rules, JUNE, IN_JUNE).state
+    (bill,) = billed(rules, JULY, IN_JUNE, IN_JULY, state=state)
+    assert (str(bill.total), bill.complete) == (in_july, True)
+    bills = billed(rules, JULY, IN_JULY, state=state)
+    assert (marked(bills, LEFT_OUT), bills[0].complete) == ([True], False)
+
+
+def test_an_event_is_remembered_until_nothing_looks_back_on_it(compiled):
+    body = 'n per event = count(events) so far in year; charge x "X" by event = n * $1'
+    rules = compiled(EVENTS + body)
+    state = billed(rules, JULY, state=billed(rules, JUNE, IN_JUNE).state).state
+    late = ("2025-12-10 16:00", "2025-12-10 18:00"), ("2026-01-10 16:00", "2026-01-10 18:00")
+    bills = billed(rules, {"start": "2025-08-01", "through": "2026-01-31"}, *late, state=state)
+    assert marked(bills, LEFT_OUT) == [False, False, False, False, True, False]
+
+
+def test_a_total_that_state_holds_needs_no_earlier_events(compiled):
+    body = 'n per bill = count(events); charge x "X" = (n + previous(n)) * $1'
+    rules = compiled(EVENTS + body)
+    state = billed(rules, JUNE, IN_JUNE).state
+    (bill,) = billed(rules, JULY, IN_JULY, state=state)
+    assert (str(bill.total), bill.complete) == ("2.00", True)
+
+
+@pytest.mark.parametrize(("since", "complete"), [("2025-06-01", False), ("2025-07-01", True)])
+def test_no_earlier_bill_is_a_guess_if_the_data_has_room_for_one(compiled, since, complete):
+    before = "if known(previous(used)) then previous(used) else 0 kWh"
+    rules = compiled(f'{LOAD} used per bill = sum(load); charge x "X" = ({before}) * 1 $/kWh')
+    data = frame(times(since, "2025-09-10"), {"load (kWh)": lambda _: 1})
+    bills = rules.bill(data, reads=["2025-07-11", "2025-08-11", "2025-09-11"])
+    assert totals(bills) == ["0.00", "744.00"]
+    assert [bill.complete for bill in bills] == [complete, True]
