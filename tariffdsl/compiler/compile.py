@@ -211,10 +211,8 @@ def _checks(scope: Scope) -> tuple[Check, ...]:
 def _check(item: tree.Check, scope: Scope) -> Check:
     here, span = scope.context(item), item.span
     test = formulas.check(item.condition, scope, here) if item.condition else ir.truth(True, span)
-    test, cited = (
-        across_changes(operators.condition(test), here),
-        "; ".join(item.texts(clauses.Source)),
-    )
+    test = across_changes(operators.condition(test), here)
+    cited = "; ".join(item.texts(clauses.Source))
     message, shown = formulas.message("requirement", item.message, cited, scope, span)
     totals = evolve(here, grain=here.target)
     shown = [settle(node, totals).typed(in_full=True) for node in shown]

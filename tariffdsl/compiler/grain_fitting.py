@@ -145,11 +145,8 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
         raise _too_fine(node, grain)
     if not (lies_within(grain, own) or (node.type.steady and grain.is_time)):
         raise _too_fine(node, grain)
-    same_spans = (own.base, own.by) == (grain.base, grain.by) or (own, grain.span, grain.width) == (
-        HOUR,
-        "event hour",
-        0,
-    )
+    is_event_hour = own == HOUR and grain.span == "event hour" and not grain.width
+    same_spans = (own.base, own.by) == (grain.base, grain.by) or is_event_hour
     if node.type.is_amount and not same_spans:
         raise tariff_error(
             "grain-mismatch",

@@ -350,10 +350,8 @@ class _Lowering:
 
     def _times(self, quantity: Node, weight: Node) -> Node:
         args = fit(quantity.in_full, weight.grain, self._here), weight
-        unit, absence = (
-            quantity.type.unit * weight.type.unit,
-            quantity.type.absence or weight.type.absence,
-        )
+        unit = quantity.type.unit * weight.type.unit
+        absence = quantity.type.absence or weight.type.absence
         kind = Type(unit=unit, grain=weight.grain, steady=False, absence=absence)
         return Node(ops.Apply("*"), kind, quantity.span, args)
 

@@ -251,10 +251,8 @@ class _Loader:
         self._first_uses[id(namespace), path] = use
         if use.amends:
             self._amended.add(self._name(path))
-        outer, self._rules = (
-            self._rules,
-            [*self._rules, *(c.span for c in used_lines.rules_of(use))],
-        )
+        outer = self._rules
+        self._rules = [*self._rules, *(c.span for c in used_lines.rules_of(use))]
         try:
             other = self.load(path, chain, namespace)
             if any(isinstance(item, tree.Line | tree.Check) for item in other.declarations):

@@ -79,10 +79,8 @@ def _membership(
     elif across.any():
         what, window = f"one {coarse.base} ends", f"that fit into each {coarse.base}"
         if coarse.minutes:
-            what, window = (
-                f"the tariff needs a value for each {Grain('minutes', coarse.minutes)}",
-                f"of {Grain('minutes', coarse.minutes)} or finer",
-            )
+            what = f"the tariff needs a value for each {Grain('minutes', coarse.minutes)}"
+            window = f"of {Grain('minutes', coarse.minutes)} or finer"
         strays = faults.fault(across, len(spans), too_coarse(spans, fine, what, window))
     lane: Ints | int = cells % each if coarse.by else 0
     if coarse.by and fine.by != coarse.by:
@@ -154,14 +152,10 @@ def incomplete_spans(context: Context, node: Node, grain: Grain) -> Trail | None
     code, text, repair = OUTSIDE, "there is no data to work out {}", "give data for those days"
     if node.args[0].grain.base == BILL and grain.base != BILL:
         start, end = context.axis(BILL).edges[[0, -1]]
-        early, late = (
-            early if timeline.extent.regular and early != faults.BEYOND else faults.BROKEN,
-            faults.BROKEN,
-        )
-        code, text = (
-            "history",
-            f"{{}} needs every bill of the {grain.base}, and this run lacks some",
-        )
+        early = early if timeline.extent.regular and early != faults.BEYOND else faults.BROKEN
+        late = faults.BROKEN
+        code = "history"
+        text = f"{{}} needs every bill of the {grain.base}, and this run lacks some"
         repair = f"bill the whole {grain.base}, or have the tariff use `so far in {grain.base}`"
     elif grain.span not in ("week", "month", "season", "year"):
         return None
@@ -249,11 +243,9 @@ def _countable(function: str, value: Value, source: Node) -> Value:
 def total(context: Context, node: Node, note: str | None) -> Value:
     """Readings added up. With a note, one that is too coarse is first spread evenly."""
     source = node.args[0]
-    value, readings, target = (
-        context.value(source),
-        context.axis(source.grain),
-        context.axis(node.grain),
-    )
+    value = context.value(source)
+    readings = context.axis(source.grain)
+    target = context.axis(node.grain)
     if readings is target and not node.grain.by:
         return value
     if target.parents and source.grain == evolve(node.grain, cut=node.grain.cut - {"days"}):

@@ -49,10 +49,8 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
     if not hits.any():
         return
     hits = hits & billed_cells(context, grain)
-    text, (first, stop) = (
-        wording(context, check.message, check.shown, grain),
-        bills_met(context, grain),
-    )
+    text = wording(context, check.message, check.shown, grain)
+    (first, stop) = bills_met(context, grain)
     names_its_place = grain.is_time and grain.base != BILL and not check.condition.type.steady
     for account in _accounts(context, check, hits):
         cells = np.flatnonzero(row(hits, account or 0, size))

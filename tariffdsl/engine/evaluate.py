@@ -100,11 +100,9 @@ class Evaluator(Context):
         return value
 
     def _for_its_event(self, value: Value, grain: Grain) -> Value:
-        events, starts, each = (
-            self.axis(grain.events),
-            self.axis(grain).starts,
-            cells_per_span(grain),
-        )
+        events = self.axis(grain.events)
+        starts = self.axis(grain).starts
+        each = cells_per_span(grain)
 
         def purpose(cell: int) -> Purpose:
             return Purpose(events.names[int(events.holding(starts[cell // each]))])

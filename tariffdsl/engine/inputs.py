@@ -199,11 +199,9 @@ def input_value(context: Context, node: Node, name: str) -> Value:
     channel = context.channel(name)
     if channel is None:
         return context.value(node.args[0]) if node.args else _not_given(context, node, name)
-    value, axis, each = (
-        _level(context, node, channel),
-        context.axis(node.grain),
-        cells_per_span(node.grain),
-    )
+    value = _level(context, node, channel)
+    axis = context.axis(node.grain)
+    each = cells_per_span(node.grain)
     if each > 1:
         value = value.take(np.repeat(np.arange(len(axis)), each)[None])
     if not (node.args and channel.dated):

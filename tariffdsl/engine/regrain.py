@@ -91,10 +91,8 @@ def _moved(context: Context, value: Value, source: Node, node: Node) -> Value:
         edge = context.timeline.edge(late=False)
         if context.timeline.extent.regular and edge != faults.BEYOND:
             before = uncovered & (axis.starts[span] < context.axis(BILL).starts[0])
-            early, uncovered = (
-                context.fault(before, node, OUTSIDE, text, repair, edge),
-                uncovered & ~before,
-            )
+            early = context.fault(before, node, OUTSIDE, text, repair, edge)
+            uncovered = uncovered & ~before
     outside = context.fault(uncovered, node, OUTSIDE, text, repair, flag)
     return result.with_faults(outside, early, period.trail if period else None)
 

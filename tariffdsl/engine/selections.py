@@ -194,11 +194,9 @@ def _runs(test: Value, size: int) -> tuple[Mask, Ints, Ints]:
 
 
 def run(context: Context, node: Node, strictly_longer: bool) -> Value:
-    test, limit, axis = (
-        context.value(node.args[0]),
-        context.value(node.args[1]),
-        context.axis(node.grain),
-    )
+    test = context.value(node.args[0])
+    limit = context.value(node.args[1])
+    axis = context.axis(node.grain)
     holds, first, stop = _runs(test, len(axis))
     edges = np.append(axis.starts, axis.ends[-1])
     in_days = node.args[1].type.unit.agrees(DAYS)

@@ -34,12 +34,10 @@ class Timeline:
     """`bills` are some `earlier` ones, and then the job's."""
 
     def __init__(self, program: Program, extent: Extent, job: Job) -> None:
-        self.program, self.zone, self.as_of, self.extent = (
-            program,
-            program.day_zone,
-            job.as_of,
-            extent,
-        )
+        self.program = program
+        self.zone = program.day_zone
+        self.as_of = job.as_of
+        self.extent = extent
         self.first, self.last = extent.days
         self.bills, self.earlier = (*extent.earlier, *job.bills), len(extent.earlier)
         self.flags: dict[Mark, int] = {}

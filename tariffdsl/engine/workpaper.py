@@ -142,10 +142,8 @@ def is_series(evaluator: Evaluator, item: Definition) -> bool:
     grain = item.type.grain
     if grain.width or not (item.type.steady and grain.is_time):
         return bool(grain.width) or grain.span in _TOO_FINE_TO_LIST
-    value, cells = (
-        evaluator.named(item.name),
-        np.flatnonzero(studied_cells(evaluator, grain)).tolist(),
-    )
+    value = evaluator.named(item.name)
+    cells = np.flatnonzero(studied_cells(evaluator, grain)).tolist()
     figures = {(cell % cells_per_span(grain), value.cell(item.type, 0, cell)) for cell in cells}
     return len(figures) > cells_per_span(grain) or any(value.is_faulty(0, cell) for cell in cells)
 
