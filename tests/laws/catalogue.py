@@ -6,6 +6,7 @@ LAWS = {
     "naming": (
         rewrites.name_a_part,
         rewrites.name_a_quantity,
+        rewrites.multiply_by_the_price,
         rewrites.inline_a_name,
         rewrites.move_to_a_used_file,
         rewrites.use_the_whole_tariff,

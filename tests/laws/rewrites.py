@@ -68,6 +68,21 @@ def name_a_quantity(case):
     return same_bills(case, tariff, rows_may_differ=True)
 
 
+@about(*CHANGING_RATES, "by event + version", "by event + version")
+def multiply_by_the_price(case):
+    """Readings `priced at` a rate cost the same as the readings times the rate."""
+
+    def prices_readings(line):
+        return "priced at" in line.head.template and _adds_up_readings(line.head.parts[1])
+
+    line = _some_line(case, prices_readings)
+    if not line:
+        return None
+    template = line.head.template.replace("{} priced at {}", "({}) * ({})")
+    tariff = case.tariff.swapped(line.head, replace(line.head, template=template))
+    return same_bills(case, tariff, rows_may_differ=True, free_notes=SHARED_BY_DAYS)
+
+
 @about(*CHANGING_RATES)
 def inline_a_name(case):
     plain = {each.names[0]: each for each in case.tariff.of_kind("value") if not each.clauses}
