@@ -12,6 +12,7 @@ from attrs import field, fields_dict, frozen
 
 from tariffdsl.core.errors import data_error, usage_error
 from tariffdsl.engine.state import State
+from tariffdsl.readers.account import Account
 from tariffdsl.readers.options import ReadOptions
 
 if TYPE_CHECKING:
@@ -84,7 +85,7 @@ class BillOptions:
     settings: Mapping[str, Setting] = field(factory=dict)
     tables: Mapping[str, Tabular] = field(factory=dict)
     history: Mapping[str, Mapping[Any, Setting]] = field(factory=dict)
-    account: PathLike | None = None
+    account: PathLike | Account | None = None
     account_name: str | None = None
     as_of: date | None = field(default=None, converter=_as_of)
     state: State | PathLike | None = None

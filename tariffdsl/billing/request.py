@@ -27,7 +27,7 @@ from tariffdsl.engine.job import Job, Past
 from tariffdsl.engine.periods import Period, plan_bills
 from tariffdsl.engine.run import require_tariff
 from tariffdsl.engine.state import State, resume
-from tariffdsl.readers.account import read_account
+from tariffdsl.readers.account import Account, read_account
 from tariffdsl.readers.options import ReadOptions
 
 
@@ -144,13 +144,17 @@ def _account_name(given: str | None, in_file: str | None, dataset: Dataset) -> s
 
 
 def with_account(request: BillOptions) -> tuple[BillOptions, str | None]:
-    """The request laid over what its account file says, and the name in that file."""
+    """The request laid over what its account file says, and the name in that file.
+
+    Only that name is left as the request's `account`, so the file is never laid under it twice.
+    """
     if not request.account:
         return request, None
-    account = read_account(request.account)
+    given = request.account
+    account = given if isinstance(given, Account) else read_account(given)
     whole = evolve(
         request,
-        account=None,
+        account=Account(account.name),
         data=[*account.data, *request.data],
         settings={**account.settings, **request.settings},
         tables={**account.tables, **request.tables},

@@ -108,12 +108,12 @@ def _require_workpaper(program: Program) -> None:
 
 def work_out(program: Program, request: BillOptions, progress: Progress | None = None) -> Figures:
     _require_workpaper(program)
-    whole, _ = with_account(request)
-    _refuse_unused_options(program, request, has_data=bool(whole.data))
+    request, _ = with_account(request)
+    _refuse_unused_options(program, request)
     tell = progress or (lambda stage, done, total: None)
     tell("Reading", 0, 1)
-    settings = _in_full(program, whole.settings)
-    given, events = read_given(program, evolve(whole, settings=settings))
+    settings = _in_full(program, request.settings)
+    given, events = read_given(program, evolve(request, settings=settings))
     tell("Reading", 1, 1)
     program, dataset = given.program, given.dataset
     set_here = setting_channels(program, given.cells)
@@ -150,12 +150,12 @@ def _without_effect(figures: Figures) -> Iterator[str]:
                 yield f"Setting `{name}` changes none of this workpaper's final results."
 
 
-def _refuse_unused_options(program: Program, request: BillOptions, has_data: bool) -> None:
+def _refuse_unused_options(program: Program, request: BillOptions) -> None:
     for name, flag in _ONLY_FOR_BILLS.items():
         if getattr(request, name):
             repair = "leave it out: a workpaper takes the whole span of its data"
             raise usage_error(f"{flag} is for bills, and `{program.id}` is a workpaper", repair)
-    if has_data and not program.study:
+    if request.data and not program.study:
         repair = "give its inputs with --set; to study data, a workpaper needs a `zone`"
         raise usage_error(f"`{program.id}` reads no data", repair)
 

@@ -64,6 +64,19 @@ def test_an_account_file_may_hold_the_settings_of_both(compare, tmp_path):
     assert "'=Mill,2025-07-01,2025-07-31,levy,0.00,2.80,2.80" in rows(out)
 
 
+def test_an_account_file_may_hold_the_settings_of_both_beside_its_state(compare, command, tmp_path):
+    write_tariff(tmp_path, NEW, HEADING + '  id "old"\n', name="new")
+    account = 'name = "Mill"\n[settings]\nload = "1 kW"\n'
+    (tmp_path / "a.toml").write_text(account)
+    may = ["--from", "2025-05-01", "--through", "2025-05-31", "--state-out", "may.json"]
+    assert command("bill", "old.tariff", "--account", "a.toml", *may)[0] == 0
+    (tmp_path / "a.toml").write_text(account + 'levy_rate = "2.80 $/month"')
+    arguments = ["new.tariff", "--account", "a.toml", *DAYS]
+    assert compare(*arguments, "--state", "may.json") == (0, compare(*arguments)[1], "")
+    (tmp_path / "a.toml").write_text(account.replace("Mill", "Shop"))
+    assert "the account `Mill`, not `Shop`" in compare(*arguments, "--state", "may.json")[2]
+
+
 def test_two_dates_of_one_tariff(compare):
     _, out, _ = compare(
         "--as-of", "2025-03-01", "--as-of", "2026-03-01", *STEADY, "--format", "json"

@@ -181,3 +181,11 @@ def test_the_printed_elcc_would_not_give_the_filed_capacity_value(run, tmp_path)
     )
     # 10.07% times 1.053, 107,127 kW and $145.94, over 13,924,296 kWh.
     assert "printed = 11.90578" in run(path)[1]
+
+
+def test_history_in_an_account_file_is_refused(run, paper, tmp_path):
+    account = tmp_path / "a.toml"
+    account.write_text('[history.peak]\n2025-01-01 = "900 kW"')
+    status, out, err = run(paper, "--account", account)
+    assert (status, out) == (2, "")
+    assert "history is for bills" in err

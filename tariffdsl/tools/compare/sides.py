@@ -94,9 +94,7 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
         theirs = {name for other in rivals for name in taken(other)} - set(taken(program))
         return {name: value for name, value in given.items() if plain_name(name) not in theirs}
 
-    # A saved state is tied to the name in the account's file, so then the file must stay.
-    if request.state is None:
-        request, _ = with_account(request)
+    request, _ = with_account(request)
     return evolve(
         request,
         settings=own(request.settings, lambda each: each.inputs),
