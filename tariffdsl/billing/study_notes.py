@@ -40,7 +40,7 @@ def _gaps(evaluator: Evaluator, item: Definition) -> Iterator[str]:
     grain, channel = item.type.grain, evaluator.job.channels[item.name]
     studied = studied_cells(evaluator, grain)
     filled = np.count_nonzero(studied & row(evaluator.named(item.name).usable, 0, len(studied)))
-    if not filled and len(channel.starts) and (channel.present is None or channel.present.any()):
+    if not filled and channel.sound.any():
         own = show_stretch(evaluator.program.zone, int(channel.starts[0]), int(channel.ends[-1]))
         message = (
             f"`{item.name}` in {channel.origin} is for {own}, and has no value in the data studied"

@@ -59,14 +59,17 @@ def _offsets_in_block(zone: str, block: int) -> tuple[tuple[int, int], ...]:
     return tuple(found)
 
 
+def offset_table(zone: str, first: int, last: int) -> list[tuple[int, int]]:
+    """Instants round these two, each with the UTC offset from then on. An offset may repeat."""
+    blocks = range(first // (512 * DAY), last // (512 * DAY) + 1)
+    return [row for block in blocks for row in _offsets_in_block(zone, block)]
+
+
 def offsets(zone: str, instants: Ints) -> Ints:
     """The zone's UTC offset, in seconds, at each instant."""
     if not instants.size:
         return instants
-    first, last = (int(edge) // (512 * DAY) for edge in (instants.min(), instants.max()))
-    table = np.array(
-        [row for block in range(first, last + 1) for row in _offsets_in_block(zone, block)]
-    )
+    table = np.array(offset_table(zone, int(instants.min()), int(instants.max())))
     found: Ints = table[:, 1][np.searchsorted(table[:, 0], instants, side="right") - 1]
     return found
 

@@ -88,6 +88,11 @@ class Channel:
     flaws: tuple[Flaw, ...] = ()
     origin: str = "the data"
 
+    @property
+    def sound(self) -> NDArray[np.bool_]:
+        """Which of one account's intervals have a usable value."""
+        return np.ones(len(self.starts), bool) if self.present is None else self.present[0]
+
 
 @frozen
 class Row:

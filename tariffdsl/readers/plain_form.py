@@ -81,7 +81,7 @@ def _times(instants: Ints, zone: str) -> list[str]:
 
 
 def _cells(channel: Channel, starts: Ints, yes_or_no: bool) -> list[str]:
-    sound = slice(None) if channel.present is None else channel.present[0]
+    sound = channel.sound
     values = channel.values[0][sound].tolist()
     texts = {
         value: ("yes" if value else "no") if yes_or_no else decimal_text(value * channel.scale)

@@ -66,9 +66,7 @@ def as_layout(source: Source, account: Account, title: str) -> str:
 
 
 def _trace(channel: Channel, zone: str) -> Trace:
-    levels = channel.values[0].astype(float) * float(channel.scale)
-    if channel.present is not None:
-        levels = np.where(channel.present[0], levels, np.nan)
+    levels = np.where(channel.sound, channel.values[0].astype(float) * float(channel.scale), np.nan)
     gaps = np.flatnonzero(channel.ends[:-1] < channel.starts[1:]) + 1
     starts = np.insert(channel.starts, gaps, channel.ends[gaps - 1])
     each = -(-len(starts) // _MOST_POINTS)

@@ -29,8 +29,7 @@ def gaps_in(channel: Channel) -> list[tuple[int, int]]:
 
 def fill_gaps(channel: Channel, meter: str, context: ReadContext) -> Channel:
     """Estimate missing and blank readings that lie between two sound ones. Other faults stay."""
-    starts, ends, values = channel.starts, channel.ends, channel.values[0]
-    present = np.ones(len(starts), bool) if channel.present is None else channel.present[0]
+    starts, ends, values, present = channel.starts, channel.ends, channel.values[0], channel.sound
     sound = np.flatnonzero(present)
     faulty = np.array([f.start for f in channel.flaws if f.diagnostic.code != BLANK_CODE], np.int64)
     longest = parse_length(context.options.longest_gap or "") or Length(HOUR)

@@ -30,8 +30,7 @@ def sum_meters(meters: Mapping[str, Channel], zone: str) -> Channel:
     total = np.zeros(len(edges) - 1, np.int64 if roomy else object)
     present, touched = np.ones(len(total), bool), np.zeros(len(total), bool)
     for channel, column in zip(channels, columns, strict=True):
-        sound = np.ones(column.size, bool) if channel.present is None else channel.present[0]
-        values = column[0].astype(total.dtype)
+        values, sound = column[0].astype(total.dtype), channel.sound
         if first.dated:
             at = _interval_at(channel, edges[:-1])
             total += values[at]

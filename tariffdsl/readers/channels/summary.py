@@ -28,7 +28,7 @@ class Summary:
 
 
 def summary_of(channel: Channel) -> Summary:
-    sound = slice(None) if channel.present is None else channel.present[0]
+    sound = channel.sound
     values = channel.values[0][sound].astype(object)
     starts, lengths = channel.starts[sound], (channel.ends - channel.starts)[sound]
     amount = None if channel.dated else metered_amount(channel.unit)

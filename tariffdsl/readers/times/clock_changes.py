@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -18,8 +18,6 @@ from tariffdsl.readers.cells.sheet import Bools, Sheet, as_text, matches
 from tariffdsl.readers.choices import choice, undecided
 from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.times.stamps import NO_OFFSET, Stamps
-
-_BLOCK = 512 * DAY
 
 
 @frozen
@@ -43,26 +41,16 @@ class Change:
         return self.after < self.before
 
 
-@lru_cache(maxsize=1024)
-def _changes_in_block(zone: str, block: int) -> tuple[Change, ...]:
-    days = block * _BLOCK + np.arange(513) * DAY
-    offsets = clock.offsets(zone, days)
-    found = []
-    for day in np.flatnonzero(np.diff(offsets)):
-        minutes = days[day] + np.arange(0, DAY + 1, 60)
-        instant = minutes[np.argmax(clock.offsets(zone, minutes) != offsets[day])]
-        found.append(Change(int(instant), int(offsets[day]), int(offsets[day + 1])))
-    return tuple(found)
-
-
 def changes_among(zone: str, stamps: Stamps) -> list[Change]:
     """The clock changes that bear on times without an offset."""
     if stamps.are_fixed or not stamps.walls.size:
         return []
     first, last = int(stamps.walls.min()) - 2 * DAY, int(stamps.walls.max()) + 2 * DAY
-    blocks = range(first // _BLOCK, last // _BLOCK + 1)
-    changes = (change for block in blocks for change in _changes_in_block(zone, block))
-    return [change for change in changes if first <= change.instant <= last]
+    return [
+        Change(instant, before, after)
+        for (_, before), (instant, after) in pairwise(clock.offset_table(zone, first, last))
+        if before != after and first <= instant <= last
+    ]
 
 
 def to_instants(zone: str, stamps: Stamps) -> Ints:

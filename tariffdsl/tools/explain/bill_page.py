@@ -61,8 +61,7 @@ def _heat_map(program: Program, channel: Channel, bills: Sequence[Bill]) -> Char
     days = [first + timedelta(number) for number in range((last - first).days + 1)]
     hour = clock.to_wall(program.zone, channel.starts) // clock.HOUR - clock.day_number(first) * 24
     lengths = (channel.ends - channel.starts) / clock.HOUR
-    used = (hour >= 0) & (hour < len(days) * 24) & (lengths <= 1)
-    used &= True if channel.present is None else channel.present[0]
+    used = (hour >= 0) & (hour < len(days) * 24) & (lengths <= 1) & channel.sound
     declared = program.definitions[channel.name].type.unit
     readings = np.broadcast_to(channel.values[0], len(used))[used].astype(float)
     if not readings.any():
