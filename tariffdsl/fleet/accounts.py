@@ -172,7 +172,7 @@ class AccountReader:
         blocks, zone = self.blocks("reads"), service.zone
 
         def read() -> tuple[date, ...]:
-            return tuple(side_tables.read_days(rows_of(blocks, place), zone, self.order.reading))
+            return side_tables.read_days(rows_of(blocks, place), zone, self.order.reading)
 
         return self._once(("reads", zone), blocks, place, read)
 

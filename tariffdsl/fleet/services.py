@@ -15,7 +15,7 @@ from tariffdsl.core.words import quoted
 from tariffdsl.engine.periods import ONE_DAY
 from tariffdsl.engine.settings import given_type
 from tariffdsl.fleet.reading import side_tables
-from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.blocks import Rows
 from tariffdsl.fleet.terms import FOR_ALL, Order, Terms
 from tariffdsl.readers.layouts.values import YES_NO
 

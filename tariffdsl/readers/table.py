@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import partial
 
@@ -38,6 +38,7 @@ from tariffdsl.readers.zone_names import find_zone, zone_words
 _PADDING = {"date", "time", "at", "datetime", "event", "local"}
 
 Found = tuple[Heading, pl.Series]
+NotedTable = tuple[Table, tuple[DataNote, ...]]
 
 
 def read_table(
@@ -47,7 +48,7 @@ def read_table(
     columns: Mapping[str, Wanted],
     zone: str,
     options: ReadOptions | None = None,
-) -> tuple[Table, tuple[DataNote, ...]]:
+) -> NotedTable:
     """Read a path or a frame. Any bad cell raises DataError, since every row matters."""
     options = options or ReadOptions()
     read = partial(_read, rereadable(source, options.encoding), name, columns, zone)
@@ -67,20 +68,22 @@ def outcome_of(table: Table, zone: str) -> str:
 
 def _read(
     source: object, name: str, columns: Mapping[str, Wanted], zone: str, options: ReadOptions
-) -> tuple[Table, tuple[DataNote, ...]]:
+) -> NotedTable:
     context = ReadContext(zone, columns, options)
     sheets = []
     for item in sources.opened(source, f"the {name} frame", context):
         sheets += [item] if isinstance(item, Sheet) else table_sheets(item, name, columns, context)
+    origin = listed(dict.fromkeys(sheet.origin for sheet in sheets), most=3)
+    return table_of(rows_in(sheets, name, context), origin, context)
+
+
+def rows_in(sheets: Iterable[Sheet], name: str, context: ReadContext) -> list[Row]:
     rows: list[Row] = []
     for sheet in sheets:
         with context.collecting():
-            rows += RowReader(sheet, name, columns, context).rows()
+            rows += RowReader(sheet, name, context.wanted or {}, context).rows()
     context.raise_collected()
-    origin = listed(dict.fromkeys(sheet.origin for sheet in sheets), most=3)
-    return Table(tuple(without_copies(rows, origin, context)), origin), tuple(
-        dict.fromkeys(context.notes)
-    )
+    return rows
 
 
 def table_sheets(
@@ -112,7 +115,7 @@ def _column_of(heading: Heading, columns: Mapping[str, Wanted], zone: str) -> st
     return next((name for name in timed if key_of(name) == core), None)
 
 
-def without_copies(rows: list[Row], origin: str, context: ReadContext) -> list[Row]:
+def table_of(rows: list[Row], origin: str, context: ReadContext) -> NotedTable:
     """Two rows alike in every cell, a time among them, are one event written twice."""
     timed = [name for name, wanted in (context.wanted or {}).items() if wanted.kind == "time"]
     seen: dict[object, Row] = {}
@@ -122,7 +125,7 @@ def without_copies(rows: list[Row], origin: str, context: ReadContext) -> list[R
         if first is not row:
             text = f"Row {row.number} of {origin} repeats row {first.number}, and counts once."
             context.notes.append(DataNote(text))
-    return list(seen.values())
+    return Table(tuple(seen.values()), origin), tuple(dict.fromkeys(context.notes))
 
 
 @define

@@ -2,30 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
 from attrs import frozen
 
 from tariffdsl.core.clock import Ints
-from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source
 
+Part = TypeVar("Part", bound="Rows")
 
-@frozen(eq=False, slots=False)
-class Block:
-    """Rows of one file, without its account column. Each account's rows are together.
 
-    `accounts` has their places in the partition, and `counts` how many rows each has. `place` has
-    each row's number in its file, or the first's.
-    """
+@frozen(eq=False)
+class Rows:
+    """Rows of a file, less its account column. `place` has each one's number, or the first's."""
 
     source: Source
     frame: pl.DataFrame
     place: Ints | int
+
+    @property
+    def numbers(self) -> Ints:
+        if isinstance(self.place, int):
+            return np.arange(self.place, self.place + len(self.frame))
+        return self.place
+
+
+@frozen(eq=False, slots=False)
+class Block(Rows):
+    """Several accounts' rows. Each account's are together.
+
+    `accounts` has their places in the partition, and `counts` how many rows each has.
+    """
+
     accounts: Ints
     counts: Ints
 
@@ -49,15 +61,18 @@ class Block:
         """Every row as Python values, which suits a small table such as the settings."""
         return self.frame.rows() if self.frame.width else [()] * int(self.counts.sum())
 
-    @property
-    def headings(self) -> tuple[str, ...]:
-        source = self.source
-        return tuple(text for at, text in enumerate(source.headings) if at != source.account)
-
     def rows(self, start: int, count: int) -> Rows:
         place = self.place
         own = place + start if isinstance(place, int) else place[start : start + count]
         return Rows(self.source, self.frame.slice(start, count), own)
+
+
+def by_table(parts: Iterable[Part]) -> list[list[Part]]:
+    """A folder's files with the same columns are one table, however its rows are shared out."""
+    tables: dict[Hashable, list[Part]] = {}
+    for part in parts:
+        tables.setdefault((part.source.table_key, *part.frame.dtypes), []).append(part)
+    return list(tables.values())
 
 
 def rows_of(blocks: list[Block], account: int) -> list[Rows]:

@@ -21,6 +21,7 @@ from tariffdsl.fleet.reading.blocks import Block, rows_of
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.sheets import by_heading, read_channels
 from tariffdsl.fleet.reading.slots import BLANK, MISSING, Grid
+from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.cells.spelling import find_unit
 from tariffdsl.readers.channels.dials import looks_like_running_total
 from tariffdsl.readers.channels.gaps import fill_gaps
@@ -43,26 +44,22 @@ _Shape = tuple[int, int, int, tuple[object, ...]]
 """An account's first time, step, number of slots and kinds."""
 
 
-def _headings(block: Block, context: ReadContext) -> list[Heading]:
-    options = by_heading(context.options, block.source.own_headings)
-    own = ReadContext(context.zone, context.wanted, options)
-    return [mapped_heading(text, place, own)[0] for place, text in enumerate(block.headings)]
+def _headings(source: Source, options: ReadOptions) -> list[Heading]:
+    context = ReadContext("UTC", None, by_heading(options, source.own_headings))
+    return [mapped_heading(text, at, context)[0] for at, text in enumerate(source.other_headings)]
 
 
 def grid_of(blocks: list[Block], accounts: int, options: ReadOptions) -> Grid | None:
     """The grid of a table that has typed times, or else None."""
-    if not blocks[0].source.is_parquet or options.given().keys() - _PLAIN_OPTIONS:
+    source, kinds = blocks[0].source, blocks[0].frame.dtypes
+    if not source.is_parquet or options.given().keys() - _PLAIN_OPTIONS:
         return None
-    if layout_for(blocks[0].source.headings, options) or layout_for(blocks[0].headings, options):
+    if layout_for(source.headings, options) or layout_for(source.other_headings, options):
         return None
     times: dict[str, int] = {}
     meters: list[int] = []
     others: list[int] = []
-    headings, kinds = (
-        _headings(blocks[0], ReadContext("UTC", None, options)),
-        blocks[0].frame.dtypes,
-    )
-    for place, (heading, kind) in enumerate(zip(headings, kinds, strict=True)):
+    for place, (heading, kind) in enumerate(zip(_headings(source, options), kinds, strict=True)):
         side = time_side(heading)
         if heading.key == "ignore":
             continue
@@ -179,7 +176,7 @@ def _inputs_in(block: Block, context: ReadContext) -> dict[str, tuple[int, Unit]
     """The place and unit of each metered input's column. Nothing, if there is any doubt."""
     found: dict[str, tuple[int, Unit]] = {}
     wanted, kinds = context.wanted or {}, block.frame.dtypes
-    for place, heading in enumerate(_headings(block, context)):
+    for place, heading in enumerate(_headings(block.source, context.options)):
         usual = heading.flow or ("load" if heading.is_unnamed else None)
         name = input_named(heading, context) or usual
         if name and name in wanted and kinds[place].is_numeric():

@@ -12,7 +12,6 @@ from urllib.parse import unquote
 import polars as pl
 from attrs import define, evolve
 
-from tariffdsl.core import limits
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.words import listed, quoted
 from tariffdsl.fleet.hashes import stamp_of
@@ -116,10 +115,7 @@ class _Opener:
     def whole(self, source: Source) -> tuple[files.File, ReadContext]:
         """For a format that can't be read a part at a time, and so has the limits of one file."""
         context = ReadContext("UTC", None, self.options)
-        with source.open() as stream:
-            named = io.BytesIO(stream.read(limits.DATA_FILE_BYTES + 1))
-        named.name = source.origin
-        return next(files.files_in_stream(named, context)), context
+        return next(files.files_in_stream(source.whole(), context)), context
 
     def workbook(self, source: Source) -> Source:
         """The sheet that names accounts, as text."""

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 
 import numpy as np
 
 from tariffdsl.core.data import Channel, DataNote, Dataset
-from tariffdsl.fleet.reading.blocks import Block, rows_of
+from tariffdsl.fleet.reading.blocks import Block, by_table, rows_of
 from tariffdsl.fleet.reading.grids import GridReader, grid_of
 from tariffdsl.fleet.reading.patterns import Patterns
 from tariffdsl.fleet.reading.sheets import read_channels
@@ -20,12 +20,8 @@ class OwnData:
     """A partition's rows of data. Files of one folder with the same columns are one table."""
 
     def __init__(self, blocks: list[Block], accounts: int) -> None:
-        tables: dict[Hashable, list[Block]] = {}
-        for block in blocks:
-            key = block.source.table_key, *block.frame.dtypes
-            tables.setdefault(key, []).append(block)
-        self.blocks, self.tables, self._accounts = blocks, list(tables.values()), accounts
-        has_rows = np.zeros((accounts, len(tables)), bool)
+        self.blocks, self.tables, self._accounts = blocks, by_table(blocks), accounts
+        has_rows = np.zeros((accounts, len(self.tables)), bool)
         for number, table in enumerate(self.tables):
             for block in table:
                 has_rows[block.accounts, number] = True

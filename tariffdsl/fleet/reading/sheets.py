@@ -10,12 +10,12 @@ import polars as pl
 from attrs import evolve
 
 from tariffdsl.compiler.program import Program
-from tariffdsl.core.data import DataNote, Dataset, Row, Table
+from tariffdsl.core.data import DataNote, Dataset
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine.settings import wanted_columns
+from tariffdsl.fleet.reading.blocks import Rows, by_table
 from tariffdsl.fleet.reading.delimited import SPILL
 from tariffdsl.fleet.reading.patterns import Patterns
-from tariffdsl.fleet.reading.rows import Rows
 from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.advice import advised
 from tariffdsl.readers.cells.sheet import Sheet
@@ -24,17 +24,13 @@ from tariffdsl.readers.dataset import dataset_of, with_advice
 from tariffdsl.readers.layout import layout_for
 from tariffdsl.readers.options import ReadOptions
 from tariffdsl.readers.readings import Readings
-from tariffdsl.readers.table import RowReader, outcome_of, without_copies
+from tariffdsl.readers.table import NotedTable, outcome_of, rows_in, table_of
 
 
 def sheets_of(rows: Sequence[Rows]) -> list[tuple[Source, Sheet]]:
-    """A folder's files with the same columns are one table, however its rows are shared out."""
-    tables: dict[object, list[Rows]] = {}
     for part in rows:
         _refuse_spill(part)
-        key = part.source.table_key, *part.frame.dtypes
-        tables.setdefault(key, []).append(part)
-    return [(parts[0].source, _sheet(parts)) for parts in tables.values()]
+    return [(parts[0].source, _sheet(parts)) for parts in by_table(rows)]
 
 
 def _refuse_spill(rows: Rows) -> None:
@@ -56,7 +52,7 @@ def _sheet(parts: list[Rows]) -> Sheet:
         numbers = np.concatenate([part.numbers for part in parts])
     if any(part.source.origin != origin for part in parts):
         origin, numbers = f"this account's rows of {source.given}", np.arange(len(frame)) + 1
-    headings = tuple(text for at, text in enumerate(source.headings) if at != source.account)
+    headings = source.other_headings
     columns = tuple(frame.get_columns()[: len(headings)])
     titles = ("\n".join(source.asides),)
     return Sheet(origin, headings, columns, numbers, source.style, titles, asides=source.asides)
@@ -104,25 +100,14 @@ def _as_laid_out(sheet: Sheet, source: Source, options: ReadOptions) -> Sheet:
 
 def read_own_events(
     rows: Sequence[Rows], program: Program, name: str, options: ReadOptions
-) -> tuple[Table, tuple[DataNote, ...]]:
-    read = partial(_events, rows, program, name)
-    return advised(
-        partial(read, options), options, lambda tried: outcome_of(read(tried)[0], program.zone)
-    )
+) -> NotedTable:
+    source, zone, columns = rows[0].source, program.zone, wanted_columns(program, name)
 
+    def read(options: ReadOptions) -> NotedTable:
+        context = ReadContext(zone, columns, by_heading(options, source.own_headings))
+        events = rows_in([sheet for _, sheet in sheets_of(rows)], name, context)
+        # Numbered among its own, an account's events can be another's too, and share its calendar.
+        events = [evolve(event, number=number) for number, event in enumerate(events, 1)]
+        return table_of(events, f"this account's rows of {source.given}", context)
 
-def _events(
-    rows: Sequence[Rows], program: Program, name: str, options: ReadOptions
-) -> tuple[Table, tuple[DataNote, ...]]:
-    columns = wanted_columns(program, name)
-    context = ReadContext(program.zone, columns, by_heading(options, rows[0].source.own_headings))
-    sheets, events = sheets_of(rows), list[Row]()
-    for _, sheet in sheets:
-        with context.collecting():
-            events += RowReader(sheet, name, columns, context).rows()
-    context.raise_collected()
-    # Numbered among its own, an account's events can be another's too, and share its calendar.
-    origin = f"this account's rows of {rows[0].source.given}"
-    events = [evolve(event, number=number) for number, event in enumerate(events, 1)]
-    table = Table(tuple(without_copies(events, origin, context)), origin)
-    return table, tuple(dict.fromkeys(context.notes))
+    return advised(partial(read, options), options, lambda tried: outcome_of(read(tried)[0], zone))

@@ -21,7 +21,7 @@ from tariffdsl.core.errors import DataError, data_error, each
 from tariffdsl.core.units import PERCENT
 from tariffdsl.core.words import listed, nearest, quoted
 from tariffdsl.engine import settings
-from tariffdsl.fleet.reading.rows import Rows
+from tariffdsl.fleet.reading.blocks import Rows
 from tariffdsl.fleet.reading.sheets import sheets_of
 from tariffdsl.fleet.reading.sources import Source
 from tariffdsl.readers.advice import advised
@@ -34,7 +34,7 @@ from tariffdsl.readers.context import ReadContext
 from tariffdsl.readers.headings import Heading, parse_heading
 from tariffdsl.readers.layouts.values import YES_NO
 from tariffdsl.readers.options import ReadOptions
-from tariffdsl.readers.times.clock_changes import show_offset
+from tariffdsl.readers.times.clock_changes import show_offset, show_wall
 from tariffdsl.readers.times.stamps import DATE, read_stamps
 
 SERVICE_COLUMNS = ("tariff", "from", "through", "forfeit")
@@ -169,18 +169,12 @@ def _as_iso(text: str, is_time: bool, zone: str, style: Style) -> str:
     context = ReadContext(zone, None, ReadOptions(date_order=style.date_order))
     (stamps,) = read_stamps([pl.Series([text])], context, "the table")
     day, seconds = divmod(int(stamps.walls[0]), clock.DAY)
-    if (
-        stamps.bad is not None
-        or (stamps.offsets is not None and not is_time)
-        or (seconds and not is_time)
-    ):
+    if stamps.bad is not None:
         return text
     if not is_time:
-        return clock.day_date(day).isoformat()
-    offset = (
-        "" if stamps.offsets is None else show_offset(int(stamps.offsets[0])).removeprefix("UTC")
-    )
-    return text if seconds % 60 else clock.show_time("UTC", int(stamps.walls[0])) + offset
+        return text if seconds or stamps.offsets is not None else clock.day_date(day).isoformat()
+    offset = "" if stamps.offsets is None else show_offset(int(stamps.offsets[0]))
+    return text if seconds % 60 else show_wall(int(stamps.walls[0])) + offset.removeprefix("UTC")
 
 
 def _as_quantity(text: str, heading: Heading, style: Style) -> str:
@@ -209,11 +203,11 @@ def _read_column(headings: Sequence[str]) -> int | None:
     return next((keys.index(name) for name in names if name in keys), None)
 
 
-def read_days(rows: Sequence[Rows], zone: str, options: ReadOptions) -> list[date]:
+def read_days(rows: Sequence[Rows], zone: str, options: ReadOptions) -> tuple[date, ...]:
     days: set[date] = set()
     for _, sheet in sheets_of(rows):
         days.update(_days_in(sheet, _read_column(sheet.headings) or 0, zone, options))
-    return sorted(days)
+    return tuple(sorted(days))
 
 
 def _days_in(sheet: Sheet, place: int, zone: str, options: ReadOptions) -> list[date]:
@@ -260,7 +254,7 @@ def day_under(name: str, row: Rows, zone: str, options: ReadOptions) -> date | N
 
 def telling_columns(source: Source, programs: Sequence[Program], options: ReadOptions) -> list[int]:
     """The places, with the account's taken out, of the columns whose cells can change a bill."""
-    headings = tuple(text for at, text in enumerate(source.headings) if at != source.account)
+    headings = source.other_headings
     places = list(range(len(headings)))
     if source.role == "reads":
         places = [_read_column(headings) or 0]

@@ -64,6 +64,11 @@ class Source:
         return self.headings if self.in_folder is None else self.headings[1:]
 
     @property
+    def other_headings(self) -> tuple[str, ...]:
+        """With the account's taken out, as it is from a partition's rows."""
+        return tuple(text for at, text in enumerate(self.headings) if at != self.account)
+
+    @property
     def table_key(self) -> Hashable:
         """Equal for those of a folder's files that are one table."""
         titles = tuple(line for line in self.asides if says_how_to_read(line))
@@ -97,8 +102,10 @@ class Source:
         """All of it, in a form that `read_data` takes."""
         if not self.frame and self.copy is None and self.held is None:
             return self.origin
-        if self.is_parquet:
-            return self.scan()
+        return self.scan() if self.is_parquet else self.whole()
+
+    def whole(self) -> BinaryIO:
+        """As an open file under its own name, cut off just past the limit of one file."""
         with self.open() as file:
             copy = io.BytesIO(file.read(limits.DATA_FILE_BYTES + 1))
         copy.name = self.origin
