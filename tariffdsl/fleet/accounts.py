@@ -7,9 +7,10 @@ from datetime import date
 from functools import partial
 from typing import Any, TypeVar
 
-from attrs import define, evolve, field
+from attrs import define, evolve, field, frozen
 
 from tariffdsl.billing.request import assemble
+from tariffdsl.billing.rows import Given, row_by_row
 from tariffdsl.core.data import Dataset
 from tariffdsl.core.errors import DataError, data_error
 from tariffdsl.core.words import counted
@@ -47,6 +48,16 @@ class Account:
     reworked: Sequence[Standing] = ()
     warnings: Sequence[str] = ()
     datasets: dict[Terms, Dataset] = field(factory=dict)
+
+
+@frozen(eq=False)
+class Layer:
+    """One account's step, with its job as yet without the settings and events."""
+
+    account: Account
+    step: Step
+    events: Events
+    job: Job
 
 
 class AccountReader:
@@ -88,10 +99,7 @@ class AccountReader:
         services = self._services(place)
         reads = self._reads(place, services[-1])
         scheduler = Scheduler(
-            order,
-            services,
-            reads,
-            lambda terms: self.dataset(account, terms).channels,
+            order, services, reads, lambda terms: self.dataset(account, terms).channels
         )
         found = places_of(self.blocks("ledger"), place)
         standing = [Standing(*block.cells[row]) for block, row in found]
@@ -176,7 +184,7 @@ class AccountReader:
 
         return self._once(("reads", zone), blocks, place, read)
 
-    def events(self, account: Account, step: Step) -> Events:
+    def _events(self, account: Account, step: Step) -> Events:
         terms = step.terms
         if step.events or not terms.event_sources:
             return step.events or terms.events
@@ -201,8 +209,32 @@ class AccountReader:
             account.datasets[terms] = _joined(own, terms.shared)
         return account.datasets[terms]
 
-    def job(self, account: Account, step: Step, events: Events) -> Job:
-        """The settings are not yet among its channels, as many accounts' are made at once."""
+    def _for_its_rows(self, account: Account, step: Step) -> Step:
+        """In the step's place, one for the meters or projects that the account's data names."""
+        terms, settings = step.terms, step.settings
+        if not terms.program.rows.with_inputs:
+            return step
+        plain = Given(terms.program, self.dataset(account, terms), settings.cells)
+        given = row_by_row(plain, {})
+        if given is plain:
+            return step
+        changes = tuple(
+            (day, dict(row_by_row(evolve(plain, cells=cells), {}).cells))
+            for day, cells in settings.changes
+        )
+        own = evolve(
+            step,
+            terms=evolve(terms, program=given.program),
+            settings=evolve(settings, cells=dict(given.cells), changes=changes),
+        )
+        account.datasets[own.terms] = given.dataset
+        account.steps = [own if each is step else each for each in account.steps]
+        return own
+
+    def layer(self, account: Account, step: Step) -> Layer:
+        """The settings are not yet among the job's channels, as many accounts' are made at once."""
+        step = self._for_its_rows(account, step)
+        events = self._events(account, step)
         terms, settings = step.terms, step.settings
         dataset = self.dataset(account, terms)
         if events.notes or settings.notes:
@@ -213,9 +245,10 @@ class AccountReader:
         elif account.opening:
             state = State.from_json(account.opening)
         planned = step.bills, list(step.left_over)
-        return assemble(
+        job = assemble(
             terms.program, dataset, settings.cells, lambda _: planned, {}, state, account.name
         )
+        return Layer(account, step, events, job)
 
 
 def _joined(own: Dataset, shared: Dataset) -> Dataset:

@@ -17,10 +17,9 @@ from tariffdsl.engine.results import Results
 from tariffdsl.engine.run import run
 from tariffdsl.engine.state import state_after
 from tariffdsl.fleet import evidence, tables
-from tariffdsl.fleet.accounts import Account, AccountReader
-from tariffdsl.fleet.own_rows import for_its_rows
+from tariffdsl.fleet.accounts import Account, AccountReader, Layer
 from tariffdsl.fleet.partitions import Partition, read_partition
-from tariffdsl.fleet.stacking import Layer, alike, stacked
+from tariffdsl.fleet.stacking import alike, stacked
 from tariffdsl.fleet.store import Store
 from tariffdsl.fleet.terms import Order
 
@@ -47,8 +46,7 @@ def bill_partition(shared: tuple[Store, Order], partition: Partition) -> dict[st
             reader.plan(account)
         except MISHAPS as error:
             biller.fail(account, diagnostics_of(error))
-    for number in range(max((len(account.steps) for account in accounts), default=0)):
-        biller.bill_step(number, [each for each in accounts if each.name not in biller.failures])
+    biller.bill(accounts)
     found = biller.tables()
     if order.for_ledger:
         redone = (each for each in accounts if biller.stops.get(each.name) != date.min)
@@ -132,27 +130,28 @@ class Biller:
             if all(bill.last < stop for bill in account.reworked):
                 self.stops[account.name] = stop
 
-    def bill_step(self, number: int, accounts: Sequence[Account]) -> None:
-        """Bills the step with this number, of each account that has one."""
-        self._number = number
-        for group in alike(self._layers(each for each in accounts if number < len(each.steps))):
-            self._bill(group)
+    def bill(self, accounts: Sequence[Account]) -> None:
+        """Bills every account's first step, then every second step, and so on."""
+        for number in range(max((len(account.steps) for account in accounts), default=0)):
+            self._number = number
+            for group in alike(self._layers(accounts)):
+                self._bill(group)
 
-    def _layers(self, accounts: Iterator[Account]) -> Iterator[Layer]:
+    def _layers(self, accounts: Sequence[Account]) -> Iterator[Layer]:
         for account in accounts:
-            step = account.steps[self._number]
+            if self._number >= len(account.steps) or account.name in self.failures:
+                continue
             try:
-                step = for_its_rows(self.reader, account, step)
-                events = self.reader.events(account, step)
-                job = self.reader.job(account, step, events)
+                layer = self.reader.layer(account, account.steps[self._number])
             except MISHAPS as error:
                 self.fail(account, diagnostics_of(error))
                 continue
-            if job.notes and self._order.for_ledger:
-                job = evolve(job, notes=self._placeless.notes(job.notes))
-            if step is account.steps[-1]:
+            if layer.job.notes and self._order.for_ledger:
+                job = evolve(layer.job, notes=self._placeless.notes(layer.job.notes))
+                layer = evolve(layer, job=job)
+            if layer.step is account.steps[-1]:
                 account.datasets.clear()
-            yield Layer(account, step, events, job)
+            yield layer
 
     def _bill(self, group: list[Layer]) -> None:
         """What fails among others is billed again alone, to get diagnostics of its own."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -63,40 +63,36 @@ def require_no_state_lost(state_out: Path, accounts: pl.LazyFrame) -> None:
         raise data_error("state", message, repair)
 
 
-def draft_of(path: Path) -> Path:
+def hidden_beside(path: Path, suffix: str) -> Path:
     real = path.resolve()
-    return real.with_name(f".{real.name}.part")
+    return real.with_name(f".{real.name}.{suffix}")
+
+
+def draft_of(path: Path) -> Path:
+    return hidden_beside(path, "part")
 
 
 @contextmanager
 def publishing(paths: Mapping[str, Path]) -> Iterator[None]:
     """Gives the drafts their names, if all were written."""
-    with ExitStack() as locks:
-        if state := paths.get("state"):  # The others are named for --out, which has its own lock.
-            lock = state.resolve().with_name(f".{state.resolve().name}.lock")
-            locks.enter_context(locked(lock, state, "--state-out"))
-        with _renaming(paths):
+    state = paths.get("state")  # The others are named for --out, which has its own lock.
+    with locked(hidden_beside(state, "lock"), state, "--state-out") if state else nullcontext():
+        try:
+            for path in paths.values():  # Found out now, and not after a night's work.
+                with writing(path):
+                    draft_of(path).touch()
             yield
-
-
-@contextmanager
-def _renaming(paths: Mapping[str, Path]) -> Iterator[None]:
-    try:
-        for path in paths.values():  # Found out now, and not after a night's work.
-            with writing(path):
-                draft_of(path).touch()
-        yield
-        # An earlier run's lines must never stand beside this one's bills.
-        for path in (paths["manifest"], paths["lines"]) if "manifest" in paths else ():
-            with writing(path):
-                path.resolve().unlink(missing_ok=True)
-        for path in paths.values():
-            with writing(path):
-                draft_of(path).replace(path.resolve())
-    finally:
-        for path in paths.values():
-            with suppress(OSError):
-                draft_of(path).unlink()
+            # An earlier run's lines must never stand beside this one's bills.
+            for path in (paths["manifest"], paths["lines"]) if "manifest" in paths else ():
+                with writing(path):
+                    path.resolve().unlink(missing_ok=True)
+            for path in paths.values():
+                with writing(path):
+                    draft_of(path).replace(path.resolve())
+        finally:
+            for path in paths.values():
+                with suppress(OSError):
+                    draft_of(path).unlink()
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from tariffdsl.fleet.reading import delimited
 from tariffdsl.fleet.reading.blocks import Block
 from tariffdsl.fleet.reading.delimited import ROW
 from tariffdsl.fleet.reading.sources import Source, reading, require_unchanged
-from tariffdsl.fleet.store import Store
+from tariffdsl.fleet.store import FolderStore, Store
 from tariffdsl.readers.cells.sheet import as_text, as_written, name_key
 
 _SMALL_PARTITION = 4_000_000
@@ -131,11 +131,7 @@ def _as_codes(rows: pl.LazyFrame, place: int) -> pl.Expr:
     """Parquet keeps text as codes for a list of words, and the codes are far quicker to compare."""
     if rows.collect_schema().dtypes()[place] != pl.String:
         return pl.nth(place)
-    return pl.nth(place).cast(_new_codes())
-
-
-def _new_codes() -> pl.Categorical:
-    return pl.Categorical(pl.Categories.random())
+    return pl.nth(place).cast(pl.Categorical(pl.Categories.random()))
 
 
 def survey(store: Store, piece: Piece) -> dict[str, Any]:
@@ -168,7 +164,7 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
 
 def _parquet(store: Store, piece: Piece, start: int, length: int) -> pl.LazyFrame:
     source = piece.source
-    rows = _opened(store, source) if store.is_on_disk else source.scan()
+    rows = _opened(store, source) if isinstance(store, FolderStore) else source.scan()
     return rows.slice(piece.start + start, length)
 
 
@@ -203,10 +199,6 @@ def assign(store: Store, pieces: Sequence[Piece], rows: int) -> list[int]:
     return [int(count) for count in counts]
 
 
-def _directory(store: Store) -> pl.DataFrame:
-    return _stored_directory(store) if store.is_on_disk else store.table("assign", "sorted")
-
-
 @lru_cache(maxsize=1)
 def _stored_directory(store: Store) -> pl.DataFrame:
     """A store is named for its run's fingerprint, so it always has the same accounts."""
@@ -216,7 +208,8 @@ def _stored_directory(store: Store) -> pl.DataFrame:
 def locate(store: Store, task: tuple[Piece, bool]) -> dict[str, Any]:
     """Stores a part for each partition: the `place`, first row and row count of its accounts."""
     piece, mixed = task
-    directory, accounts = _directory(store), store.table(piece.surveyed, "accounts")
+    on_disk, accounts = isinstance(store, FolderStore), store.table(piece.surveyed, "accounts")
+    directory = _stored_directory(store) if on_disk else store.table("assign", "sorted")
     entries = directory["account"].search_sorted(accounts["account"])
     partitions, places = (
         directory[name].gather(entries).to_numpy() for name in ("partition", "place")

@@ -6,15 +6,14 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve
 
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import FOREVER, Channel
 from tariffdsl.engine.job import Job
 from tariffdsl.engine.settings import dated_channel, given_type
-from tariffdsl.fleet.accounts import Account
-from tariffdsl.fleet.schedule import Step
+from tariffdsl.fleet.accounts import Layer
 from tariffdsl.fleet.services import Settings
 from tariffdsl.fleet.terms import Events
 from tariffdsl.readers.channels.joining import in_common_terms
@@ -23,16 +22,6 @@ _JOB_CELLS = 1_050_000
 """A job's size, whatever the tariff. Each job has a fixed cost of some milliseconds."""
 _SERIES_CELLS = 12_000_000
 """A tariff with few series takes larger jobs, up to this many cells over all of them."""
-
-
-@frozen(eq=False)
-class Layer:
-    """One account's step, with its job as yet without the settings and events."""
-
-    account: Account
-    step: Step
-    events: Events
-    job: Job
 
 
 def alike(layers: Iterable[Layer]) -> Iterator[list[Layer]]:

@@ -10,11 +10,11 @@ import shutil
 import struct
 import uuid
 import zlib
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import polars as pl
 from attrs import frozen
@@ -45,31 +45,8 @@ def writing(path: Path) -> Iterator[None]:
         raise data_error("unwritable", f"can't write {path}: {reason}", repair) from None
 
 
-class Store(Hashable, Protocol):
-    """One run's finished steps. Each has a result, named tables, and numbered parts."""
-
-    @property
-    def is_on_disk(self) -> bool: ...
-
-    def finish(
-        self, step: str, tables: Tables, result: Any, parts: Sequence[pl.DataFrame] = ()
-    ) -> None: ...
-
-    def finished(self, step: str) -> Any:
-        """The step's result, or None if it is still to do."""
-
-    def scan(self, steps: Sequence[str], table: str) -> pl.LazyFrame:
-        """The table of that name from each of the steps, end to end."""
-
-    def table(self, step: str, table: str) -> pl.DataFrame: ...
-
-    def part(self, step: str, number: int) -> pl.DataFrame: ...
-
-
 class MemoryStore:
     """For a run that writes no files."""
-
-    is_on_disk = False
 
     def __init__(self) -> None:
         self._steps: dict[str, tuple[Tables, Sequence[pl.DataFrame]]] = {}
@@ -102,12 +79,12 @@ class FolderStore:
     """
 
     folder: Path
-    is_on_disk = True
 
     def path(self, step: str, table: str) -> Path:
         return self.folder / f"{step}.{table}.{'parquet' if table == _BULKY else 'arrow'}"
 
     def scan(self, steps: Sequence[str], table: str) -> pl.LazyFrame:
+        """The table of that name from each of the steps, end to end."""
         paths = [self.path(step, table) for step in steps]
         if table == _BULKY:
             return scan(paths)
@@ -149,6 +126,7 @@ class FolderStore:
                 draft.unlink()
 
     def finished(self, step: str) -> Any:
+        """The step's result, or None if it is still to do."""
         try:
             receipt = json.loads((self.folder / f"{step}.json").read_bytes())
             for name, checksum in receipt["tables"].items():
@@ -157,6 +135,10 @@ class FolderStore:
             return receipt["result"]
         except (OSError, ValueError, KeyError, TypeError):
             return None
+
+
+Store = MemoryStore | FolderStore
+"""One run's finished steps. Each has a result, named tables, and numbered parts."""
 
 
 def scan(path: Path | list[Path]) -> pl.LazyFrame:

@@ -18,6 +18,7 @@ from filelock import FileLock, Timeout
 
 from tariffdsl.billing.options import PathLike
 from tariffdsl.core.errors import DataError, data_error, usage_error
+from tariffdsl.fleet.output import hidden_beside
 from tariffdsl.fleet.store import writing
 from tariffdsl.ledger.schema import REVISION, VERSION_TABLE
 
@@ -138,7 +139,7 @@ class Database:
                     self.connection.execute(sa.select(sa.func.pg_advisory_lock(_WRITER)))
             yield
             return
-        lock = FileLock(path.resolve().with_name(f".{path.resolve().name}.lock"))
+        lock = FileLock(hidden_beside(path, "lock"))
         with writing(path):
             try:
                 lock.acquire(blocking=False)

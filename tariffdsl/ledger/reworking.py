@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,11 @@ from tariffdsl.fleet import evidence
 from tariffdsl.fleet.accounts import Account, AccountReader
 from tariffdsl.fleet.billing import Biller, Diagnostics
 from tariffdsl.fleet.options import BatchOptions, inputs_of
-from tariffdsl.fleet.own_rows import for_its_rows
 from tariffdsl.fleet.partitions import Partition, read_partition
 from tariffdsl.fleet.reading.blocks import places_of
 from tariffdsl.fleet.reading.finding import sources_in
 from tariffdsl.fleet.schedule import Standing, Step
-from tariffdsl.fleet.stacking import Layer, stacked
+from tariffdsl.fleet.stacking import stacked
 from tariffdsl.fleet.stages import Stages
 from tariffdsl.fleet.store import FolderStore, Store
 from tariffdsl.fleet.terms import Order, terms_for
@@ -78,10 +77,8 @@ def explain(
         (own,) = _accounts(rework, reader)
         (step,) = own.steps
         require_line(step.terms.program, line)
-        step = for_its_rows(reader, own, step)
-        events = reader.events(own, step)
-        layer = Layer(own, step, events, reader.job(own, step, events))
-        results = run(step.terms.program, stacked([layer]))
+        layer = reader.layer(own, step)
+        results = run(layer.step.terms.program, stacked([layer]))
         explanation = Explanation(results, results.bills(), line)
         for found in _compared(database, rework, part, _bill_again(rework, part, reader)):
             message = f"this data doesn't give the bill in the ledger: {' '.join(found.details)}"
@@ -113,10 +110,8 @@ def _reworking(
     with tempfile.TemporaryDirectory(prefix="tariffdsl-") as folder:
         store = FolderStore(Path(folder))
         if wanted.is_empty():
-            yield (
-                _Rework(store, Order(terms={}, sources=(), reading=options.reading), {}, since),
-                [],
-            )
+            order = Order(terms={}, sources=(), reading=options.reading)
+            yield _Rework(store, order, {}, since), []
             return
 
         def under(reading: str, as_of: date | None = None) -> BatchOptions:
@@ -189,8 +184,7 @@ def _rework_partition(rework: _Rework, partition: Partition) -> dict[str, Any]:
 
 def _bill_again(rework: _Rework, partition: Partition, reader: AccountReader) -> dict[str, Any]:
     accounts, verifier = list(_accounts(rework, reader)), _Verifier(reader)
-    for number in range(max((len(account.steps) for account in accounts), default=0)):
-        verifier.bill_step(number, accounts)
+    verifier.bill(accounts)
     rework.store.finish(partition.billed, verifier.tables(), True)
     ids = [bill.id for account in accounts for bill in account.reworked]
     return {"ids": ids, "unworkable": verifier.unworkable}
@@ -201,8 +195,8 @@ def _compared(
 ) -> Iterator[Difference]:
     with database.transaction():
         standing = queries.with_ids(database, result["ids"])
-    worked = (rework.store.table(partition.billed, name) for name in ("bills", "lines"))
-    for found in differences(standing, (next(worked), next(worked)), rework.order.currency):
+    table = partial(rework.store.table, partition.billed)
+    for found in differences(standing, (table("bills"), table("lines")), rework.order.currency):
         if reasons := result["unworkable"].get(found.bill):
             details = [f"It can't be worked again: {reason}." for reason in reasons]
             found = evolve(found, differs=["failure"], details=details)

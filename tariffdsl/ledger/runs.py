@@ -9,7 +9,6 @@ from pathlib import Path
 
 from attrs import evolve
 
-from tariffdsl.billing.options import PathLike
 from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import usage_error
 from tariffdsl.fleet.hashes import HeadStart
@@ -30,28 +29,19 @@ def run_as_asked(
     """Into the ledger if the options name one, and otherwise into files alone."""
     if options.ledger is None:
         return run_batch(program, options, pool, progress, hashes)
-    return _run_into(options.ledger, program, options, Stages(pool, progress), hashes)
-
-
-def _run_into(
-    ledger: PathLike,
-    program: Program | None,
-    options: BatchOptions,
-    stages: Stages,
-    hashes: HeadStart | None,
-) -> BatchSummary:
     # SQLAlchemy takes a third of a second to import, which a run with no ledger is spared.
     from tariffdsl.ledger import comparing, queries, schema
     from tariffdsl.ledger.database import opened
     from tariffdsl.ledger.posting import Posting
 
-    with opened(ledger, to_write=True) as database:
+    stages = Stages(pool, progress)
+    with opened(options.ledger, to_write=True) as database:
         with database.transaction():
             standing = queries.chain_ends(database, options.rebill_from)
             openings = queries.latest_openings(database)
             number = queries.next_id(database, schema.runs)
         with (
-            _work_place(options.out, database.address.path, stages.pool) as beside,
+            _work_place(options.out, database.address.path, pool) as beside,
             billed(
                 program, options, stages, hashes, beside, {"ledger": standing, "openings": openings}
             ) as run,
