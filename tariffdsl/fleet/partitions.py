@@ -139,7 +139,7 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
     assert source.account is not None
     with reading(source.origin):
         if source.is_parquet:
-            rows, lines = _parquet(store, piece, 0, piece.length), piece.length
+            rows, lines = _rows(store, piece, 0, piece.length), piece.length
         else:
             tables["rows"], lines = _text_rows(piece)
             rows = tables["rows"].lazy()
@@ -162,8 +162,11 @@ def survey(store: Store, piece: Piece) -> dict[str, Any]:
     return result
 
 
-def _parquet(store: Store, piece: Piece, start: int, length: int) -> pl.LazyFrame:
+def _rows(store: Store, piece: Piece, start: int, length: int) -> pl.LazyFrame:
+    """Parquet is read where it lies, and text as the survey stored it."""
     source = piece.source
+    if not source.is_parquet:
+        return store.scan([piece.surveyed], "rows").slice(start, length)
     rows = _opened(store, source) if isinstance(store, FolderStore) else source.scan()
     return rows.slice(piece.start + start, length)
 
@@ -241,10 +244,7 @@ def _in_order(store: Store, piece: Piece, accounts: pl.Series) -> pl.DataFrame:
     source = piece.source
     assert source.account is not None
     with reading(source.origin):
-        if source.is_parquet:
-            found = _parquet(store, piece, 0, piece.length)
-        else:
-            found = store.scan([piece.surveyed], "rows")
+        found = _rows(store, piece, 0, piece.length)
         rows = found.with_columns(_as_codes(found, source.account)).collect(engine="streaming")
     require_unchanged([source])
     cells = rows.drop_in_place(rows.columns[source.account])
@@ -322,10 +322,7 @@ def _block(store: Store, stretch: Stretch) -> Block:
         frame = store.part(piece.located, stretch.part + 1)
     else:
         length = int(starts[-1] + counts[-1]) - first
-        if source.is_parquet:
-            rows = _parquet(store, piece, first, length)
-        else:
-            rows = store.scan([piece.surveyed], "rows").slice(first, length)
+        rows = _rows(store, piece, first, length)
         frame = rows.drop(pl.selectors.by_index(source.account)).collect()
         if length > counts.sum():
             shifts = starts - first - (np.cumsum(counts) - counts)

@@ -110,10 +110,8 @@ def lines_of(results: Results) -> pl.DataFrame:
 
 
 def bills_of(results: Results) -> pl.DataFrame:
-    program, billed = (
-        results.evaluator.program,
-        np.broadcast_to(_billed(results), results.totals.shape),
-    )
+    program = results.evaluator.program
+    billed = np.broadcast_to(_billed(results), results.totals.shape)
     accounts, bills = np.nonzero(billed)
     noted = np.empty((len(results.notes), *billed.shape), bool)
     for row, note in zip(noted, results.notes, strict=True):

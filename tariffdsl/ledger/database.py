@@ -8,6 +8,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from datetime import date
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ _PATIENCE_SECONDS = 600
 """How long SQLite waits for a reader or a writer in another program."""
 _WRITER = int.from_bytes(b"tariffds")
 """The number of PostgreSQL's advisory lock."""
+_TYPES = {int: pl.Int64, str: pl.String, date: pl.Date, bool: pl.Boolean}
 _LIKE_A_URL = r"(?i)^[a-z][\w+]+:(?![^/@]*$)|://|(?<!^[a-z]):.*@|(password|pwd)\s*="
 _FORM = "write postgresql://USER:PASSWORD@HOST/DATABASE, with any @ in the password as %40"
 
@@ -87,7 +89,9 @@ class Database:
                 self.connection.exec_driver_sql("BEGIN IMMEDIATE" if writes else "BEGIN")
             yield
 
-    def frame(self, query: sa.Select[Any], schema: dict[str, Any]) -> pl.DataFrame:
+    def frame(self, query: sa.Select[Any]) -> pl.DataFrame:
+        columns = query.selected_columns.items()
+        schema = {name: _TYPES[column.type.python_type] for name, column in columns}
         with self.connection.execute(query) as result:
             parts = [
                 pl.DataFrame(list(zip(*rows, strict=True)), schema, orient="col")

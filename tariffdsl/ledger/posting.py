@@ -115,7 +115,7 @@ class Posting:
     def _add_events(self, events: pl.DataFrame, bills: pl.DataFrame) -> None:
         events = events.join(bills, left_on="sha256", right_on="events_sha256", how="semi")
         if len(events):
-            known = queries.frame_of(self._database, sa.select(schema.event_tables.c.sha256))
+            known = self._database.frame(sa.select(schema.event_tables.c.sha256))
             self._database.insert(schema.event_tables, events.join(known, "sha256", "anti"))
 
     def _tariffs(self, bills: pl.DataFrame) -> pl.DataFrame:

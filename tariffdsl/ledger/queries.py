@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
-from tariffdsl.billing.frames import DIGITS, bills_schema, lines_schema, money_type
+from tariffdsl.billing.frames import bills_schema, lines_schema, money_type
+from tariffdsl.fleet.tables import decimals
 from tariffdsl.ledger.database import Database
 from tariffdsl.ledger.schema import bills, cancellations, lines, notes, openings, tariffs
 
@@ -21,12 +21,6 @@ MARKS = ("bill", "run", "entry")
 """The columns that say which bill a row is of, which run added it, and whether it stands."""
 
 _IDS_AT_ONCE = 10_000
-_TYPES = {int: pl.Int64, str: pl.String, date: pl.Date, bool: pl.Boolean}
-
-
-def frame_of(database: Database, query: sa.Select[Any]) -> pl.DataFrame:
-    columns = query.selected_columns.items()
-    return database.frame(query, {name: _TYPES[each.type.python_type] for name, each in columns})
 
 
 def next_id(database: Database, table: sa.Table) -> int:
@@ -64,22 +58,16 @@ def chain_ends(
     query = sa.select(*own, firsts.c.since, *more).where(STANDS, *whose)
     query = query.join_from(bills, firsts, firsts.c.account == c.account)
     is_last = (lasts.c.account == c.account) & (lasts.c.day == c.last_day)
-    found = [frame_of(database, query.join_from(bills, lasts, is_last))]
+    found = [database.frame(query.join_from(bills, lasts, is_last))]
     if since:
-        found.append(frame_of(database, query.where(c.last_day >= since)))
+        found.append(database.frame(query.where(c.last_day >= since)))
     return pl.concat(found).sort("account", "first_day")
 
 
 def latest_openings(database: Database) -> pl.DataFrame:
     """The state that each account was last given by --state while it had no bill."""
     query = sa.select(openings.c.account, openings.c.state).order_by(openings.c.run_id)
-    return frame_of(database, query).unique("account", keep="last").sort("account")
-
-
-def _as_money(cents: str, currency: str) -> pl.Expr:
-    kind = money_type(currency)
-    cent = pl.lit(Decimal(1).scaleb(-kind.scale), kind)
-    return (pl.col(cents).cast(pl.Decimal(DIGITS, 0)) * cent).cast(kind)
+    return database.frame(query).unique("account", keep="last").sort("account")
 
 
 def _headings(database: Database, where: Condition, *more: sa.ColumnElement[Any]) -> pl.DataFrame:
@@ -97,7 +85,7 @@ def _headings(database: Database, where: Condition, *more: sa.ColumnElement[Any]
     ).select_from(bills.join(tariffs).outerjoin(cancellations, cancellations.c.bill_id == c.id))
     is_standing = pl.col("cancelled_in").is_null()
     entry = pl.when(is_standing).then(pl.lit("bill")).otherwise(pl.lit("cancelled"))
-    return frame_of(database, query.where(where)).with_columns(entry=entry)
+    return database.frame(query.where(where)).with_columns(entry=entry)
 
 
 def bills_where(database: Database, where: Condition) -> pl.DataFrame:
@@ -106,10 +94,10 @@ def bills_where(database: Database, where: Condition) -> pl.DataFrame:
     more = ["tariff_id", "settings", "readings_sha256", "state"]
     found = _headings(database, where, c.total_cents, c.complete, *(c[name] for name in more))
     query = sa.select(notes.c.bill_id.label("bill"), notes.c.position, notes.c.text).join(bills)
-    noted = frame_of(database, query.where(where)).sort("bill", "position")
-    found = found.join(noted.group_by("bill").agg(notes="text"), "bill", "left").with_columns(
-        total=_as_money("total_cents", currency), notes=pl.col("notes").fill_null([])
-    )
+    noted = database.frame(query.where(where)).sort("bill", "position")
+    found = found.join(noted.group_by("bill").agg(notes="text"), "bill", "left")
+    totals = decimals(found["total_cents"].to_numpy(), money_type(currency).scale)
+    found = found.with_columns(total=totals, notes=pl.col("notes").fill_null([]))
     columns = [*bills_schema(currency), *MARKS, "cancelled_in", *more]
     return found.select(columns).sort("account", "from", "bill")
 
@@ -118,13 +106,12 @@ def lines_where(database: Database, where: Condition) -> pl.DataFrame:
     """The columns of a batch's lines, `MARKS`, the tariff, and `cancelled_in`."""
     currency = currency_of(database) or "USD"
     schema = lines_schema(currency)
-    found = frame_of(database, sa.select(lines).join(bills).where(where)).rename(
-        {"bill_id": "bill", "charge": "id"}
-    )
-    found = found.join(_headings(database, where), "bill").with_columns(
+    found = database.frame(sa.select(lines).join(bills).where(where))
+    found = found.rename({"bill_id": "bill", "charge": "id"}).with_columns(
         *(pl.col(name).cast(schema[name]) for name in ("quantity", "rate")),
-        amount=_as_money("amount_cents", currency),
+        amount=decimals(found["amount_cents"].to_numpy(), money_type(currency).scale),
     )
+    found = found.join(_headings(database, where), "bill")
     found = found.sort("account", "from", "bill", "position")
     return found.select(*schema, *MARKS, "tariff", "tariff_sha256", "cancelled_in")
 

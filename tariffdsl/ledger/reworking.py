@@ -97,7 +97,7 @@ def _standing(database: Database, since: date, only: Sequence[str]) -> pl.DataFr
         message = f"the ledger has no standing bill for {listed(map(quoted, unknown), 'or')}"
         raise data_error("unknown-account", message, "names must match exactly")
     query = sa.select(runs.c.id.label("run_id"), runs.c.as_of, runs.c.reading)
-    found = found.join(queries.frame_of(database, query), "run_id", maintain_order="left")
+    found = found.join(database.frame(query), "run_id", maintain_order="left")
     return found.with_columns(terms=pl.struct("tariff_id", "as_of", "reading").struct.json_encode())
 
 
@@ -125,7 +125,7 @@ def _reworking(
         stages.pool.expect(sum(source.stamp[0] for source in inputs.sources))
         with database.transaction():
             programs = {each: tariffs.restore(database, each) for each in set(wanted["tariff_id"])}
-            events = dict(queries.frame_of(database, sa.select(event_tables)).iter_rows())
+            events = dict(database.frame(sa.select(event_tables)).iter_rows())
         kinds = wanted.select("terms", "tariff_id", "reading", "as_of").unique().iter_rows()
         terms = {
             key: terms_for(programs[tariff], under(reading, as_of), inputs, True)

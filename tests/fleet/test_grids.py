@@ -90,6 +90,24 @@ def test_each_account_gets_what_bill_gives_it(form, fill, tmp_path, monkeypatch)
         assert found[name] == alone(TIME_OF_USE, rows, reading=reading, **JULY), name
 
 
+@pytest.mark.parametrize("fault", [name for name in CHANGES if "gap" in name or "blank" in name])
+def test_rows_in_order_in_daily_files_get_what_bill_gives_them(fault, tmp_path):
+    """These are copied run by run, where shuffled rows are placed one at a time."""
+    random, starts = np.random.default_rng(1), times("2025-06-30", "2025-08-02", 15)
+    frames = {}
+    for name in "ABC":
+        rows = pl.DataFrame({"start": starts, "load (kWh)": random.random(len(starts)).round(3)})
+        frames[name] = CHANGES[fault if name == "B" else "sound"](rows)
+    fleet = pl.concat(rows.with_columns(account=pl.lit(name)) for name, rows in frames.items())
+    (folder := tmp_path / "days").mkdir()
+    for (day,), part in fleet.group_by(START.dt.date()):
+        part.write_parquet(folder / f"{day}.parquet")
+    reading = ReadOptions(fill_gaps="linear")
+    found = written(bill_july(folder, tmp_path, reading=reading))
+    for name, rows in frames.items():
+        assert found[name] == alone(TIME_OF_USE, rows, reading=reading, **JULY), name
+
+
 def test_daily_files_with_filled_gaps_are_billed_at_once_and_not_read_one_by_one(
     tmp_path, monkeypatch
 ):

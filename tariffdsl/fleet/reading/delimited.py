@@ -23,19 +23,8 @@ SPILL = "\0spill"
 
 _SUMMARY = r"(?i)\btotal$|^(sum|average|max(imum)?|min(imum)?):?$"
 _SIGNS_OF_ASIDES = (
-    *(
-        b"otal",
-        b"OTAL",
-        b"um",
-        b"UM",
-        b"esamt",
-        b"verage",
-        b"VERAGE",
-        b"Max",
-        b"MAX",
-        b"Min",
-        b"MIN",
-    ),
+    *(b"otal", b"OTAL", b"um", b"UM", b"esamt"),
+    *(b"verage", b"VERAGE", b"Max", b"MAX", b"Min", b"MIN"),
     *(b"#", b"`", b"---", b"=", b"*", b"___"),
 )
 
