@@ -103,26 +103,32 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
     )
 
 
-def _side(name: str, program: Program, bills: pl.LazyFrame, lines: pl.LazyFrame) -> Side:
-    """Of tables such as `batch` writes. Assumptions are left to the bills themselves."""
-    notes = bills.select(pl.col("notes").explode().drop_nulls().unique(maintain_order=True))
-    assumed = assumptions_of(program)
-    told = [note for note in notes.collect(engine="streaming")["notes"] if note not in assumed]
-    if len(told) > _MOST_NOTES:
-        told[_MOST_NOTES:] = [f"The bills have {len(told) - _MOST_NOTES:,} more notes."]
-    if incomplete := bills.select((~pl.col("complete")).sum()).collect().item():
-        told.insert(0, f"{counted(incomplete, 'bill')} incomplete.")
-    totals, amounts = bills.select(*BILL, amount="total"), lines.select(*BILL, "id", "amount")
-    return Side(name, totals, amounts, program.line_labels, told, incomplete)
+def _told(program: Program, notes: Sequence[str], incomplete: int) -> list[str]:
+    """The notes that a comparison shows. Assumptions are left to the bills themselves."""
+    assumptions = assumptions_of(program)
+    kept = [note for note in dict.fromkeys(notes) if note not in assumptions]
+    if len(kept) > _MOST_NOTES:
+        kept[_MOST_NOTES:] = [f"The bills have {len(kept) - _MOST_NOTES:,} more notes."]
+    return [f"{counted(incomplete, 'bill')} incomplete.", *kept] if incomplete else kept
 
 
 def _of_account(name: str, program: Program, request: BillOptions, account: str) -> Side:
     bills, _ = bill_request(program, request)
-    rows = [(account, b.start, b.through, line.id, line.amount) for b in bills for line in b.lines]
-    types = lines_schema(program.currency)
-    lines = pl.LazyFrame(rows, {key: types[key] for key in (*BILL, "id", "amount")}, orient="row")
-    totals = bills.bills_frame().with_columns(account=pl.lit(account))
-    return _side(name, program, totals.lazy(), lines)
+    totals = [(account, bill.start, bill.through, bill.total) for bill in bills]
+    lines = [
+        (account, bill.start, bill.through, line.id, line.amount)
+        for bill in bills
+        for line in bill.lines
+    ]
+    incomplete, types = sum(not bill.complete for bill in bills), lines_schema(program.currency)
+    return Side(
+        name,
+        pl.LazyFrame(totals, {key: types[key] for key in (*BILL, "amount")}, orient="row"),
+        pl.LazyFrame(lines, {key: types[key] for key in (*BILL, "id", "amount")}, orient="row"),
+        program.line_labels,
+        _told(program, [note for bill in bills for note in bill.notes], incomplete),
+        incomplete,
+    )
 
 
 def _of_fleet(
@@ -131,8 +137,16 @@ def _of_fleet(
     order = BatchOptions(**asdict(request, recurse=False), out=out, accounts=accounts)
     summary = run_batch(program, order, pool)
     bills, lines = (pl.scan_parquet(str(path), glob=False) for path in (summary.bills_file, out))
-    failures = summary.failures.select("account", "message")
-    return evolve(_side(name, program, bills, lines), failures=failures)
+    notes = bills.select(pl.col("notes").explode().drop_nulls().unique(maintain_order=True))
+    return Side(
+        name,
+        bills.select(*BILL, amount="total"),
+        lines.select(*BILL, "id", "amount"),
+        program.line_labels,
+        _told(program, notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
+        summary.incomplete,
+        summary.failures.select("account", "message"),
+    )
 
 
 def _under(name: str, diagnostic: Diagnostic) -> Diagnostic:
