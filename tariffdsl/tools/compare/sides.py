@@ -94,9 +94,7 @@ def _request_for(program: Program, rivals: Sequence[Program], request: BillOptio
         theirs = {name for other in rivals for name in taken(other)} - set(taken(program))
         return {name: value for name, value in given.items() if plain_name(name) not in theirs}
 
-    # A saved state is tied to the name in the account's file, so then the file must stay.
-    if request.state is None:
-        request, _ = with_account(request)
+    request, _ = with_account(request)
     return evolve(
         request,
         settings=own(request.settings, lambda each: each.inputs),
@@ -138,10 +136,7 @@ def _of_fleet(
 ) -> Side:
     order = BatchOptions(**asdict(request, recurse=False), out=out, accounts=accounts)
     summary = run_batch(program, order, pool)
-    bills, lines, failures = (
-        pl.scan_parquet(str(path), glob=False)
-        for path in (summary.bills_file, summary.lines_file, summary.failures_file)
-    )
+    bills, lines = (pl.scan_parquet(str(path), glob=False) for path in (summary.bills_file, out))
     notes = bills.select(pl.col("notes").explode().drop_nulls().unique(maintain_order=True))
     return Side(
         name,
@@ -150,7 +145,7 @@ def _of_fleet(
         program.line_labels,
         _told(program, notes.collect(engine="streaming").to_series().to_list(), summary.incomplete),
         summary.incomplete,
-        failures.select("account", "message").collect(),
+        summary.failures.select("account", "message"),
     )
 
 
