@@ -95,6 +95,7 @@ class Scope:
         self._shared: dict[Hashable, Any] = {}
         self._borrowed_periods: set[str] = set()
         self._implied_versions: set[str] = set()
+        self._declared_again: dict[str, list[tree.Declaration]] = {}
         self._failed: set[str] = set()
         self._checking: list[tree.Name] = []
         self._own_value: dict[str, Node] = {}
@@ -108,6 +109,7 @@ class Scope:
     def _declare(self, symbol: Symbol) -> None:
         first = self.symbols.setdefault(symbol.name.text, symbol)
         if first is not symbol and _same_input(first, symbol):
+            self._declared_again.setdefault(symbol.name.text, []).append(symbol.declaration)
             return
         in_two_versions = (
             first.role == symbol.role == "rate" and first.declaration is not symbol.declaration
@@ -161,12 +163,12 @@ class Scope:
         item, marks = symbol.declaration, list[Mark]()
         if symbol.role not in ("line", "rate"):
             # Whatever leads here from within the file has the heading's assumptions already.
-            is_inside = name.span.file == item.span.file and not (
-                name is symbol.name and text in self._borrowed_periods
-            )
-            marks = (
-                assumed(item) if is_inside else assumed(item, self.module.headers[item.span.file])
-            )
+            items = [item, *self._declared_again.get(text, ())]
+            files = [each.span.file for each in items]
+            is_borrowed = name is symbol.name and text in self._borrowed_periods
+            if is_borrowed or name.span.file not in files:
+                items += [self.module.headers[file] for file in files]
+            marks = assumed(*items)
         marks += assumed(*self.tables_of(body.grain))
         node = Node(ops.Name(text), body.type, name.span, body=body, marks=tuple(marks))
         if (

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tariffdsl.core.clock import Ints
 from tariffdsl.core.errors import Diagnostic
 from tariffdsl.core.units import Unit
+from tariffdsl.core.words import storable
 
 FOREVER = 2**40
 """The end of the last dated value."""
@@ -123,7 +124,7 @@ class DataNote:
     job of the one account that it is about, or None if it is about them all.
     """
 
-    text: str
+    text: str = field(converter=storable)
     channel: str = ""
     start: int = -FOREVER
     end: int = FOREVER

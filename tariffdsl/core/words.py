@@ -36,3 +36,8 @@ def quoted(cell: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def storable(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8, which no table can store."""
+    return text.encode(errors="backslashreplace").decode()

@@ -66,10 +66,13 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
 def unchecked(context: Context, check: Check) -> Mask:
     """Accounts by bills: where a gap or the like hides whether the condition holds.
 
-    What lies before the data or the history is not that: a file may count on its being passed over.
+    What lies before the data or the history is not that, as a file may count on its being passed
+    over, unless something shows that the account is older.
     """
     grain, value = check.condition.grain, context.value(check.condition)
-    hidden = faults.flagged(value.trail) & ~faults.flagged(value.trail, faults.BEYOND)
+    doubts = sum(flag for mark, flag in context.timeline.flags.items() if mark.incomplete)
+    excused = faults.flagged(value.trail, faults.BEYOND) & ~faults.flagged(value.trail, doubts)
+    hidden = faults.flagged(value.trail) & ~excused
     if not hidden.any():
         return np.zeros((1, len(context.job.bills)), bool)
     hidden, (first, stop) = hidden & billed_cells(context, grain), bills_met(context, grain)

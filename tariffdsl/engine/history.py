@@ -149,10 +149,12 @@ def carried(context: Context, node: Node, name: str) -> Value:
     unknown = context.fault(
         (before_it < 0) | (balance is None), node, "history", text, repair, faults.BEYOND
     )
+    # `known` may pass over that fault, but there was a balance all the same.
+    text = f"The balance `{name}` from before these bills is not known. Give its state or history."
+    doubt = context.marked(before_it < 0, node.grain, Mark(text, incomplete=True))
     before = (balance or Value(Exact.of(0))).take(np.maximum(before_it, 0))
-    before = Value(
-        before.data, None, faults.merged(faults.only(before.trail, before_it >= 0), unknown)
-    )
+    trail = faults.merged(faults.only(before.trail, before_it >= 0), unknown, doubt)
+    before = Value(before.data, None, trail)
 
     opens = (opens_on == firsts) & day.usable
     text = f"this bill starts before `{source}`, the day on which `{name}` opens"

@@ -7,6 +7,7 @@ import os
 from collections.abc import Collection, Mapping
 from datetime import date
 from fractions import Fraction
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -217,6 +218,13 @@ def _refuse_lost_balances(state: State, program: Program, keys: Collection[str])
             )
 
 
+@lru_cache(maxsize=64)
+def kinds_kept(program: Program) -> dict[str, Type]:
+    """The type of each value that the tariff's state may hold, by its key."""
+    kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
+    return kinds | {IN_THE_DATA: _YES_OR_NO}
+
+
 def resume(
     state: State, program: Program, name: str | None, first: date
 ) -> tuple[tuple[Period, ...], Past]:
@@ -247,8 +255,7 @@ def resume(
             message,
             f"bill from {resumes}, or give the state that ends on {first - ONE_DAY}",
         )
-    kinds = {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
-    kinds[IN_THE_DATA] = _YES_OR_NO
+    kinds = kinds_kept(program)
     _refuse_lost_balances(state, program, kinds.keys())
     past: dict[str, dict[date, Cell | Noted]] = {}
     if state._event_days:

@@ -6,7 +6,6 @@ import json
 from collections.abc import Mapping
 from datetime import date
 from fractions import Fraction
-from functools import lru_cache
 from typing import Any
 
 from tariffdsl.compiler.ir import Type
@@ -14,8 +13,9 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.errors import data_error
 from tariffdsl.core.units import printed_unit
 from tariffdsl.core.words import listed
+from tariffdsl.engine.job import IN_THE_DATA
 from tariffdsl.engine.periods import ONE_DAY, regular
-from tariffdsl.engine.state import State
+from tariffdsl.engine.state import State, kinds_kept
 
 Stored = Mapping[str, Any]
 
@@ -31,7 +31,7 @@ def carried_into(text: str, program: Program, first: date, forfeit: bool) -> Sta
     resumes = date.fromisoformat(bills[-1]["through"]) + ONE_DAY
     has_break = resumes < first and bool(regular(program, resumes, first - ONE_DAY))
     lost: dict[str, Stored] = {}
-    kinds = _kinds_kept(program)
+    kinds = kinds_kept(program)
     is_unchanged = is_same_tariff = document["tariff"] == program.state_id
     for bill in bills:
         for name, stored in list(bill["values"].items()):
@@ -40,7 +40,7 @@ def carried_into(text: str, program: Program, first: date, forfeit: bool) -> Sta
                 is_unchanged = False
                 # An edit may reword a value that has no name. If it is needed, the engine says so.
                 is_reworded = is_same_tariff and ":" in name and not has_break
-                if _is_something(stored) and not is_reworded:
+                if _is_something(stored) and not is_reworded and name != IN_THE_DATA:
                     lost[name] = stored
     if lost and not forfeit:
         values = listed(f"`{name}` of {shown(stored)}" for name, stored in lost.items())
@@ -66,11 +66,6 @@ def shown(stored: Stored) -> str:
     if not isinstance(value, str):
         return {True: "yes", False: "no", None: "none"}[value]
     return f"${value}".replace("$-", "-$") if unit == "$" else f"{value} {unit or ''}".strip()
-
-
-@lru_cache(maxsize=64)
-def _kinds_kept(program: Program) -> dict[str, Type]:
-    return {key: kept.node.type for kept in program.reach.kept.values() for key in kept.keys}
 
 
 def _fits(stored: Stored, kind: Type) -> bool:

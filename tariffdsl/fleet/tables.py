@@ -15,6 +15,7 @@ from tariffdsl.core.decimals import scaled
 from tariffdsl.core.errors import DataError, Diagnostic, data_error
 from tariffdsl.core.int_arrays import Array, Mask
 from tariffdsl.core.row_names import plain_name
+from tariffdsl.core.words import storable
 from tariffdsl.engine.results import QUANTITY_PLACES, RATE_PLACES, Results
 
 _ROOM = 10**28
@@ -147,7 +148,7 @@ def _lists(texts: Sequence[str], noted: Mask) -> pl.Series:
 
 def failures_of(failures: Mapping[str, Sequence[Diagnostic]]) -> pl.DataFrame:
     rows = [
-        (account, each.code, each.message, each.help or None)
+        (account, each.code, storable(each.message), storable(each.help) or None)
         for account, diagnostics in failures.items()
         for each in diagnostics
     ]

@@ -481,6 +481,14 @@ class TestOrder:
         body = f"holidays h;\tfourth Thursday of November, {adds};{HOLIDAYS_AT_A_DOLLAR}"
         assert totals(compiled(body).bill(start="2025-11-01", through="2025-11-30")) == ["3.00"]
 
+    @pytest.mark.parametrize("body", ["use rider; {}", "{} use rider"])
+    def test_an_input_that_two_files_declare_has_the_same_notes(self, compiled, beside, body):
+        beside("rider", f'{LOAD} charge r "R" = load * 1 $/kWh', 'shared "Part"\n  source "A"\n')
+        own = f'{LOAD}\tassumed "Of the input";'
+        rules = compiled(body.format(own), HEADING + '  assumed "Of the file"\n')
+        (bill,) = rules.bill(settings={"load": "1 kW"}, **JULY)
+        assert list(bill.notes) == ["Assumed: Of the input"]
+
     def test_what_a_message_shows_does_not_switch_its_rule_off(self, compiled):
         body = f'{LOAD}{EVENTS} used per event = load; charge x "X" = $1;'
         rules = compiled(body + 'require sum(load) <= 500 kWh "Too large, with {used} in an event"')

@@ -61,3 +61,21 @@ def test_no_earlier_bill_is_a_guess_if_the_data_has_room_for_one(compiled, since
     bills = rules.bill(data, reads=["2025-07-11", "2025-08-11", "2025-09-11"])
     assert totals(bills) == ["0.00", "744.00"]
     assert [bill.complete for bill in bills] == [complete, True]
+
+
+BANK = "bank per bill = previous(bank) + $1;\topens on 2025-06-11 with $0;"
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        'charge x "X" = $5; incomplete "Over the cap" when bank > $100',
+        'charge x "X" = if known(previous(bank)) then $6 else $5',
+    ],
+)
+def test_a_balance_that_was_left_out_is_not_passed_over(compiled, use):
+    rules = compiled(BANK + use)
+    reads = ["2025-06-11", "2025-07-11", "2025-08-11"]
+    assert [bill.complete for bill in rules.bill(reads=reads)] == [True, True]
+    (alone,) = rules.bill(reads=reads[1:])
+    assert (str(alone.total), alone.complete) == ("5.00", False)

@@ -331,3 +331,18 @@ def test_two_tables_of_events_sections_and_a_day_that_starts_at_six(ledger, tmp_
     (tmp_path / "prices.csv").unlink()
     assert utility.ledger.verify(corrected(utility.data, "A", "2025-06-01 05:00", 9)).agrees
     assert not utility.ledger.verify(corrected(utility.data, "A", "2025-07-01 05:00", 9)).agrees
+
+
+def test_a_total_of_all_bills_goes_from_night_to_night(sqlite, tmp_path):
+    body = """
+        input load: kWh
+        used per bill = sum(load)
+        ever per bill = sum(used) so far in data
+        charge total_use "All use" = ever priced at 0.01 $/kWh
+        """
+    utility = Utility(tmp_path, sqlite, "account,tariff,from A,ever,2025-06-01", hourly("A", 1))
+    support.tariff(tmp_path, body, HEADING, "ever")
+    utility.run("2025-06-30")
+    utility.data = hourly("A", 1, first="2025-07-01")
+    assert not utility.run("2025-07-31").failed
+    assert utility.bills() == {"A": ["06-01 06-30 7.20", "07-01 07-31 14.64"]}
