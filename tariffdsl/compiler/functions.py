@@ -5,7 +5,14 @@ from __future__ import annotations
 from attrs import evolve
 
 from tariffdsl.compiler import ir, operators, ops
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit, flatten, settle, shared_within
+from tariffdsl.compiler.grain_fitting import (
+    FormulaContext,
+    as_of_events,
+    fit,
+    flatten,
+    settle,
+    shared_within,
+)
 from tariffdsl.compiler.grains import BILL, DAY, MONTH, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.operators import condition, expect
@@ -121,7 +128,7 @@ def aggregate(name: ops.Combining, node: Node, here: FormulaContext, span: Span)
         node = counted_once(node)
     if node.type.metered and grain.span != "version":
         node = shared_within(node, grain, here)
-    return Node(ops.Aggregate(name), kind, span, (node,))
+    return Node(ops.Aggregate(name), kind, span, (as_of_events(node, grain, here),))
 
 
 def so_far(name: str, node: Node, within: Grain, here: FormulaContext, span: Span) -> Node:

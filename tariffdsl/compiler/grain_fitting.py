@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from functools import cache
 
 from attrs import evolve
 
@@ -10,6 +11,7 @@ from tariffdsl.compiler import ops
 from tariffdsl.compiler.grains import (
     BILL,
     CONSTANT,
+    DAY,
     HOUR,
     Grain,
     Split,
@@ -23,6 +25,7 @@ from tariffdsl.core.records import frozen
 from tariffdsl.syntax import clauses
 
 _FOLLOWS_EVENTS = ops.Name | ops.Regrain | ops.Mended | ops.Cases | ops.Apply
+_SPAN_BY_SPAN = ops.CellByCell | ops.Name | ops.Mended | ops.Total | ops.Once | ops.Occurring
 
 
 @frozen
@@ -130,7 +133,8 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
             # Each input is shared out over the days of its own readings.
             node = _moved(ops.Total(None), node, node.grain.cut_at("days"))
         if grain.span == "reading" or adds_up_to(node.grain, grain):
-            return _moved(ops.Total(here.accept), shared_within(node, grain, here), grain)
+            node = as_of_events(shared_within(node, grain, here), grain, here)
+            return _moved(ops.Total(here.accept), node, grain)
         raise _too_fine(node, grain)
     if grain.by and not node.grain.by and not node.type.steady:
         node = _by_period(node, grain.by) or node
@@ -160,12 +164,65 @@ def fit(node: Node, grain: Grain, here: FormulaContext) -> Node:
         raise tariff_error(
             "grain-mismatch", "whose readings does this roll over?", repair, node.span
         )
-    moved = _moved(ops.Regrain(), node, grain)
+    moved = _moved(ops.Regrain(), as_of_events(node, grain, here), grain)
     if grain.span in ("reading", "rolling", "minutes") and (
         finely := _events_by_the_minute(node, grain, {})
     ):
         return Node(ops.Mended(), moved.type, node.span, (moved, finely))
     return moved
+
+
+def in_place_of(old: Node, new: Node) -> Node:
+    """The same value worked in another way, with the old one's name and notes."""
+    if old.name:
+        new = Node(ops.Reread(), new.type, old.span, (new, old))
+    return evolve(new, marks=(*new.marks, *old.marks), marks_all=(*new.marks_all, *old.marks_all))
+
+
+def dated_source(node: Node) -> Node | None:
+    """The dated rate, season or setting of which this is the value at another grain."""
+    source = node.args[0] if isinstance(node.op, ops.Regrain) else node
+    is_dated = source.type.steady and source.grain.is_time and lies_within(DAY, source.grain)
+    return source if is_dated and source is not node else None
+
+
+def as_of_events(root: Node, grain: Grain, here: FormulaContext) -> Node:
+    """Readings or hours on their way into events, each with its event's first day's rates.
+
+    In an event from 10 pm on June 30 to 2 am, all of `load * rate` is at June's rate.
+    """
+    if not grain.span.startswith("event"):
+        return root
+
+    def rebuilt(node: Node, args: tuple[Node, ...]) -> Node:
+        if node.name:
+            return in_place_of(node, args[0])
+        return evolve(node, args=args)
+
+    @cache
+    def lifted(node: Node, fine: Grain) -> Node:
+        """A dated value at a fine grain. One that is split by periods is worked out there."""
+        if not node.grain.is_time:
+            return fit(node.in_full, fine, here)
+        if not node.grain.by:
+            first_day = fit(node.in_full, grain.events, here)
+            return _moved(ops.Regrain(), first_day, fine)
+        if not isinstance(node.op, _SPAN_BY_SPAN):
+            return fit(node.in_full, fine, here)
+        args = tuple(lifted(part, fine) for part in node.operands)
+        return rebuilt(node, args).typed(grain=fine, steady=False)
+
+    @cache
+    def taken(node: Node) -> Node:
+        is_fine = node.grain.span in ("reading", "minutes") and not node.grain.width
+        if not (is_fine and isinstance(node.op, _SPAN_BY_SPAN)):
+            return node
+        if source := dated_source(node):
+            return in_place_of(node, lifted(source, node.grain))
+        args = tuple(map(taken, node.operands))
+        return node if args == node.operands else rebuilt(node, args)
+
+    return taken(root)
 
 
 def _events_by_the_minute(node: Node, grain: Grain, known: dict[Node, Node | None]) -> Node | None:

@@ -10,14 +10,20 @@ from fractions import Fraction
 from attrs import evolve
 
 from tariffdsl.compiler import ambiguity, formulas, functions, ir, operators, ops
-from tariffdsl.compiler.grain_fitting import changes_by_date, fit, flatten, shared_by_days
+from tariffdsl.compiler.grain_fitting import (
+    as_of_events,
+    changes_by_date,
+    fit,
+    flatten,
+    shared_by_days,
+)
 from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
 from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
-from tariffdsl.compiler.rereading import Rereader, at_event_rates, is_per_bill, occurring
+from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
-from tariffdsl.compiler.used_lines import section_of
+from tariffdsl.compiler.used_lines import conditions_of_use, section_of
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import Rounding, show_quantity
 from tariffdsl.core.errors import TariffError, tariff_error
@@ -87,8 +93,6 @@ class _Lowering:
         when = item.clause(clauses.When)
         written = filter(None, [item.quantity, item.price, when.condition if when else None])
         checked = formulas.check_all(written, scope, self._here)
-        if self._by_event:
-            checked = [at_event_rates(node, target, self._here) for node in checked]
         scope.require_own_versions(checked, item.span)
         self._when = operators.condition(checked.pop()) if when else None
         factors = [
@@ -112,6 +116,14 @@ class _Lowering:
         """Whether the line's own formulas take a sum or a peak for each period."""
         nodes = ir.walk(*filter(None, (self._quantity, self._price, self._when)))
         return any(isinstance(node.op, ops.Aggregate) and node.grain.by for node in nodes)
+
+    @property
+    def _is_cut_already(self) -> bool:
+        """Whether it takes a line under the same `use ... when`, so can't be shared out again."""
+        own = conditions_of_use(self._item)
+        nodes = ir.walk(self._quantity, through_names=True, into_lines=False) if own else ()
+        lines = (self._scope.symbols[n.op.id] for n in nodes if isinstance(n.op, ops.Line))
+        return any(own & conditions_of_use(line.declaration) for line in lines)
 
     def by_seasons(self, seasons: Node) -> Charge | None:
         """The whole bill's line, ready for a row in each season. None if a value in it is split."""
@@ -154,7 +166,7 @@ class _Lowering:
         shares = bool(self._here.proration) and not self._by_event
         quantity = self._quantity
         price = self._price and reread(self._price, True)
-        when = self._when and reread(self._when, True)
+        when = self._when and (self._when if self._is_cut_already else reread(self._when, True))
         priced = None
         if self._period == NUMBER:
             if quantity.grain.span == "version" and _holds_a_length(quantity):
@@ -226,7 +238,8 @@ class _Lowering:
             quantity = operators.where(
                 quantity, fit(when, quantity.grain, here), here, quantity.span
             )
-        return quantity, price and fit(price, quantity.grain, here)
+        price = price and as_of_events(fit(price, quantity.grain, here), self._target, here)
+        return as_of_events(quantity, self._target, here), price
 
     def _as_used(
         self, quantity: Node, price: Node | None, when: Node | None, seasons: Sequence[Node]

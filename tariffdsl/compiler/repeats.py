@@ -79,11 +79,15 @@ def own_grain(node: Node) -> Grain | None:
         own: Grain | None = node.grain.base
         if not node.stated and (node.type.steady or isinstance(node.op, _OF_THE_CALENDAR)):
             own = None
-        elif not node.stated and isinstance(node.op, _CELL_BY_CELL):
+        elif not node.stated and (isinstance(node.op, _CELL_BY_CELL) or _is_running_peak(node)):
             grains = [grain for part in node.operands if (grain := own_grain(part))]
             own = reduce(lambda one, other: finer(one, other) or one, grains) if grains else None
         _OWN_GRAINS[node] = own
     return _OWN_GRAINS[node]
+
+
+def _is_running_peak(node: Node) -> bool:
+    return isinstance(node.op, ops.SoFar) and node.op.function in ("highest", "lowest")
 
 
 def counted_once(node: Node, drops_repeats: bool = False) -> Node:

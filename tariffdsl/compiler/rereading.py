@@ -11,13 +11,11 @@ from functools import cache
 from attrs import evolve
 
 from tariffdsl.compiler import operators, ops
-from tariffdsl.compiler.grain_fitting import FormulaContext, fit
-from tariffdsl.compiler.grains import BILL, DAY, Grain, lies_within
+from tariffdsl.compiler.grain_fitting import FormulaContext, dated_source, fit, in_place_of
+from tariffdsl.compiler.grains import BILL, DAY, Grain
 from tariffdsl.compiler.ir import Mark, Node, Type, holds_balance
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
-
-_WITHIN_EVENTS = ops.CellByCell | ops.Name | ops.Mended | ops.Total | ops.Aggregate
 
 
 def is_per_bill(node: Node) -> bool:
@@ -29,19 +27,6 @@ def occurring(node: Node) -> Node:
     if node.grain.by is None or node.type.steady or holds_balance(node):
         return node
     return Node(ops.Occurring(), evolve(node.type, absence="filtered"), node.span, (node,))
-
-
-def _in_place_of(old: Node, new: Node) -> Node:
-    if old.name:
-        new = Node(ops.Reread(), new.type, old.span, (new, old))
-    return evolve(new, marks=(*new.marks, *old.marks), marks_all=(*new.marks_all, *old.marks_all))
-
-
-def _dated(node: Node) -> Node | None:
-    """The dated rate, season or setting of which this is the one value for the bill."""
-    source = node.args[0] if isinstance(node.op, ops.Regrain) else node
-    is_dated = source.type.steady and source.grain.is_time and lies_within(DAY, source.grain)
-    return source if is_dated and source is not node else None
 
 
 class Rereader:
@@ -59,7 +44,7 @@ class Rereader:
             return self.varies(node.args[0])
         if not is_per_bill(node) or not isinstance(node.op, ops.CellByCell | ops.Name):
             return False
-        return _dated(node) is not None or any(map(self.varies, node.operands))
+        return dated_source(node) is not None or any(map(self.varies, node.operands))
 
     def _reread(self, node: Node, by_days: bool) -> Node:
         """With each sum of readings taken at the rates in force when they were used.
@@ -70,16 +55,16 @@ class Rereader:
         if not self.varies(node):
             return node
         if isinstance(node.op, ops.Mended):
-            return _in_place_of(node, self.reread(node.args[0], by_days))
-        if dated := _dated(node):
-            return _in_place_of(node, self._daily(dated, node.grain)) if by_days else node
+            return in_place_of(node, self.reread(node.args[0], by_days))
+        if dated := dated_source(node):
+            return in_place_of(node, self._daily(dated, node.grain)) if by_days else node
         if not node.type.absence and (parts := self.parts(node)):
             return Node(ops.Aggregate("sum"), node.type, node.span, (parts,))
         args = tuple(self.reread(part, by_days) for part in node.operands)
         if args == node.operands:
             return node
         if node.name:
-            return _in_place_of(node, args[0])
+            return in_place_of(node, args[0])
         is_linear = node.applies("+", "-", "*", "/", "negative")
         if isinstance(node.op, ops.Apply) and any(
             self._is_cost(arg, is_linear) for arg in node.args
@@ -89,7 +74,7 @@ class Rereader:
         if all(arg.grain.base != DAY for arg in args):
             return evolve(node, args=args)
         if isinstance(node.op, ops.Regrain):
-            return _in_place_of(node, self._daily(args[0], node.grain))
+            return in_place_of(node, self._daily(args[0], node.grain))
         daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
         return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
 
@@ -130,7 +115,7 @@ class Rereader:
         if is_per_bill(node):
             with suppress(TariffError):
                 found = self._parts_by_op(node)
-                return found and _in_place_of(node, found)
+                return found and in_place_of(node, found)
         return None
 
     def _parts_by_op(self, node: Node) -> Node | None:
@@ -213,25 +198,6 @@ class Rereader:
 
 def _is_nothing(node: Node) -> bool:
     return is_nil(node) and node.type.absence != "optional"
-
-
-def at_event_rates(root: Node, events: Grain, here: FormulaContext) -> Node:
-    """With each dated rate that meets an event's readings or hours taken on its first day."""
-
-    @cache
-    def taken(node: Node) -> Node:
-        is_fine, source = node.grain.span in ("reading", "minutes"), _dated(node)
-        if is_fine and source and source.type.kind == "number":
-            return evolve(node, args=(fit(source.in_full, events, here),))
-        is_inside = (is_fine or node.grain.span.startswith("event")) and not node.grain.width
-        if not (is_inside and isinstance(node.op, _WITHIN_EVENTS)):
-            return node
-        args = tuple(map(taken, node.operands))
-        if args == node.operands:
-            return node
-        return _in_place_of(node, args[0]) if node.name else evolve(node, args=args)
-
-    return taken(root)
 
 
 def as_dated_price(node: Node, here: FormulaContext) -> Node:

@@ -277,7 +277,7 @@ class Scope:
         return Grain("version", name=min(series[0]))
 
     def require_own_versions(self, formulas: Sequence[Node], span: Span) -> None:
-        """A bare `per version` must not cut a line at the dates of rates that it doesn't use."""
+        """A bare `per version` is unclear in a line that has rates from another series."""
         if not self._implied_versions:
             return
         nodes = list(ir.walk(*formulas, through_names=True, into_lines=False))
@@ -288,10 +288,11 @@ class Scope:
             for item in versions
             if isinstance(item, tree.Version)
         }
-        for name in sorted(cut_by & self._implied_versions - series) if series else ():
-            message = f"`per version` follows `{name}`, but this is priced by `{min(series)}`"
-            repair = f"say which you mean, as in `per version of {min(series)}`"
-            raise tariff_error("unknown-name", message, repair, span)
+        for name in sorted(cut_by & self._implied_versions):
+            for other in sorted(series - {name}):
+                message = f"`per version` follows `{name}`, but `{other}` has other versions"
+                repair = f"say which you mean, as in `per version of {other}`"
+                raise tariff_error("unknown-name", message, repair, span)
 
     def _plain_grain(self, written: tree.GrainName) -> Grain:
         word = f"{written.name.text} {written.suffix}".strip()

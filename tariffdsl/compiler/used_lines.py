@@ -134,6 +134,12 @@ def as_used(
     return used + added
 
 
+def conditions_of_use(line: tree.Declaration) -> set[str]:
+    """The names of the conditions that `use ... when` has put on a line."""
+    names = (node.text for node in tree.walk(line.clause(clauses.When)) if type(node) is tree.Name)
+    return {name for name in names if name.endswith(IN_USE)}
+
+
 def _with(item: tree.Declaration, clause: tree.Clause) -> tree.Declaration:
     if isinstance(item, tree.Line) and not item.clause(type(clause)):
         return evolve(item, clauses=(*item.clauses, clause))

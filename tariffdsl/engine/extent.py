@@ -12,7 +12,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine import periods
-from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Job
+from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Job, known_bills
 from tariffdsl.engine.periods import Period
 
 WIDEST = limits.BILLED_YEARS * 366
@@ -54,10 +54,15 @@ def _days_of(program: Program, instants: list[int]) -> list[date]:
     return [clock.date_of(program.day_zone, edge(instants)) for edge in (min, max) if instants]
 
 
-def event_days(program: Program, job: Job) -> set[date]:
-    """The days on which the job's events begin."""
-    starts = (row.cells["start"] for row in (job.events.rows if job.events else ()))
-    return {clock.date_of(program.day_zone, start) for start in starts if type(start) is int}
+def event_days(program: Program, job: Job, begun_by: date = date.max) -> set[date]:
+    """The days on which the job's events begin and end."""
+    days: set[date] = set()
+    for row in job.events.rows if job.events else ():
+        start, end = row.cells["start"], row.cells["end"]
+        assert isinstance(start, int) and isinstance(end, int)
+        own = _days_of(program, [start, end - 1])
+        days.update(own if own[0] <= begun_by else ())
+    return days
 
 
 def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
@@ -77,13 +82,7 @@ def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
     regular = False
     if looks_outside or reach.kept:
         first, regular = known[0][0], not job.follows_reads and periods.is_regular(program, known)
-        typed = {
-            day
-            for past in job.pasts[:1]
-            for name, values in past.items()
-            for day in values
-            if day < first and name != EVENT_DAYS
-        }
+        typed = {day for past in job.pasts[:1] for day in known_bills(past) if day < first}
         if not regular:
             earlier = periods.typed_before(program, first, typed)
         elif reach.bills_back or extra[0]:

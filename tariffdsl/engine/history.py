@@ -18,7 +18,7 @@ from tariffdsl.engine import faults
 from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Purpose, Trail
-from tariffdsl.engine.job import Noted
+from tariffdsl.engine.job import Noted, billed_since
 from tariffdsl.engine.periods import ONE_DAY, SHORTEST_MONTH
 from tariffdsl.engine.values import Value, of_cells
 
@@ -95,14 +95,17 @@ def worked_from_too_early(context: Context, node: Node, begins: Ints) -> Trail |
 
 
 def perhaps_billed(context: Context, node: Node, cells: Mask) -> Trail | None:
-    """Marks cells that ask for a bill before the first, if the data has room for one."""
+    """Marks cells that ask for a bill before the first, if there may have been one."""
     timeline = context.timeline
     first = timeline.bills[0][0]
-    if timeline.extent.regular or (first - timeline.extent.given[0]).days < SHORTEST_MONTH:
+    if timeline.extent.regular:
         return None
+    if (first - timeline.extent.given[0]).days < SHORTEST_MONTH:
+        pasts = context.pasts() if context.job.saved else [{}]
+        cells = cells & np.array([[billed_since(past) < first] for past in pasts])
     text = (
         f"The tariff looks back on the bill before {first}, and there was taken to be none. But "
-        "the data starts earlier: give that bill's state, history or meter-read dates."
+        "the account is older: give that bill's state, history or meter-read dates."
     )
     return context.marked(cells, node.grain, Mark(text, incomplete=True))
 
@@ -129,7 +132,7 @@ def without_billed_events(context: Context, node: Node) -> Trail | None:
     for day in days:
         start, end = clock.midnight(zone, day), clock.midnight(zone, day + ONE_DAY)
         cells = np.repeat((since < end) & (axis.ends > start), cells_per_span(node.grain))
-        text = f"The tariff looks back on the event of {day}, which is not among those given."
+        text = f"The tariff needs an event on {day}, which is not among those given."
         trails.append(context.marked(cells, node.grain, Mark(text, incomplete=True)))
     return faults.merged(*trails)
 

@@ -22,6 +22,7 @@ from tariffdsl.engine.cellwise import chosen
 from tariffdsl.engine.context import Context, cells_per_span
 from tariffdsl.engine.faults import Cause, Trail
 from tariffdsl.engine.groups import Groups
+from tariffdsl.engine.job import billed_since
 from tariffdsl.engine.readings import edges_of, metered_channel, within
 from tariffdsl.engine.regrain import held
 from tariffdsl.engine.settings import given_type, sample_setting
@@ -97,9 +98,9 @@ def _already_billed(
     """Saved state shows that the account is older than its data, so that is no true beginning."""
     if gaps is None or not context.job.saved:
         return None
-    since, until = (
-        clock.midnight(axis.zone, bills[0][0]) for bills in (context.job.saved, context.job.bills)
-    )
+    firsts = [[clock.day_number(billed_since(past))] for past in context.pasts()]
+    since = clock.midnights(axis.zone, np.array(firsts))
+    until = clock.midnight(axis.zone, context.job.bills[0][0])
     cells = faults.flagged(gaps, faults.BEYOND) & (axis.ends > since) & (axis.starts < until)
     text = (
         f"The tariff looks back on `{channel.name}` for days that were billed before, and the data "

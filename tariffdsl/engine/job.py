@@ -22,11 +22,22 @@ class Noted:
 
 IN_THE_DATA = "(in the data)"
 """In saved state, marks the bills that count for `so far in data` and its like."""
-EVENT_DAYS = "(event days)"
-"""In an account's past, holds the days on which saved state says that an event began."""
+EVENT_DAYS, BILLED_SINCE = "(event days)", "(billed since)"
+"""Saved state adds these to an account's past: the days of its events, and, under `date.min`, the
+first day of its first bill."""
 
 Past = Mapping[str, Mapping[date, Cell | Noted]]
 """One account's known values of earlier bills, by name and by the bill's first day."""
+
+
+def known_bills(past: Past) -> set[date]:
+    """The first days of the bills of which anything is known."""
+    return {day for name in past.keys() - {EVENT_DAYS, BILLED_SINCE} for day in past[name]}
+
+
+def billed_since(past: Past) -> date:
+    since = past.get(BILLED_SINCE, {}).get(date.min)
+    return since if isinstance(since, date) else date.max
 
 
 @frozen(eq=False)

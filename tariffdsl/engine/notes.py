@@ -14,7 +14,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core.int_arrays import Mask, widened
 from tariffdsl.engine import checks, faults
 from tariffdsl.engine.evaluate import Evaluator
-from tariffdsl.engine.job import Job, Noted
+from tariffdsl.engine.job import Job, Noted, billed_since
 from tariffdsl.engine.periods import ONE_DAY, add_months, on_day_starts, regular
 from tariffdsl.engine.pricing import PricedLine
 
@@ -94,6 +94,11 @@ def _of_the_dates(evaluator: Evaluator) -> Iterator[Note]:
             start = f"{evaluator.program.day_start // 60:02}:00"
             text = f"`{name}` is given by dates, and each was taken to start at {start}."
             yield Note(text, np.ones((1, len(job.bills)), bool))
+    if evaluator.program.reach.spans_all_data and job.saved:
+        first = evaluator.timeline.extent.given[0]
+        older = np.array([[billed_since(past) < first] * len(job.bills) for past in job.pasts])
+        text = f"The tariff looks back on all the data, but bills before {first} are left out."
+        yield Note(text, older, incomplete=True)
     for day, title in evaluator.program.checked:
         stale = np.array([[(job.as_of or last) > add_months(day, 12) for _, last in job.bills]])
         text = (

@@ -22,11 +22,20 @@ from tariffdsl.core.errors import data_error
 from tariffdsl.core.files import write_atomically
 from tariffdsl.core.int_arrays import row
 from tariffdsl.core.notes import Assumption, as_note
-from tariffdsl.core.row_names import plain_name
+from tariffdsl.core.row_names import plain_name, split_name
 from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
 from tariffdsl.engine.extent import event_days
-from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Noted, Past
+from tariffdsl.engine.job import (
+    BILLED_SINCE,
+    EVENT_DAYS,
+    IN_THE_DATA,
+    Job,
+    Noted,
+    Past,
+    billed_since,
+    known_bills,
+)
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
 from tariffdsl.engine.timeline import Timeline
@@ -47,6 +56,7 @@ class State:
     account: str | None
     _bills: tuple[tuple[Period, Mapping[str, Stored]], ...]
     _event_days: tuple[date, ...] = ()
+    _since: date | None = None
 
     @property
     def through(self) -> date:
@@ -61,6 +71,8 @@ class State:
         ]
         document = {"format": _FORMAT, "version": _VERSION, "tariff": self.tariff}
         document |= {"account": self.account, "bills": bills}
+        if self._since:
+            document["since"] = str(self._since)
         if self._event_days:
             document["event_days"] = list(map(str, self._event_days))
         return f"{json.dumps(document, indent=indent)}\n"
@@ -85,7 +97,8 @@ class State:
             if not days or days != sorted(days) or any(a > b for (a, b), _ in bills):
                 raise ValueError("its bills are missing or out of order")
             events = tuple(map(date.fromisoformat, document.get("event_days", ())))
-            return cls(str(document["tariff"]), document["account"], bills, events)
+            since = date.fromisoformat(document["since"]) if "since" in document else None
+            return cls(str(document["tariff"]), document["account"], bills, events, since)
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
             reason = f"it has no {error}" if isinstance(error, KeyError) else error
             raise data_error(
@@ -169,7 +182,8 @@ def state_after(results: Results, account: int, name: str | None) -> State:
     reach, timeline = evaluator.program.reach, evaluator.timeline
     values = [(kept, evaluator.value(kept.node)) for kept in reach.kept.values()]
     count, job = len(timeline.bills), evaluator.job
-    past = job.pasts[0] if job.pasts else {}
+    past = job.pasts[account] if job.pasts else {}
+    given = known_bills(past)
     has_data = not all(channel.dated for channel in job.channels.values())
     depth = (
         count
@@ -189,8 +203,7 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             stored[IN_THE_DATA] = _stored(True, _YES_OR_NO)
         # A bill that was only a place on the timeline says nothing of when the account began.
         days = timeline.bills[place]
-        is_given = any(days[0] in past[key] for key in past if key != EVENT_DAYS)
-        is_before_data = has_data and days[1] < timeline.extent.given[0] and not is_given
+        is_before_data = has_data and days[1] < timeline.extent.given[0] and days[0] not in given
         if (
             (stored and not is_before_data)
             or bills
@@ -198,22 +211,30 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             or days in job.saved
         ):
             bills.append((days, stored))
-    events: list[date] = []
-    if job.events and (reach.looks_outside or reach.grains):
-        known = event_days(evaluator.program, job).union(past.get(EVENT_DAYS, ()))
-        events = sorted(day for day in known if 0 <= (job.bills[-1][1] - day).days <= _EVENTS_KEPT)
-    return State(evaluator.program.state_id, name, tuple(bills), tuple(events))
+    since = min(billed_since(past), job.bills[0][0])
+    events = _events_to_keep(evaluator.program, job, past) if job.events else ()
+    unlisted = since if since < bills[0][0][0] else None
+    return State(evaluator.program.state_id, name, tuple(bills), events, unlisted)
+
+
+def _events_to_keep(program: Program, job: Job, past: Past) -> tuple[date, ...]:
+    """The days that a later bill may look back on, and any that an event runs on into."""
+    last, reach = job.bills[-1][1], program.reach
+    back = _EVENTS_KEPT if reach.looks_outside or reach.grains else 0
+    days = event_days(program, job, last).union(past.get(EVENT_DAYS, ()))
+    return tuple(sorted(day for day in days if (last - day).days < back))
 
 
 def _refuse_lost_balances(state: State, program: Program, keys: Collection[str]) -> None:
-    """A meter that is missing from this run's data must not take its bank with it."""
-    balances = set(map(plain_name, program.reach.carried))
+    """A meter that is missing from this run's data must not take its bank or ratchet with it."""
+    of_rows = (kept.key for kept in program.reach.kept.values() if split_name(kept.key)[1])
+    balances = set(map(plain_name, (*program.reach.carried, *of_rows)))
     for key, stored in state._bills[-1][1].items():
         is_lost = key not in keys and plain_name(key.partition(" for ")[0]) in balances
         if is_lost and isinstance(stored, dict) and stored.get("value") not in ("0", None):
             raise data_error(
                 "state",
-                f"the saved state holds a balance in `{key}`, and this run has no place for it",
+                f"the saved state holds a value in `{key}`, and this run has no place for it",
                 "give data for its row, zeros if it has closed, or type the history in",
             )
 
@@ -258,6 +279,7 @@ def resume(
     kinds = kinds_kept(program)
     _refuse_lost_balances(state, program, kinds.keys())
     past: dict[str, dict[date, Cell | Noted]] = {}
+    past[BILLED_SINCE] = {date.min: state._since or state._bills[0][0][0]}
     if state._event_days:
         past[EVENT_DAYS] = dict.fromkeys(state._event_days, True)
     for (start, _), values in state._bills:

@@ -218,14 +218,14 @@ class AccountReader:
         given = row_by_row(plain, {})
         if given is plain:
             return step
-        changes = tuple(
-            (day, dict(row_by_row(evolve(plain, cells=cells), {}).cells))
-            for day, cells in settings.changes
+        changes, earlier = (
+            tuple((day, row_by_row(evolve(plain, cells=cells), {}).cells) for day, cells in dated)
+            for dated in (settings.changes, settings.earlier)
         )
         own = evolve(
             step,
             terms=evolve(terms, program=given.program),
-            settings=evolve(settings, cells=dict(given.cells), changes=changes),
+            settings=evolve(settings, cells=dict(given.cells), changes=changes, earlier=earlier),
         )
         account.datasets[own.terms] = given.dataset
         account.steps = [own if each is step else each for each in account.steps]

@@ -153,6 +153,7 @@ def settings_json(program: Program, settings: Settings, placeless: Placeless) ->
         {
             "values": _cells_written(program, settings.cells),
             "changes": {str(day): _cells_written(program, new) for day, new in settings.changes},
+            "earlier": {str(day): _cells_written(program, old) for day, old in settings.earlier},
             "forfeit": settings.forfeit,
             "notes": [asdict(note) for note in placeless.notes(settings.notes)],
         }
@@ -161,14 +162,17 @@ def settings_json(program: Program, settings: Settings, placeless: Placeless) ->
 
 def settings_from(program: Program, text: str) -> Settings:
     document = json.loads(text)
+
+    def dated(key: str) -> tuple[tuple[date, Cells], ...]:
+        rows = document.get(key, {}).items()
+        return tuple((date.fromisoformat(day), _cells_read(program, cells)) for day, cells in rows)
+
     return Settings(
         _cells_read(program, document.get("values", {})),
-        tuple(
-            (date.fromisoformat(day), _cells_read(program, cells))
-            for day, cells in document.get("changes", {}).items()
-        ),
+        dated("changes"),
         tuple(DataNote(**note) for note in document.get("notes", ())),
         document.get("forfeit", False),
+        dated("earlier"),
     )
 
 

@@ -17,6 +17,7 @@ from typing import Literal
 import numpy as np
 from attrs import define, evolve, field, frozen
 
+from tariffdsl.billing.rows import input_meant
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Channel, DataNote
@@ -31,8 +32,9 @@ from tariffdsl.engine.periods import (
     plan_bills,
     regular,
 )
+from tariffdsl.engine.settings import given_type
 from tariffdsl.engine.state import State
-from tariffdsl.fleet.services import Service, Settings
+from tariffdsl.fleet.services import Cells, Service, Settings
 from tariffdsl.fleet.terms import Events, Order, Terms
 
 Cycle = Literal["reads", "readings", "calendar"]
@@ -151,7 +153,7 @@ class Scheduler:
                     if cycle == "reads":
                         self._require_one_cycle(bill, program)
                     continues = has_earlier and bill[0] != period[0]
-                    settings = _settings(stint, bill)
+                    settings = _settings(stint, bill, self.services)
                     if notes := self._notes_on_changes(bill, program, listed):
                         settings = evolve(settings, notes=(*settings.notes, *notes))
                     yield Step(stint[0].terms, settings, (bill,), cycle, continues)
@@ -376,11 +378,28 @@ def _stints(rows: Sequence[Service]) -> list[list[Service]]:
     return stints
 
 
-def _settings(stint: Sequence[Service], bill: Period) -> Settings:
+def _settings(stint: Sequence[Service], bill: Period, every: Sequence[Service]) -> Settings:
     first, *later = (row for row in stint if row.first <= bill[1] and bill[0] <= row.last)
     settings = first.settings
     if first.forfeit and first.first == bill[0]:
         settings = evolve(settings, forfeit=True)
     if any(row.settings.cells != settings.cells for row in later):
         settings = evolve(settings, changes=tuple((row.first, row.settings.cells) for row in later))
+    if earlier := _earlier_settings(every[: every.index(first) + 1]):
+        settings = evolve(settings, earlier=earlier)
     return settings
+
+
+def _earlier_settings(rows: Sequence[Service]) -> tuple[tuple[date, Cells], ...]:
+    """What the rows before the last one set. A row on another tariff sets nothing."""
+    terms, names = rows[-1].terms, []
+    looks_back = terms.program.reach.looks_outside or terms.program.reach.grains
+    for name in rows[-1].settings.cells if rows[1:] else ():
+        kind = given_type(terms.program, input_meant(terms.program, name))
+        if kind.grain.is_time and (looks_back or kind.unit.is_metered):
+            names.append(name)
+    found = []
+    for row, following in pairwise(rows if names else ()):
+        cells = row.settings.cells if row.is_sound and row.terms is terms else {}
+        found.append((following.first, {name: cells.get(name) for name in names}))
+    return tuple(found)

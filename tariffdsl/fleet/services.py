@@ -26,6 +26,7 @@ Cells = Mapping[str, Cell]
 class Settings:
     """The settings of some bills: `cells` at first, and each of `changes` from its day.
 
+    Each of `earlier` held until its day, for the inputs whose earlier values matter.
     With `forfeit`, the first of the bills gives up any balance that can't be carried into it.
     """
 
@@ -33,6 +34,19 @@ class Settings:
     changes: tuple[tuple[date, Cells], ...] = ()
     notes: tuple[DataNote, ...] = ()
     forfeit: bool = False
+    earlier: tuple[tuple[date, Cells], ...] = ()
+
+    def dated(self, name: str) -> list[tuple[date | None, Cell]]:
+        """An input's values, each with its first day. The first has none if it always held."""
+        values: list[tuple[date | None, Cell]] = [(None, self.cells[name])]
+        values += [(day, cells[name]) for day, cells in self.changes]
+        for until, cells in reversed(self.earlier):
+            if name in cells:
+                values[0] = until, values[0][1]
+                if cells[name] is None:
+                    return values
+                values.insert(0, (None, cells[name]))
+        return values if any(cell != values[0][1] for _, cell in values) else values[:1]
 
 
 @frozen(eq=False, slots=False)

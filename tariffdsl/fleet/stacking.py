@@ -82,14 +82,11 @@ def _events_outline(events: Events) -> Hashable:
 
 def _settings_outline(settings: Settings) -> Hashable:
     given = frozenset(name for name, cell in settings.cells.items() if cell is not None)
-    if not settings.changes:
+    if not (settings.changes or settings.earlier):
         return given
-    changing = frozenset(name for name in given if _changes(name, settings))
-    return given, changing, tuple(day for day, _ in settings.changes)
-
-
-def _changes(name: str, settings: Settings) -> bool:
-    return any(cells[name] != settings.cells[name] for _, cells in settings.changes)
+    dates = ((name, tuple(day for day, _ in settings.dated(name))) for name in given)
+    changing = frozenset((name, days) for name, days in dates if days != (None,))
+    return (given, changing) if changing else given
 
 
 def _outline(channel: Channel) -> Hashable:
@@ -142,11 +139,9 @@ def stacked(layers: Sequence[Layer]) -> Job:
 
 
 def _setting(program: Program, name: str, settings: Sequence[Settings]) -> Channel:
-    starts, rows = [-FOREVER], [[each.cells[name]] for each in settings]
-    if _changes(name, settings[0]):
-        starts += [clock.midnight(program.day_zone, day) for day, _ in settings[0].changes]
-        for row, each in zip(rows, settings, strict=True):
-            row += [cells[name] for _, cells in each.changes]
+    days = [day for day, _ in settings[0].dated(name)]
+    starts = [clock.midnight(program.day_zone, day) if day else -FOREVER for day in days]
+    rows = [[cell for _, cell in each.dated(name)] for each in settings]
     is_common = all(row == rows[0] for row in rows)
     return dated_channel(name, given_type(program, name), starts, rows[:1] if is_common else rows)
 

@@ -167,15 +167,23 @@ class TestSpellingsThatMeet:
             "sum(load * rate)",
             "cost",
             "load priced at rate * (if noon to midnight then 1 else 1)",
+            "load priced at by_hour",
+            "load priced at ones * rate",
+            "load * by_hour",
+            "load * (if rate < 0.15 $/kWh then 0.10 else 0.20) * 1 $/kWh",
         ],
     )
     def test_an_event_past_midnight_keeps_its_first_days_rate(self, compiled, formula):
-        rules = compiled(
-            f'{LOAD}{EVENTS}{RISE} cost per event = load * rate; charge x "X" by event = {formula}'
+        tables = (
+            "periods tou;\tlate 11 pm to 1 am;\tother otherwise; ones by tou;\tlate 1;\tother 1;"
+            "from 2025-01-01;\tby_hour by tou;\t\tlate 0.10 $/kWh;\t\tother 0.10 $/kWh;"
+            "from 2025-07-01;\tby_hour by tou;\t\tlate 0.20 $/kWh;\t\tother 0.20 $/kWh;"
         )
+        lines = f'charge x "X" by event = {formula}; charge y "Y" = sum(cost)'
+        rules = compiled(f"{LOAD}{EVENTS}{RISE}{tables} cost per event = load * rate; {lines}")
         tables = {"events": events(("2025-06-30 22:00", "2025-07-01 02:00"))}
         (bill,) = rules.bill(tables=tables, **self.JUNE)
-        assert (str(bill.total), bill.complete) == ("0.40", True)
+        assert (amounts(bill), bill.complete) == ({"x": "0.40", "y": "0.40"}, True)
 
     @pytest.mark.parametrize(
         ("own_rule", "total", "complete"), [("", "9.68", False), ("\tnot prorated;", "30.00", True)]
@@ -200,6 +208,27 @@ class TestSpellingsThatMeet:
         assert "per version of rate" in refusal(compiled, body.format(""), PRORATED)
         rules = compiled(body.format(" of rate"), PRORATED)
         assert totals(rules.bill(UNEVEN, **ACROSS)) == ["30.00"]
+
+    def test_versions_are_not_guessed_for_a_rate_from_two_series(self, compiled, beside):
+        beside("rates", RISE, self.SHARED)
+        body = f"{LOAD} use rates; from 2025-01-01;\tadder = 0 $/kWh; used per version = load;"
+        body += 'charge x "X" = min(used, 100 kWh) priced at rate + adder'
+        assert "per version of rate" in refusal(compiled, body, PRORATED)
+
+    def test_a_used_files_tax_is_not_cut_down_twice(self, compiled, beside):
+        beside("plan", 'charge f "F" = 30 $/month; charge t "T" = f priced at 10%', self.SHARED)
+        rules = compiled("use plan;\twhen Jul to Aug", PRORATED)
+        assert "changes within this bill" in refusal(rules.bill, **ACROSS)
+        assert totals(rules.bill(**SUMMER)) == ["0.00", "33.00", "33.00"]
+
+    def test_a_running_peak_counts_each_hour_once(self, compiled):
+        body = (
+            f"{LOAD} kw per hour = load in kW; periods parts;\tearly midnight to 6:30 am;"
+            "\tlate otherwise; one by parts;\tearly 1;\tlate 1;"
+            'charge x "X" = sum(top 2 of (lowest(kw * one) so far in bill)) * 1 $/kW'
+        )
+        data = frame(times("2025-07-01", "2025-07-01"), {"load (kWh)": lambda t: 30 - t.hour})
+        assert totals(compiled(body).bill(data, **ONE_DAY)) == ["59.00"]
 
     def test_a_version_shared_out_by_weekdays_says_so(self, compiled):
         body = 'used per version = load; charge x "X" = min(used, 150 kWh) priced at rate;'

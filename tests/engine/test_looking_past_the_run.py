@@ -2,14 +2,15 @@
 
 import pytest
 from engine.short_tariffs import EVENTS, JULY, LOAD, marked, totals
-from support import events, frame, times
+from support import events, frame, refusal, times
 
 from tariffdsl import State
 
 JUNE = {"start": "2025-06-01", "through": "2025-06-30"}
 IN_JUNE = "2025-06-10 16:00", "2025-06-10 18:00"
 IN_JULY = "2025-07-10 16:00", "2025-07-10 20:00"
-LEFT_OUT = "the event of 2025-06-10, which is not among those given"
+ONE_KW = {"load (kWh)": lambda _: 1}
+LEFT_OUT = "an event on 2025-06-10, which is not among those given"
 
 
 def billed(rules, days, *spans, state=None):
@@ -79,3 +80,50 @@ def test_a_balance_that_was_left_out_is_not_passed_over(compiled, use):
     assert [bill.complete for bill in rules.bill(reads=reads)] == [True, True]
     (alone,) = rules.bill(reads=reads[1:])
     assert (str(alone.total), alone.complete) == ("5.00", False)
+
+
+def test_an_event_that_runs_on_into_the_next_bill_is_missed_there(compiled):
+    rules = compiled(f'{LOAD}{EVENTS} charge x "X" = load where during events priced at 1 $/kWh')
+    overnight, load = ("2025-06-30 22:00", "2025-07-01 02:00"), {"settings": {"load": "1 kW"}}
+    state = billed(rules, JUNE | load, overnight).state
+    (bill,) = billed(rules, JULY | load, overnight, state=state)
+    assert (str(bill.total), bill.complete) == ("2.00", True)
+    assert marked(billed(rules, JULY | load, state=state), "an event on 2025-07-01") == [True]
+
+
+def month(number):
+    return frame(times(f"2025-0{number}-01", f"2025-0{number}-{31 - (number == 6)}"), ONE_KW)
+
+
+def test_readings_that_were_billed_long_ago_are_missed(compiled):
+    tag = "kw at 2025-05-20 16:00"
+    body = f'kw per hour = load in kW; charge x "X" = (if known({tag}) then {tag} else 0) * 1 $/kW'
+    rules, state, found = compiled(LOAD + body), None, []
+    for number in (5, 6, 7):
+        bills = rules.bill(month(number), state=state)
+        state = State.from_json(bills.state.to_json())
+        found.append((str(bills[0].total), bills[0].complete))
+    assert found == [("1.00", True), ("0.00", False), ("0.00", False)]
+
+
+@pytest.mark.parametrize("days", [{}, {"reads": ["2025-07-01", "2025-08-01"]}])
+@pytest.mark.parametrize(
+    "further", ["sum(used) so far in data", "if known(sum(last 3 used)) then 1 kWh else 2 kWh"]
+)
+def test_an_edit_that_looks_further_back_than_the_state_says_so(compiled, further, days):
+    body = LOAD + 'used per bill = sum(load); charge x "X" = ({}) * 1 $/kWh'
+    old = compiled(body.format("used + (if known(previous(used)) then 1 kWh else 0)"))
+    state = old.bill(month(6), state=old.bill(month(5)).state).state
+    (bill,) = compiled(body.format(further)).bill(month(7), state=state, **days)
+    assert not bill.complete
+
+
+def test_a_meter_cannot_leave_with_its_ratchet(compiled):
+    rules = compiled(
+        f"{LOAD} table meters by meter;\teach has load; used per bill = sum(load);"
+        'charge x "X" = highest(last 3 used since 2025-06-01) priced at 1 $/kWh'
+    )
+    state = rules.bill(settings={"load[barn]": "1 kW", "load[house]": "1 kW"}, **JUNE).state
+    assert "used[house]" in refusal(
+        rules.bill, settings={"load[barn]": "1 kW"}, state=state, **JULY
+    )

@@ -346,3 +346,45 @@ def test_a_total_of_all_bills_goes_from_night_to_night(sqlite, tmp_path):
     utility.data = hourly("A", 1, first="2025-07-01")
     assert not utility.run("2025-07-31").failed
     assert utility.bills() == {"A": ["06-01 06-30 7.20", "07-01 07-31 14.64"]}
+
+
+@pytest.mark.parametrize(
+    ("declared", "formula", "first", "july"),
+    [
+        ("kW per bill", "highest(last 2 contract since 2025-06-01)", "50", "50.00"),
+        ("kW per day", "contract at 2025-06-10", "50", "50.00"),
+        ("kW per day default 7 kW", "contract at 2025-06-10", "", "7.00"),
+    ],
+)
+def test_a_settings_earlier_rows_can_be_looked_back_on(
+    sqlite, tmp_path, declared, formula, first, july
+):
+    body = f"""
+        input load: kWh
+        input contract: {declared}
+        charge energy "Energy" = load priced at 0 $/kWh
+        charge reserved "Reserved" = ({formula}) * 1 $/kW
+        """
+    rows = f"A,reserve,2025-06-01,{first and first + 'kW'} A,reserve,2025-07-01,5kW"
+    utility = Utility(tmp_path, sqlite, f"account,tariff,from,contract {rows}", hourly("A", 1))
+    support.tariff(tmp_path, body, HEADING, "reserve")
+    assert not utility.run("2025-07-31", start="2025-07-01").failed
+    assert utility.bills() == {"A": [f"07-01 07-31 {july}"]}
+    assert utility.ledger.verify(utility.data).agrees
+
+
+def test_a_meters_earlier_settings_can_be_looked_back_on(sqlite, tmp_path):
+    body = """
+        input load: kWh
+        input contract: kW per day
+        table meters by meter
+          each has load, contract
+        charge energy "Energy" = load priced at 0 $/kWh
+        charge reserved "Reserved" = (contract at 2025-06-10) * 1 $/kW
+        """
+    accounts = "account,tariff,from,contract[barn] A,own,2025-06-01,50kW A,own,2025-07-01,5kW"
+    utility = Utility(tmp_path, sqlite, accounts, hourly("A", 1).with_columns(meter=pl.lit("barn")))
+    support.tariff(tmp_path, body, HEADING, "own")
+    assert failures(utility.run("2025-07-31")) == {}
+    assert utility.bills() == {"A": ["06-01 06-30 50.00", "07-01 07-31 50.00"]}
+    assert utility.ledger.verify(utility.data).agrees
