@@ -1,6 +1,8 @@
 import inspect
 import io
+import os
 import pickle
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 from decimal import Decimal
@@ -180,3 +182,12 @@ def test_an_open_file_is_known_by_its_name_which_is_never_opened(tmp_path):
     assert f"{path} has a header and no readings" in support.refusal(tariff.bill, upload)
     upload.close()
     assert f"{path} can't be read" in support.refusal(tariff.bill, upload)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_utf_8_can_stand_in_a_note(tmp_path):
+    path = tmp_path / os.fsdecode(b"m\xe9ter.csv")
+    hours = pd.date_range("2025-07-01", periods=744, freq="h")
+    path.write_text("start,kWh\n" + "".join(f"{hour},1\n" for hour in hours))
+    notes = tariffdsl.load("examples/time-of-use").bill(path).bills_frame()["notes"][0]
+    assert any("m\\udce9ter.csv" in note for note in notes)

@@ -80,9 +80,7 @@ def read_history(
 ) -> dict[str, dict[date, Cell]]:
     past: dict[str, dict[date, Cell]] = {}
     for name, values in given.items():
-        named = (kept for kept in program.reach.kept.values() if kept.node.name)
-        known = {each: program.definitions[each].type for each in program.reach.remembered}
-        known |= {key: kept.node.type for kept in named for key in kept.keys}
+        known = typed.history_kinds(program)
         if name not in known:
             repair = did_you_mean(name, known, f"it looks back on {listed(known) or 'nothing'}")
             raise data_error("history", f"this tariff keeps no history of `{name}`", repair)
@@ -100,7 +98,7 @@ def _history_in(channel: Channel, program: Program) -> dict[date, Cell]:
     """A column named for a per-bill value gives it for the bill that starts on each row's date."""
     if channel.flaws:
         raise DataError(*(flaw.diagnostic for flaw in channel.flaws))
-    kind, scale = program.definitions[channel.name].type, channel.scale * channel.unit.size
+    kind, scale = typed.history_kinds(program)[channel.name], channel.scale * channel.unit.size
     if kind.kind != "number":
         repair = f"give it under [history.{channel.name}] in an account file"
         raise data_error("history", f"a column can't give the history of `{channel.name}`", repair)
@@ -226,7 +224,7 @@ def assemble(
     notes = [note for note in dataset.notes if note.channel not in settings]
     channels, past = {}, dict(history)
     for name, channel in dataset.channels.items():
-        if name in program.reach.remembered and name not in program.inputs:
+        if name in typed.history_kinds(program) and name not in program.inputs:
             past[name] = {**_history_in(channel, program), **past.get(name, {})}
         elif name in settings:
             text = f"`{name}` is set to one value, in place of those in {channel.origin}."

@@ -286,7 +286,10 @@ def meet(nodes: Sequence[Node], here: FormulaContext, span: Span) -> tuple[list[
     """The values at their common grain, that grain, and whether all of them are steady."""
     nodes = [settle(node, here) for node in nodes]
     for own in {node.grain.by for node in nodes if node.grain.by and not node.type.steady}:
-        nodes = [node if node.type.steady else _by_period(node, own) or node for node in nodes]
+        nodes = [
+            node if node.type.steady and not node.grain.is_time else _by_period(node, own) or node
+            for node in nodes
+        ]
     split = _common_split(nodes, here)
     nodes = [
         node if node.grain.by == split or node.type.is_amount else flatten(node) for node in nodes

@@ -19,11 +19,12 @@ from tariffdsl.compiler.grain_fitting import (
 )
 from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
 from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.merging import WITHOUT
 from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
 from tariffdsl.compiler.rereading import Rereader, is_per_bill, occurring
 from tariffdsl.compiler.scope import Scope, assumed
-from tariffdsl.compiler.used_lines import conditions_of_use, section_of
+from tariffdsl.compiler.used_lines import is_under_a_use, section_of
 from tariffdsl.core.currencies import CURRENCIES
 from tariffdsl.core.decimals import Rounding, show_quantity
 from tariffdsl.core.errors import TariffError, tariff_error
@@ -119,11 +120,12 @@ class _Lowering:
 
     @property
     def _is_cut_already(self) -> bool:
-        """Whether it takes a line under the same `use ... when`, so can't be shared out again."""
-        own = conditions_of_use(self._item)
-        nodes = ir.walk(self._quantity, through_names=True, into_lines=False) if own else ()
+        """Whether it and a line that it takes are under `use ... when`, so it can't be shared."""
+        if WITHOUT in self._item.name.text or not is_under_a_use(self._item):
+            return False
+        nodes = ir.walk(self._quantity, through_names=True, into_lines=False)
         lines = (self._scope.symbols[n.op.id] for n in nodes if isinstance(n.op, ops.Line))
-        return any(own & conditions_of_use(line.declaration) for line in lines)
+        return any(is_under_a_use(line.declaration) for line in lines)
 
     def by_seasons(self, seasons: Node) -> Charge | None:
         """The whole bill's line, ready for a row in each season. None if a value in it is split."""
@@ -212,6 +214,7 @@ class _Lowering:
                 *self._shared,
                 *(fit(node, BILL, self._here) for node in self._rereader.averaged),
             ),
+            may_cut_twice=_is_limited_twice(self._quantity, self._when),
             has_own_dates=_has_own_dates(self._quantity, self._price, self._when),
         )
 
@@ -403,6 +406,16 @@ def _holds_a_length(quantity: Node) -> bool:
 def _is_measured_by_period(quantity: Node) -> bool:
     nodes = ir.walk(quantity, through_names=True)
     return any(isinstance(node.op, _MEASURED) and node.grain.by for node in nodes)
+
+
+def _is_limited_twice(quantity: Node, when: Node | None) -> bool:
+    """Whether an amount is already kept to the season of its line's `when`."""
+    if when is None or not quantity.type.is_amount:
+        return False
+    seasons = {node.name for node in ir.walk(when) if node.name and changes_by_date(node)}
+    nodes = ir.walk(quantity, through_names=True) if seasons else ()
+    tests = (node.args[0] for node in nodes if isinstance(node.op, ops.Cases) and node.type.absence)
+    return any(node.name in seasons for node in ir.walk(*tests))
 
 
 def _has_own_dates(quantity: Node, price: Node | None, when: Node | None) -> bool:

@@ -11,6 +11,8 @@ from tariffdsl.core.row_names import PLACEHOLDER, plain_name
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.syntax import clauses, tree
 
+WITHOUT = ".without_"
+"""Follows a line's name in that of its copy that is free of a `use`'s condition."""
 _GRAIN_WORDS = (
     "min",
     "minutes",
@@ -65,6 +67,12 @@ def amend(declarations: list[tree.Declaration], change: tree.Declaration, amends
     if len(places) > 1:
         repair = "use `replace` with the rates that you mean"
         raise tariff_error("amendment", "this fits more than one declaration", repair, change.span)
+    for old in (declarations[at] for at in places):
+        copy = f"{old.name.text}{WITHOUT}" if isinstance(old, tree.Line) else None
+        if copy and any(name.startswith(copy) for name in _defined(declarations)):
+            message = "this line comes from a `use` with a condition, so it can't be changed here"
+            repair = "change it in the used file, or give that file a parameter for it"
+            raise tariff_error("amendment", message, repair, change.span)
     if not places:
         starts = sorted({str(old.first) for old in declarations if isinstance(old, tree.Version)})
         repair = "a dated rate changes with its version"

@@ -82,10 +82,9 @@ class Rereader:
         """Whether it rests on a sum of money that is one figure for the bill, such as a line."""
         if not is_per_bill(node):
             return False
-        if self.varies(node):
-            if not node.type.absence and self.parts(node):
-                return True
-        elif isinstance(node.op, ops.Line) or (
+        if self.varies(node) and not node.type.absence and self.parts(node):
+            return True
+        if isinstance(node.op, ops.Line) or (
             node.type.unit.is_money and not at_dated_rates and not isinstance(node.op, ops.Regrain)
         ):
             return True

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from attrs import evolve, fields
 
 from tariffdsl.compiler import merging
+from tariffdsl.compiler.merging import WITHOUT
 from tariffdsl.core.errors import Span, tariff_error
+from tariffdsl.core.row_names import copy_name, plain_name, split_name
 from tariffdsl.syntax import clauses, tree
 
 ROUNDING_LINE = "rounding"
@@ -41,16 +43,21 @@ def lines_in(section: str, items: Sequence[tree.Declaration], headers: Headers) 
 def _with_own_subtotals(items: list[tree.Declaration], headers: Headers) -> list[tree.Declaration]:
     """Lines that are not billed are in no subtotal, so `lines in` must name them beforehand."""
 
-    def settled(node: Any) -> Any:
-        if isinstance(node, tree.Subtotal) and (lines := lines_in(node.section, items, headers)):
-            return sum_of(lines, node.span)
-        if isinstance(node, tuple):
-            return tuple(map(settled, node))
-        if not isinstance(node, tree.Node):
-            return node
-        return evolve(node, **{f.name: settled(getattr(node, f.name)) for f in fields(type(node))})
+    def settled(node: tree.Node) -> tree.Node | None:
+        lines = lines_in(node.section, items, headers) if isinstance(node, tree.Subtotal) else []
+        return sum_of(lines, node.span) if lines else None
 
-    return list(map(settled, items))
+    return [_swapped(item, settled) for item in items]
+
+
+def _swapped(node: Any, swap: Callable[[tree.Node], tree.Node | None]) -> Any:
+    """The tree, with whatever `swap` gives for a node in that node's place."""
+    if isinstance(node, tuple):
+        return tuple(_swapped(member, swap) for member in node)
+    if not isinstance(node, tree.Node):
+        return node
+    names = (each.name for each in fields(type(node)))
+    return swap(node) or evolve(node, **{n: _swapped(getattr(node, n), swap) for n in names})
 
 
 def sum_of(lines: Sequence[tree.Line], span: Span) -> tree.Node:
@@ -88,21 +95,20 @@ def as_used(
             f"`{rules[0].keyword}` speaks of the lines that a `use` brings in, and here are none"
         )
         raise tariff_error("header", message, "remove it", rules[0].span)
-    added: list[tree.Declaration] = []
+    stem = use.alias or re.sub(r"\W", "_", use.path.text.rpartition("/")[2].removesuffix(".tariff"))
     total = tree.Name(use.span, f"{use.alias}{TOTAL}")
     is_free = not any(isinstance(item, tree.Named) and item.name == total for item in used)
-    if (
-        use.alias
-        and is_free
-        and billed_among(used)
-        and (when or unbilled or any(total.text in text for text in texts))
-    ):
-        worked = used
-        if when or any(isinstance(node, tree.Subtotal) for node in tree.walk(tuple(used))):
-            # A condition may compare totals, so they come from a copy that stands by itself.
-            worked = merging.imported(
-                items, header, evolve(use, alias=f"{use.alias}.alone"), for_workpaper
-            )
+    is_asked = when or unbilled or any(total.text in text for text in texts)
+    added: list[tree.Declaration] = []
+    worked = used
+    if when:
+        used, worked = _reading_own_copies(used, f"{WITHOUT}{stem}")
+        added += [_with(line, clauses.NotBilled(use.span)) for line in worked]
+    if use.alias and is_free and is_asked and billed_among(used):
+        if any(isinstance(node, tree.Subtotal) for node in tree.walk(tuple(used))):
+            # A subtotal may hold the user's lines, so a total needs a copy that stands by itself.
+            alone = evolve(use, alias=f"{use.alias}.alone")
+            worked = merging.imported(items, header, alone, for_workpaper)
             added += [
                 _with(item, clauses.NotBilled(use.span))
                 for item in _with_own_subtotals(worked, headers)
@@ -112,9 +118,6 @@ def as_used(
             tree.Value(use.span, total, None, None, sum_of(billed_among(worked), use.span))
         )
     if when:
-        stem = use.alias or re.sub(
-            r"\W", "_", use.path.text.rpartition("/")[2].removesuffix(".tariff")
-        )
         in_use = tree.Name(when.condition.span, f"{stem}{IN_USE}")
         per_bill = tree.GrainName(when.span, tree.Name(when.span, "bill"))
         cited = tuple(clause for clause in use.clauses if isinstance(clause, clauses.WORDING))
@@ -134,10 +137,34 @@ def as_used(
     return used + added
 
 
-def conditions_of_use(line: tree.Declaration) -> set[str]:
-    """The names of the conditions that `use ... when` has put on a line."""
+def _reading_own_copies(
+    items: list[tree.Declaration], suffix: str
+) -> tuple[list[tree.Declaration], list[tree.Declaration]]:
+    """The declarations with their formulas reading copies of their lines; and those copies.
+
+    So a plan's bank and total go on as if it were billed, in a month when it is not.
+    """
+    lines = {item.name.text for item in items if isinstance(item, tree.Line)}
+
+    def of_copy(node: tree.Node) -> tree.Node | None:
+        if not isinstance(node, tree.Name) or plain_name(node.text) not in lines:
+            return None
+        name, rows = split_name(node.text)
+        return evolve(node, text=copy_name(name + suffix, rows))
+
+    reading = [_swapped(item, of_copy) for item in items]
+    own = [
+        evolve(new, name=old.name) if isinstance(old, tree.Line) else new
+        for old, new in zip(items, reading, strict=True)
+    ]
+    return own, [item for item in reading if isinstance(item, tree.Line)]
+
+
+def is_under_a_use(line: tree.Declaration) -> bool:
+    """Whether a line has the condition of a `use ... when`, or is the copy of one that has."""
     names = (node.text for node in tree.walk(line.clause(clauses.When)) if type(node) is tree.Name)
-    return {name for name in names if name.endswith(IN_USE)}
+    is_copy = isinstance(line, tree.Line) and WITHOUT in line.name.text
+    return is_copy or any(name.endswith(IN_USE) for name in names)
 
 
 def _with(item: tree.Declaration, clause: tree.Clause) -> tree.Declaration:

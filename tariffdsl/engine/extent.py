@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from datetime import date, timedelta
 
 import pendulum
@@ -12,7 +13,7 @@ from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock, limits
 from tariffdsl.core.errors import data_error
 from tariffdsl.engine import periods
-from tariffdsl.engine.job import EVENT_DAYS, IN_THE_DATA, Job, known_bills
+from tariffdsl.engine.job import IN_THE_DATA, Job, known_bills, saved_event_days
 from tariffdsl.engine.periods import Period
 
 WIDEST = limits.BILLED_YEARS * 366
@@ -54,14 +55,14 @@ def _days_of(program: Program, instants: list[int]) -> list[date]:
     return [clock.date_of(program.day_zone, edge(instants)) for edge in (min, max) if instants]
 
 
-def event_days(program: Program, job: Job, begun_by: date = date.max) -> set[date]:
-    """The days on which the job's events begin and end."""
-    days: set[date] = set()
+def event_days(program: Program, job: Job, begun_by: date = date.max) -> Counter[date]:
+    """How many of the job's events begin or end on each day."""
+    days: Counter[date] = Counter()
     for row in job.events.rows if job.events else ():
         start, end = row.cells["start"], row.cells["end"]
         assert isinstance(start, int) and isinstance(end, int)
         own = _days_of(program, [start, end - 1])
-        days.update(own if own[0] <= begun_by else ())
+        days.update(set(own) if own[0] <= begun_by else ())
     return days
 
 
@@ -105,6 +106,6 @@ def extent_of(program: Program, job: Job, extra: tuple[int, int]) -> Extent:
     last += timedelta(extra[1])
     long = [span for grain in reach.grains for span in spans_of(grain, first, last, program)]
     days = min([first, *(span[0] for span in long)]), max([last, *(span[1] for span in long)])
-    saved = {day for past in job.pasts[:1] for day in past.get(EVENT_DAYS, ())}
+    saved = saved_event_days(job.pasts[0]) if job.pasts else None
     left_out = tuple(sorted(saved - event_days(program, job))) if saved else ()
     return Extent(days, (min(given), max(given)), extra, tuple(earlier), regular, left_out)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from datetime import date
+
 import numpy as np
 
 from tariffdsl.compiler import ops
@@ -28,6 +30,11 @@ def repair_for(name: str) -> str:
         f"give --state from the run that billed the period before, or `{name}` as history, or the "
         "earlier data (with its dates in --reads, if the bills follow the meter reads)"
     )
+
+
+def priced_as_of(day: date) -> Mark:
+    """Goes into saved state, for any later bill that is not priced as of the same day."""
+    return Mark(f"A value from an earlier bill was priced at the rates in force on {day}.")
 
 
 def is_known(context: Context, kept: Kept) -> Mask:
@@ -64,6 +71,8 @@ def _given(context: Context, kept: Kept) -> Value:
         return [mark.text for cell in found for mark in own[cell] if mark.incomplete]
 
     every = dict.fromkeys(mark for row in marks for own in row for mark in own)
+    if context.job.as_of:
+        every.pop(priced_as_of(context.job.as_of), None)
     trails = [
         context.marked(
             np.array([[mark in own for own in row] for row in marks]), kept.node.grain, mark
@@ -152,11 +161,8 @@ def carried(context: Context, node: Node, name: str) -> Value:
     unknown = context.fault(
         (before_it < 0) | (balance is None), node, "history", text, repair, faults.BEYOND
     )
-    # `known` may pass over that fault, but there was a balance all the same.
-    text = f"The balance `{name}` from before these bills is not known. Give its state or history."
-    doubt = context.marked(before_it < 0, node.grain, Mark(text, incomplete=True))
     before = (balance or Value(Exact.of(0))).take(np.maximum(before_it, 0))
-    trail = faults.merged(faults.only(before.trail, before_it >= 0), unknown, doubt)
+    trail = faults.merged(faults.only(before.trail, before_it >= 0), unknown)
     before = Value(before.data, None, trail)
 
     opens = (opens_on == firsts) & day.usable

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from datetime import date
 
@@ -23,8 +24,8 @@ class Noted:
 IN_THE_DATA = "(in the data)"
 """In saved state, marks the bills that count for `so far in data` and its like."""
 EVENT_DAYS, BILLED_SINCE = "(event days)", "(billed since)"
-"""Saved state adds these to an account's past: the days of its events, and, under `date.min`, the
-first day of its first bill."""
+"""Saved state adds these to an account's past: how many events it had on each day, and, under
+`date.min`, the first day of its first bill."""
 
 Past = Mapping[str, Mapping[date, Cell | Noted]]
 """One account's known values of earlier bills, by name and by the bill's first day."""
@@ -33,6 +34,10 @@ Past = Mapping[str, Mapping[date, Cell | Noted]]
 def known_bills(past: Past) -> set[date]:
     """The first days of the bills of which anything is known."""
     return {day for name in past.keys() - {EVENT_DAYS, BILLED_SINCE} for day in past[name]}
+
+
+def saved_event_days(past: Past) -> Counter[date]:
+    return Counter({day: n for day, n in past.get(EVENT_DAYS, {}).items() if isinstance(n, int)})
 
 
 def billed_since(past: Past) -> date:

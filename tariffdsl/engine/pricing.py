@@ -201,7 +201,9 @@ def price_line(context: Context, line: Charge) -> PricedLine:
         text = (
             f"{line.label} was shared out by days, as its rate or condition changes in this bill."
         )
-        marks.append(context.marked(billed & changes, BILL, Mark(text)))
+        if line.may_cut_twice:
+            text += " Its quantity is already of that season alone, so it may need no `when`."
+        marks.append(context.marked(billed & changes, BILL, Mark(text, line.may_cut_twice)))
     line_trail = faults.merged(line_trail, *marks)
     value = Value(items.bills.sum(Exact(cents, cent)), None, line_trail)
     return PricedLine(line, items, applies, quantities, rates, one_rate, cents, value)

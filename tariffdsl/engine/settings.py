@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Container, Mapping, Sequence
 from datetime import datetime
 from fractions import Fraction
+from functools import lru_cache
 
 import numpy as np
 from attrs import evolve
@@ -16,7 +17,7 @@ from tariffdsl.compiler.program import Definition, Program, TableDefinition
 from tariffdsl.core.data import FOREVER, TABLE_OF_ROW, Cell, Channel, Row, Table, Wanted
 from tariffdsl.core.errors import DataError, Diagnostic, TariffError, data_error
 from tariffdsl.core.exact import Exact
-from tariffdsl.core.row_names import plain_name
+from tariffdsl.core.row_names import plain_name, split_name
 from tariffdsl.core.units import HOURS, PERCENT, Unit
 from tariffdsl.core.words import did_you_mean, listed
 from tariffdsl.engine.calendar import instant_of
@@ -43,7 +44,18 @@ def wanted_inputs(program: Program, already_set: Container[str] = ()) -> dict[st
             optional = plain in already_set or has_default(item)
             asked = wanted(given_type(program, name), optional, program.currency)
             found[plain] = evolve(asked, each=program.rows.heading_for(plain))
+    for key, kind in history_kinds(program).items():
+        if key not in program.definitions and not split_name(key)[1]:
+            found[key] = wanted(kind, False, program.currency)
     return found
+
+
+@lru_cache(maxsize=64)
+def history_kinds(program: Program) -> dict[str, Type]:
+    """What may be typed in for earlier bills. A value that is split has a name for each period."""
+    kinds = {name: program.definitions[name].type for name in program.reach.remembered}
+    named = (kept for kept in program.reach.kept.values() if kept.node.name)
+    return kinds | {key: kept.node.type for kept in named for key in kept.keys}
 
 
 def wanted_columns(program: Program, table: str = "") -> dict[str, Wanted]:

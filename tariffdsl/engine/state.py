@@ -7,15 +7,16 @@ import os
 from collections.abc import Collection, Mapping
 from datetime import date
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from attrs import frozen
 
+from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.ir import Mark, Type
-from tariffdsl.compiler.program import Program
+from tariffdsl.compiler.program import Kept, Program
 from tariffdsl.core.data import Cell
 from tariffdsl.core.decimals import rounded
 from tariffdsl.core.errors import data_error
@@ -26,6 +27,7 @@ from tariffdsl.core.row_names import plain_name, split_name
 from tariffdsl.core.units import printed_unit
 from tariffdsl.engine import faults
 from tariffdsl.engine.extent import event_days
+from tariffdsl.engine.history import priced_as_of
 from tariffdsl.engine.job import (
     BILLED_SINCE,
     EVENT_DAYS,
@@ -35,6 +37,7 @@ from tariffdsl.engine.job import (
     Past,
     billed_since,
     known_bills,
+    saved_event_days,
 )
 from tariffdsl.engine.periods import ONE_DAY, Period, regular
 from tariffdsl.engine.results import Results
@@ -55,7 +58,7 @@ class State:
     tariff: str
     account: str | None
     _bills: tuple[tuple[Period, Mapping[str, Stored]], ...]
-    _event_days: tuple[date, ...] = ()
+    _event_days: tuple[tuple[date, int], ...] = ()
     _since: date | None = None
 
     @property
@@ -74,7 +77,7 @@ class State:
         if self._since:
             document["since"] = str(self._since)
         if self._event_days:
-            document["event_days"] = list(map(str, self._event_days))
+            document["event_days"] = {str(day): count for day, count in self._event_days}
         return f"{json.dumps(document, indent=indent)}\n"
 
     @classmethod
@@ -96,7 +99,8 @@ class State:
             days = [day for (first, last), _ in bills for day in (first, last + ONE_DAY)]
             if not days or days != sorted(days) or any(a > b for (a, b), _ in bills):
                 raise ValueError("its bills are missing or out of order")
-            events = tuple(map(date.fromisoformat, document.get("event_days", ())))
+            counts = dict(document.get("event_days", {})).items()
+            events = tuple((date.fromisoformat(day), int(count)) for day, count in counts)
             since = date.fromisoformat(document["since"]) if "since" in document else None
             return cls(str(document["tariff"]), document["account"], bills, events, since)
         except (ValueError, KeyError, TypeError, OverflowError, RecursionError) as error:
@@ -150,19 +154,23 @@ def _restored(stored: Any, kind: Type) -> Cell:
     return date.fromisoformat(value) if kind.kind == "date" else int(value)
 
 
-def _notes(value: Value, account: int, cell: int, timeline: Timeline) -> list[Stored]:
+def _notes(value: Value, account: int, cell: int, timeline: Timeline, kept: Kept) -> list[Stored]:
     """What a value rests on, which any later bill that reads it must say too."""
-    if value.trail is None:
-        return []
-    flags = int(row(value.trail.flags, account, value.trail.size)[cell])
+    flags = int(row(value.trail.flags, account, value.trail.size)[cell]) if value.trail else 0
     marks = [mark for mark, flag in timeline.flags.items() if flags & flag]
-    if flags & faults.ESTIMATED:
+    if timeline.as_of and timeline.keep(("has rates", kept), partial(_has_rates, kept)):
+        marks.append(priced_as_of(timeline.as_of))
+    if value.trail and flags & faults.ESTIMATED:
         roots = [(value.trail, np.arange(value.trail.size) == cell)]
         marks += [Mark(text, incomplete=True) for text in faults.estimates(roots, account)]
     return [
         {"text": mark.text, "kind": as_note(mark.text).kind, "incomplete": mark.incomplete}
         for mark in sorted(set(marks), key=lambda mark: mark.text)
     ]
+
+
+def _has_rates(kept: Kept) -> bool:
+    return any(isinstance(n.op, ops.InForce) for n in ir.walk(kept.node, through_names=True))
 
 
 def _with_notes(stored: Any, kind: Type) -> Cell | Noted:
@@ -197,7 +205,7 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             for cell, key in enumerate(kept.keys, place * len(kept.keys)):
                 if count - place <= kept.bills and not value.is_faulty(account, cell):
                     stored[key] = _stored(value.cell(kept.node.type, account, cell), kept.node.type)
-                    if notes := _notes(value, account, cell, timeline):
+                    if notes := _notes(value, account, cell, timeline, kept):
                         stored[key]["notes"] = notes
         if reach.spans_all_data and timeline.bills[place][0] >= timeline.extent.given[0]:
             stored[IN_THE_DATA] = _stored(True, _YES_OR_NO)
@@ -217,12 +225,12 @@ def state_after(results: Results, account: int, name: str | None) -> State:
     return State(evaluator.program.state_id, name, tuple(bills), events, unlisted)
 
 
-def _events_to_keep(program: Program, job: Job, past: Past) -> tuple[date, ...]:
+def _events_to_keep(program: Program, job: Job, past: Past) -> tuple[tuple[date, int], ...]:
     """The days that a later bill may look back on, and any that an event runs on into."""
     last, reach = job.bills[-1][1], program.reach
     back = _EVENTS_KEPT if reach.looks_outside or reach.grains else 0
-    days = event_days(program, job, last).union(past.get(EVENT_DAYS, ()))
-    return tuple(sorted(day for day in days if (last - day).days < back))
+    days = event_days(program, job, last) | saved_event_days(past)
+    return tuple(sorted((day, count) for day, count in days.items() if (last - day).days < back))
 
 
 def _refuse_lost_balances(state: State, program: Program, keys: Collection[str]) -> None:
@@ -281,7 +289,7 @@ def resume(
     past: dict[str, dict[date, Cell | Noted]] = {}
     past[BILLED_SINCE] = {date.min: state._since or state._bills[0][0][0]}
     if state._event_days:
-        past[EVENT_DAYS] = dict.fromkeys(state._event_days, True)
+        past[EVENT_DAYS] = dict(state._event_days)
     for (start, _), values in state._bills:
         for each in values.keys() & kinds.keys():
             try:

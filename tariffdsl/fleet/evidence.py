@@ -155,6 +155,7 @@ def settings_json(program: Program, settings: Settings, placeless: Placeless) ->
             "changes": {str(day): _cells_written(program, new) for day, new in settings.changes},
             "earlier": {str(day): _cells_written(program, old) for day, old in settings.earlier},
             "forfeit": settings.forfeit,
+            "after_forfeit": settings.after_forfeit,
             "notes": [asdict(note) for note in placeless.notes(settings.notes)],
         }
     )
@@ -173,6 +174,7 @@ def settings_from(program: Program, text: str) -> Settings:
         tuple(DataNote(**note) for note in document.get("notes", ())),
         document.get("forfeit", False),
         dated("earlier"),
+        document.get("after_forfeit", False),
     )
 
 

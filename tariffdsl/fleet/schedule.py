@@ -385,8 +385,11 @@ def _settings(stint: Sequence[Service], bill: Period, every: Sequence[Service]) 
         settings = evolve(settings, forfeit=True)
     if any(row.settings.cells != settings.cells for row in later):
         settings = evolve(settings, changes=tuple((row.first, row.settings.cells) for row in later))
-    if earlier := _earlier_settings(every[: every.index(first) + 1]):
+    so_far = every[: every.index(first) + 1]
+    if earlier := _earlier_settings(so_far):
         settings = evolve(settings, earlier=earlier)
+    if any(row.forfeit for row in so_far):
+        settings = evolve(settings, after_forfeit=True)
     return settings
 
 

@@ -26,6 +26,7 @@ Cells = Mapping[str, Cell]
 class Settings:
     """The settings of some bills: `cells` at first, and each of `changes` from its day.
 
+    `after_forfeit` they, or earlier ones, did so: no bill from before is then worked again.
     Each of `earlier` held until its day, for the inputs whose earlier values matter.
     With `forfeit`, the first of the bills gives up any balance that can't be carried into it.
     """
@@ -35,6 +36,7 @@ class Settings:
     notes: tuple[DataNote, ...] = ()
     forfeit: bool = False
     earlier: tuple[tuple[date, Cells], ...] = ()
+    after_forfeit: bool = False
 
     def dated(self, name: str) -> list[tuple[date | None, Cell]]:
         """An input's values, each with its first day. The first has none if it always held."""

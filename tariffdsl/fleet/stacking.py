@@ -64,6 +64,7 @@ def _likeness(layer: Layer) -> Hashable:
     return (
         step.terms,
         step.cycle,
+        step.settings.after_forfeit,
         job.bills,
         job.saved,
         # Estimates are traced through a job's every cell, which the other accounts are spared.
@@ -133,7 +134,7 @@ def stacked(layers: Sequence[Layer]) -> Job:
         pasts=tuple(past for job in jobs for past in job.pasts),
         notes=(*(note for note in first.job.notes if not note.estimated), *estimates),
         events=first.events.table,
-        follows_reads=first.step.cycle != "calendar",
+        follows_reads=first.step.cycle != "calendar" or first.step.settings.after_forfeit,
         as_of=first.step.terms.as_of,
     )
 

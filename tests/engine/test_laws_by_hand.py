@@ -221,6 +221,42 @@ class TestSpellingsThatMeet:
         assert "changes within this bill" in refusal(rules.bill, **ACROSS)
         assert totals(rules.bill(**SUMMER)) == ["0.00", "33.00", "33.00"]
 
+    def test_a_plan_that_is_not_chosen_keeps_its_own_bank(self, compiled, beside):
+        plan = (
+            'parameter fee: $; charge f "F" = fee; credit c "C" = min(held, f);'
+            "held per bill = previous(bank) + (if days in bill = 30 days then $50 else $0);"
+            "bank per bill = max(held - f, $0);\topens on 2025-06-01 with $0"
+        )
+        beside("plan", plan, self.SHARED)
+        rules = compiled("use plan as p;\tfee = $40;\twhen days in bill > 30 days")
+        # June uses $40 of its $50, billed or not, which leaves $10 for July.
+        assert totals(rules.bill(**SUMMER)) == ["0.00", "30.00", "40.00"]
+        beside("base", "use plan as p;\tfee = $40;\twhen days in bill > 30 days")
+        assert "can't be changed here" in refusal(compiled, "amends base; withdraw p.c")
+
+    @pytest.mark.parametrize("cost", ["cost", "highest(kw) * price"])
+    def test_a_cost_meets_its_minimum_as_a_whole(self, compiled, cost):
+        body = (
+            f"{LOAD} from 2025-01-01;\tprice = 10 $/kW; from 2025-07-01;\tprice = 40 $/kW;"
+            "kw per hour = load in kW; cost = highest(kw) * price;"
+        )
+        rules = compiled(f'{body} charge x "X" = max({cost}, $35)', PRORATED)
+        assert totals(rules.bill(settings={"load": "2 kW"}, **ACROSS)) == ["50.00"]
+
+    def test_one_season_can_be_picked_from_a_value_for_each(self, compiled):
+        body = f"{LOAD}{SEASONS} kw per hour = load in kW; top per bill by seasons = highest(kw);"
+        rules = compiled(body + 'charge x "X" = sum(top where high) priced at 30 $/kW', PRORATED)
+        data = frame(times("2025-06-16", "2025-07-15"), {"load (kW)": lambda t: 8 - t.month})
+        assert totals(rules.bill(data, **ACROSS)) == ["30.00"]
+
+    @pytest.mark.parametrize(
+        ("when", "total", "complete"), [("", "50.00", True), ("\twhen summer", "25.00", False)]
+    )
+    def test_a_tier_that_a_season_may_cut_twice_is_in_doubt(self, compiled, when, total, complete):
+        line = 'charge x "X" = min(sum(load where summer), 500 kWh) priced at 0.10 $/kWh;'
+        (bill,) = compiled(LOAD + SEASONS + line + when, PRORATED).bill(UNEVEN, **ACROSS)
+        assert (str(bill.total), bill.complete) == (total, complete)
+
     def test_a_running_peak_counts_each_hour_once(self, compiled):
         body = (
             f"{LOAD} kw per hour = load in kW; periods parts;\tearly midnight to 6:30 am;"

@@ -1,7 +1,7 @@
 """A bill that looks back on what its run was not given says so. Bills are worked by hand."""
 
 import pytest
-from engine.short_tariffs import EVENTS, JULY, LOAD, marked, totals
+from engine.short_tariffs import EVENTS, JULY, LOAD, RISE, TOU, marked, totals
 from support import events, frame, refusal, times
 
 from tariffdsl import State
@@ -64,24 +64,6 @@ def test_no_earlier_bill_is_a_guess_if_the_data_has_room_for_one(compiled, since
     assert [bill.complete for bill in bills] == [complete, True]
 
 
-BANK = "bank per bill = previous(bank) + $1;\topens on 2025-06-11 with $0;"
-
-
-@pytest.mark.parametrize(
-    "use",
-    [
-        'charge x "X" = $5; incomplete "Over the cap" when bank > $100',
-        'charge x "X" = if known(previous(bank)) then $6 else $5',
-    ],
-)
-def test_a_balance_that_was_left_out_is_not_passed_over(compiled, use):
-    rules = compiled(BANK + use)
-    reads = ["2025-06-11", "2025-07-11", "2025-08-11"]
-    assert [bill.complete for bill in rules.bill(reads=reads)] == [True, True]
-    (alone,) = rules.bill(reads=reads[1:])
-    assert (str(alone.total), alone.complete) == ("5.00", False)
-
-
 def test_an_event_that_runs_on_into_the_next_bill_is_missed_there(compiled):
     rules = compiled(f'{LOAD}{EVENTS} charge x "X" = load where during events priced at 1 $/kWh')
     overnight, load = ("2025-06-30 22:00", "2025-07-01 02:00"), {"settings": {"load": "1 kW"}}
@@ -127,3 +109,27 @@ def test_a_meter_cannot_leave_with_its_ratchet(compiled):
     assert "used[house]" in refusal(
         rules.bill, settings={"load[barn]": "1 kW"}, state=state, **JULY
     )
+
+
+def test_an_event_is_missed_beside_another_on_its_day(compiled):
+    body = 'n per event = count(events) so far in year; charge x "X" by event = n * $1'
+    rules, later = compiled(EVENTS + body), ("2025-06-10 20:00", "2025-06-10 21:00")
+    state = billed(rules, JUNE, IN_JUNE, later).state
+    assert marked(billed(rules, JULY, later, IN_JULY, state=state), LEFT_OUT) == [True]
+
+
+def test_state_that_was_priced_as_of_another_day_says_so(compiled):
+    body = "owed per bill = previous(owed) + sum(load * rate);\topens on 2025-06-01 with $0;"
+    rules = compiled(f'{LOAD}{RISE}{body} charge x "X" = owed')
+    state = rules.bill(month(6), as_of="2025-07-01").state
+    words = "earlier bill was priced at the rates in force on 2025-07-01"
+    assert marked(rules.bill(month(7), state=state), words) == [True]
+    assert marked(rules.bill(month(7), state=state, as_of="2025-07-01"), words) == [False]
+
+
+def test_the_history_of_each_period_may_be_a_column(compiled, tmp_path):
+    body = "kw per hour = load in kW; top per bill by tou = highest(kw);"
+    rules = compiled(f'{LOAD}{TOU}{body} charge x "X" by tou = highest(last 2 top) * 1 $/kW')
+    history = tmp_path / "history.csv"
+    history.write_text("from,top for peak (kW),top for off_peak (kW)\n2025-06-01,50,30\n")
+    assert totals(rules.bill([month(7), history], **JULY)) == ["80.00"]

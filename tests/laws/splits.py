@@ -107,6 +107,9 @@ def last_bill_alone(case):
     is_brief = (account.reads[-2] - account.reads[0]).days < 20
     if is_brief and account.by_reads and "bills so far" in case.tariff.constructs():
         return None
+    # An `incomplete` rule may pass over unknown history, as those of imported URDB banks do.
+    if looks_back and account.by_reads and "incomplete" in case.tariff.constructs():
+        return None
     verdict = _some_bills(case, whole, slice(-1, None))
     was_refused = verdict and verdict.runs[-1].result.status == "refused"
     return None if looks_back and account.by_reads and was_refused else verdict

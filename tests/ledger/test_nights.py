@@ -388,3 +388,14 @@ def test_a_meters_earlier_settings_can_be_looked_back_on(sqlite, tmp_path):
     assert failures(utility.run("2025-07-31")) == {}
     assert utility.bills() == {"A": ["06-01 06-30 50.00", "07-01 07-31 50.00"]}
     assert utility.ledger.verify(utility.data).agrees
+
+
+def test_a_forfeited_bank_is_not_worked_again_from_the_data(sqlite, tmp_path):
+    accounts = """account,tariff,from,through,forfeit,service_start
+        S,bank,2025-06-01,2025-06-30,,2025-06-01 S,bank,2025-08-01,,yes,{}"""
+    data = pl.concat([hourly("S", 1, 2, end="2025-08-01"), hourly("S", 1, 0, first="2025-08-01")])
+    utility = Utility(tmp_path, sqlite, accounts.format("2025-06-01"), data)
+    assert "`bank` is not known" in failures(utility.run("2025-08-31"))["S"]
+    utility = Utility(tmp_path, sqlite, accounts.format("2025-08-01"), data)
+    utility.run("2025-08-31")
+    assert utility.bills() == {"S": ["06-01 06-30 0.00", "08-01 08-31 74.40"]}
