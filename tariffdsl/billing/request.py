@@ -11,6 +11,7 @@ from attrs import evolve
 
 from tariffdsl.billing import rows
 from tariffdsl.billing.options import BillOptions, Setting, Tabular, as_day, as_text
+from tariffdsl.compiler.merging import WITHOUT
 from tariffdsl.compiler.program import Program
 from tariffdsl.core import clock
 from tariffdsl.core.data import Cell, Channel, DataNote, Dataset, Table, Wanted
@@ -81,16 +82,19 @@ def read_history(
     past: dict[str, dict[date, Cell]] = {}
     for name, values in given.items():
         known = typed.history_kinds(program)
-        if name not in known:
+        # A file that is used on a condition reads copies of its lines.
+        keys = [key for key in known if key.partition(WITHOUT)[0] == name or key == name]
+        if not keys:
             repair = did_you_mean(name, known, f"it looks back on {listed(known) or 'nothing'}")
             raise data_error("history", f"this tariff keeps no history of `{name}`", repair)
-        kind = known[name]
-        past[name] = {
+        kind = known[keys[0]]
+        cells = {
             as_day(f"the history of {name}:", day): typed.read_setting(
                 name, as_text(name, value), kind, program.zone
             )
             for day, value in values.items()
         }
+        past |= dict.fromkeys(keys, cells)
     return past
 
 

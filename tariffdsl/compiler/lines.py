@@ -167,15 +167,16 @@ class _Lowering:
         item, scope, reread = self._item, self._scope, self._rereader.reread
         shares = bool(self._here.proration) and not self._by_event
         quantity = self._quantity
-        price = self._price and reread(self._price, True)
         when = self._when and (self._when if self._is_cut_already else reread(self._when, True))
+        days = when if when and when.grain == DAY else None
+        price = self._price and reread(self._price, True, days)
         priced = None
         if self._period == NUMBER:
             if quantity.grain.span == "version" and _holds_a_length(quantity):
                 quantity = functions.aggregate("sum", quantity, self._here, quantity.span)
             priced = self._as_used(quantity, price, when, seasons)
         if priced is None:
-            quantity = reread(quantity, shares or self._period == DAYS)
+            quantity = reread(quantity, shares or self._period == DAYS, days)
             is_level = self._period != NUMBER and not quantity.type.is_amount
             if quantity.grain.span == "version" and is_level:
                 # A version's own peak holds on its days, as a dated rate does.

@@ -5,6 +5,7 @@ It all happens on checked formulas, through their names, so spelling and naming 
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 
@@ -46,37 +47,53 @@ class Rereader:
             return False
         return dated_source(node) is not None or any(map(self.varies, node.operands))
 
-    def _reread(self, node: Node, by_days: bool) -> Node:
+    def _reread(self, node: Node, by_days: bool, days: Node | None = None) -> Node:
         """With each sum of readings taken at the rates in force when they were used.
 
         With `by_days`, what still varies has a value for each day: the bill's, had that day's rates
-        held throughout. So `max(demand * dated_rate, $10)` can be shared out by days.
+        held throughout. So `demand * dated_rate` can be shared out by days. `days` is a condition
+        on the days for which the value is needed, if that isn't all of them.
         """
         if not self.varies(node):
             return node
         if isinstance(node.op, ops.Mended):
-            return in_place_of(node, self.reread(node.args[0], by_days))
+            return in_place_of(node, self.reread(node.args[0], by_days, days))
         if dated := dated_source(node):
             return in_place_of(node, self._daily(dated, node.grain)) if by_days else node
         if not node.type.absence and (parts := self.parts(node)):
             return Node(ops.Aggregate("sum"), node.type, node.span, (parts,))
-        args = tuple(self.reread(part, by_days) for part in node.operands)
+        if isinstance(node.op, ops.Cases):
+            args = tuple(self._branches(node, by_days, days))
+        else:
+            args = tuple(self.reread(part, by_days, days) for part in node.operands)
         if args == node.operands:
             return node
         if node.name:
             return in_place_of(node, args[0])
-        is_linear = node.applies("+", "-", "*", "/", "negative")
+        is_linear = node.applies("+", "-", "*", "/", "negative") and node.type.unit.is_money
         if isinstance(node.op, ops.Apply) and any(
             self._is_cost(arg, is_linear) for arg in node.args
         ):
             # The whole bill's cost meets the whole bill's minimum, not that of each day.
-            args = tuple(self.for_the_bill(arg) for arg in args)
+            args = tuple(self.for_the_bill(arg, days) for arg in args)
         if all(arg.grain.base != DAY for arg in args):
             return evolve(node, args=args)
         if isinstance(node.op, ops.Regrain):
             return in_place_of(node, self._daily(args[0], node.grain))
         daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
         return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
+
+    def _branches(self, node: Node, by_days: bool, days: Node | None) -> Iterator[Node]:
+        """The args of an `if`, each value for just the days on which it is chosen."""
+        here, span = self._here, node.span
+        for written, value in zip(node.args[:-1:2], node.args[1::2], strict=True):
+            test, chosen = self.reread(written, by_days, days), days
+            if test.grain == DAY:
+                others = operators.negate(test, here, span)
+                chosen = operators.both(days, test, here, span) if days else test
+                days = operators.both(days, others, here, span) if days else others
+            yield from (test, self.reread(value, by_days, chosen))
+        yield self.reread(node.args[-1], by_days, days)
 
     def _rests_on_cost(self, node: Node, at_dated_rates: bool) -> bool:
         """Whether it rests on a sum of money that is one figure for the bill, such as a line."""
@@ -91,8 +108,8 @@ class Rereader:
         is_open = isinstance(node.op, ops.CellByCell | ops.Name | ops.Mended)
         return is_open and any(self._is_cost(part, at_dated_rates) for part in node.operands)
 
-    def for_the_bill(self, node: Node) -> Node:
-        """A sum of money that differs from day to day as one for the bill, if the file prorates."""
+    def for_the_bill(self, node: Node, days: Node | None = None) -> Node:
+        """A sum of money that differs from day to day as its mean, if the file prorates."""
         if (
             not (node.grain == DAY and node.type.unit.is_money and self._here.proration)
             or node.type.absence
@@ -101,7 +118,14 @@ class Rereader:
         self.averaged.append(node)
         share = Node(ops.DayShare(None, BILL), Type(grain=DAY, steady=False), node.span)
         daily = Node(ops.Apply("*"), evolve(node.type, steady=False), node.span, (node, share))
-        return Node(ops.Aggregate("sum"), evolve(daily.type, grain=BILL), node.span, (daily,))
+
+        def total(part: Node) -> Node:
+            kept = operators.where(part, days, self._here, node.span) if days else part
+            return Node(ops.Aggregate("sum"), evolve(part.type, grain=BILL), node.span, (kept,))
+
+        if days is None:
+            return total(daily)
+        return operators.multiply("/", total(daily), total(share), self._here, node.span)
 
     def _daily(self, node: Node, like: Grain) -> Node:
         return fit(node.in_full, evolve(DAY, by=like.by), self._here).typed(steady=True)

@@ -17,6 +17,7 @@ from tariffdsl.syntax import clauses, tree
 ROUNDING_LINE = "rounding"
 IN_USE, TOTAL = ".in_use", ".total"
 """What follows a used file's name in those of its `when` and of its lines' sum."""
+_ALONE = ".alone"
 Headers = Mapping[str, tree.Header]
 _FUNCTIONS = {
     "nearest": "round",
@@ -107,7 +108,7 @@ def as_used(
     if use.alias and is_free and is_asked and billed_among(used):
         if any(isinstance(node, tree.Subtotal) for node in tree.walk(tuple(used))):
             # A subtotal may hold the user's lines, so a total needs a copy that stands by itself.
-            alone = evolve(use, alias=f"{use.alias}.alone")
+            alone = evolve(use, alias=f"{use.alias}{_ALONE}")
             worked = merging.imported(items, header, alone, for_workpaper)
             added += [
                 _with(item, clauses.NotBilled(use.span))
@@ -158,6 +159,11 @@ def _reading_own_copies(
         for old, new in zip(items, reading, strict=True)
     ]
     return own, [item for item in reading if isinstance(item, tree.Line)]
+
+
+def is_a_copy(name: str) -> bool:
+    """Whether nobody wrote it, as it only serves a `use`'s condition or total."""
+    return WITHOUT in name or f"{_ALONE}." in name
 
 
 def is_under_a_use(line: tree.Declaration) -> bool:

@@ -98,7 +98,8 @@ def _already_billed(
     """Saved state shows that the account is older than its data, so that is no true beginning."""
     if gaps is None or not context.job.saved:
         return None
-    firsts = [[clock.day_number(billed_since(past))] for past in context.pasts()]
+    listed = context.job.saved[0][0]
+    firsts = [[clock.day_number(min(billed_since(past), listed))] for past in context.pasts()]
     since = clock.midnights(axis.zone, np.array(firsts))
     until = clock.midnight(axis.zone, context.job.bills[0][0])
     cells = faults.flagged(gaps, faults.BEYOND) & (axis.ends > since) & (axis.starts < until)

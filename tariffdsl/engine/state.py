@@ -221,7 +221,7 @@ def state_after(results: Results, account: int, name: str | None) -> State:
             bills.append((days, stored))
     since = min(billed_since(past), job.bills[0][0])
     events = _events_to_keep(evaluator.program, job, past) if job.events else ()
-    unlisted = since if since < bills[0][0][0] else None
+    unlisted = None if since == bills[0][0][0] else since
     return State(evaluator.program.state_id, name, tuple(bills), events, unlisted)
 
 

@@ -243,6 +243,27 @@ class TestSpellingsThatMeet:
         rules = compiled(f'{body} charge x "X" = max({cost}, $35)', PRORATED)
         assert totals(rules.bill(settings={"load": "2 kW"}, **ACROSS)) == ["50.00"]
 
+    @pytest.mark.parametrize("winter", ["0 $/kW", "5 $/kW", "none"])
+    @pytest.mark.parametrize("cost", ["highest(kw) * price", "max(highest(kw) * price, $1)"])
+    @pytest.mark.parametrize("line", ["{};\twhen summer", "if summer then {} else $0"])
+    def test_a_floor_on_a_seasons_cost_takes_that_seasons_rate(self, compiled, line, cost, winter):
+        body = f"{LOAD}{SEASONS} kw per hour = load in kW; price by seasons;\thigh 20 $/kW;"
+        rules = compiled(f'{body}\tlow {winter}; charge x "X" = {line.format(cost)}', PRORATED)
+        assert totals(rules.bill(settings={"load": "3 kW"}, **ACROSS)) == ["30.00"]
+
+    def test_an_average_price_is_the_whole_bills(self, compiled):
+        body = (
+            f"{LOAD}{RISE} cost per bill = min(sum(load), 800 kWh) * rate;"
+            'charge x "X" = sum(load) priced at max(cost / sum(load) - 0.10 $/kWh, 0)'
+        )
+        # 800 kWh at a mean of $0.15 is $120, which is $20 over $0.10 for all 1,000 kWh.
+        assert totals(compiled(body, PRORATED).bill(UNEVEN, **ACROSS)) == ["20.00"]
+
+    def test_history_reaches_a_line_of_a_file_that_is_used_on_a_condition(self, compiled, beside):
+        beside("plan", 'charge f "F" = $7; charge lag "L" = previous(f) * 10%', self.SHARED)
+        rules = compiled("use plan as p;\twhen days in bill > 1 day")
+        assert totals(rules.bill(history={"p.f": {"2025-06-01": "$500"}}, **JULY)) == ["57.00"]
+
     def test_one_season_can_be_picked_from_a_value_for_each(self, compiled):
         body = f"{LOAD}{SEASONS} kw per hour = load in kW; top per bill by seasons = highest(kw);"
         rules = compiled(body + 'charge x "X" = sum(top where high) priced at 30 $/kW', PRORATED)
@@ -839,6 +860,14 @@ class TestOneRoute:
         output = command("diff", beside("old", body.format(5)), beside("new", body.format(7)))[1]
         assert "No change in meaning" not in output
         assert re.search(r"\b5\b.*\b7\b", output)
+
+    def test_a_conditional_line_is_listed_once(self, command, beside):
+        shared, body = 'shared "Plan"\n  source "Made up"\n', "use {} as p;\twhen p.total > $1"
+        for name, fee in (("cheap", 5), ("dear", 7)):
+            beside(name, f'charge f "Fee" = ${fee}', shared)
+        old, new = beside("old", body.format("cheap")), beside("new", body.format("dear"))
+        assert command("sheet", old)[1].count("Fee") == 1
+        assert command("diff", old, new)[1].count("$7") == 1
 
     def test_billed_cents_are_not_dollars(self, command, beside, tmp_path):
         sent = tmp_path / "sent.csv"

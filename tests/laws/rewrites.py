@@ -280,9 +280,8 @@ def cut_a_period(case):
         replace(rows[0], template=rows[0].template.replace("3 pm to 8 pm", window))
         for window in ("3 pm to 6:30 pm", "6:30 pm to 8 pm")
     )
-    return same_bills(
-        case, case.tariff.swapped(rows[0], Text("{}\n  {}", tuple(halves))), may_refuse=TOO_FINE
-    )
+    tariff = case.tariff.swapped(rows[0], Text("{}\n  {}", tuple(halves)))
+    return same_bills(case, tariff, may_refuse=_too_fine(case))
 
 
 @about("peak + figure", "bands + figure", "sum of readings + figure")

@@ -10,6 +10,7 @@ from attrs import evolve, fields, frozen
 from tariffdsl.compiler import ir, ops
 from tariffdsl.compiler.program import Definition, Program, Version
 from tariffdsl.compiler.rate_tables import row_keys
+from tariffdsl.compiler.used_lines import is_a_copy
 from tariffdsl.core.units import NUMBER
 from tariffdsl.syntax import clauses, tree
 from tariffdsl.syntax.formulas import WEEKDAY_NAMES
@@ -84,7 +85,7 @@ def meaning(node: object) -> Hashable:
 
 
 def undated_facts(program: Program) -> Facts:
-    return _gathered(_Lister(program).undated())
+    return _gathered(fact for fact in _Lister(program).undated() if not is_a_copy(fact.name))
 
 
 def version_facts(program: Program, version: Version) -> Facts:

@@ -10,6 +10,7 @@ from attrs import evolve, frozen
 from tariffdsl.compiler.compile import rates_through
 from tariffdsl.compiler.days import holidays_in, missing_holiday
 from tariffdsl.compiler.program import Definition, Program, Version
+from tariffdsl.compiler.used_lines import is_a_copy
 from tariffdsl.core import limits
 from tariffdsl.core.errors import TariffError, usage_error
 from tariffdsl.core.row_names import plain_name
@@ -103,7 +104,8 @@ def _details(program: Program, day: date) -> dict[str, str]:
 
 
 def _with_role(program: Program, role: str) -> list[Definition]:
-    return [item for item in program.definitions.values() if item.role == role]
+    items = program.definitions.values()
+    return [item for item in items if item.role == role and not is_a_copy(item.name)]
 
 
 def _rates(program: Program, versions: list[Version], day: date) -> Iterator[SheetTable]:
