@@ -18,7 +18,7 @@ from tariffdsl.compiler.grain_fitting import (
     shared_by_days,
 )
 from tariffdsl.compiler.grains import BILL, DAY, Grain, adds_up_to, lies_within
-from tariffdsl.compiler.ir import Node, Type
+from tariffdsl.compiler.ir import Mark, Node, Type
 from tariffdsl.compiler.merging import WITHOUT
 from tariffdsl.compiler.program import Charge
 from tariffdsl.compiler.repeats import counted_once, refuse_repeats
@@ -91,6 +91,7 @@ class _Lowering:
         self._by_event = target.span == "event"
         self._rereader = Rereader(self._here)
         self._shared: tuple[Node, ...] = ()
+        self._doubts: tuple[tuple[Node, Mark], ...] = ()
         when = item.clause(clauses.When)
         written = filter(None, [item.quantity, item.price, when.condition if when else None])
         checked = formulas.check_all(written, scope, self._here)
@@ -215,7 +216,7 @@ class _Lowering:
                 *self._shared,
                 *(fit(node, BILL, self._here) for node in self._rereader.averaged),
             ),
-            may_cut_twice=_is_limited_twice(self._quantity, self._when),
+            doubts=self._doubts,
             has_own_dates=_has_own_dates(self._quantity, self._price, self._when),
         )
 
@@ -311,6 +312,21 @@ class _Lowering:
             grain = self._lanes(quantity, BILL)
             dated = [node for node in (quantity, price, when) if node and changes_by_date(node)]
             self._shared = tuple(fit(node, grain, self._here) for node in dated)
+            self._doubts = tuple(
+                (fit(node, grain, self._here), Mark(f"{self._item.label} {text}", incomplete=True))
+                for node, text in self._doubtful_sharing(price, when)
+                if node and changes_by_date(node)
+            )
+
+    def _doubtful_sharing(
+        self, price: Node | None, when: Node | None
+    ) -> Iterator[tuple[Node | None, str]]:
+        """What would share out an amount that has dates of its own, if it changed in a bill."""
+        if _is_limited_twice(self._quantity, self._when):
+            yield when, "is of one season's use already, so its `when` may cut it down twice."
+        if self._rereader.adds_energy(self._quantity):
+            text = "adds energy to another sum, which hides when it was used. Give each a line."
+            yield from [(price if self._item.price else None, text), (when, text)]
 
     def _lanes(self, quantity: Node, grain: Grain) -> Grain:
         """An amount that is split by periods stays so, even in a line that isn't."""

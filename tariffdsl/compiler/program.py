@@ -69,7 +69,7 @@ class Charge:
     `marks` go on each bill that it applies to. It doesn't apply where its quantity is a sum of
     `filtered_parts` that are all left out, even if it shows a row of zero there.
     The bill says that it shared the quantity out by days, if any of `shared_if_changing` has more
-    than one value in it, and is in doubt if that `may_cut_twice`.
+    than one value in it. Each of `doubts` gives its note to a bill in the same way.
     A line that `has_own_dates` says itself when its rates are needed.
     """
 
@@ -89,7 +89,7 @@ class Charge:
     filtered_parts: Node | None = None
     keeps_empty_periods: bool = False
     shared_if_changing: tuple[Node, ...] = ()
-    may_cut_twice: bool = False
+    doubts: tuple[tuple[Node, Mark], ...] = ()
     has_own_dates: bool = False
 
 

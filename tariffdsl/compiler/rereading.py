@@ -18,6 +18,12 @@ from tariffdsl.compiler.ir import Mark, Node, Type, holds_balance
 from tariffdsl.compiler.repeats import is_nil
 from tariffdsl.core.errors import TariffError
 
+_DIVIDED = Mark(
+    "A cost that changes within this bill is divided by its use, and each day got its own price. "
+    "For one mean price, define the cost `per bill`. For each day's, write `rate * (x / y)`.",
+    incomplete=True,
+)
+
 
 def is_per_bill(node: Node) -> bool:
     return node.grain.base == BILL and not (node.grain.width or node.type.steady)
@@ -37,6 +43,7 @@ class Rereader:
         self._here = evolve(here, grain=None, accept=None)
         self.parts, self.varies = cache(self._parts), cache(self._varies)
         self.reread, self._is_cost = cache(self._reread), cache(self._rests_on_cost)
+        self.adds_energy = cache(self._adds_energy)
         self.averaged: list[Node] = []
 
     def _varies(self, node: Node) -> bool:
@@ -70,7 +77,9 @@ class Rereader:
             return node
         if node.name:
             return in_place_of(node, args[0])
-        is_linear = node.applies("+", "-", "*", "/", "negative") and node.type.unit.is_money
+        is_linear = node.applies("+", "-", "*", "/", "negative")
+        if node.applies("/") and node.args[1].type.is_amount and not node.type.unit.is_money:
+            args = self._cost_to_divide(node.args[0], args[0], days), args[1]
         if isinstance(node.op, ops.Apply) and any(
             self._is_cost(arg, is_linear) for arg in node.args
         ):
@@ -82,6 +91,28 @@ class Rereader:
             return in_place_of(node, self._daily(args[0], node.grain))
         daily = evolve(node, args=tuple(self._daily(arg, node.grain) for arg in args))
         return daily.typed(grain=evolve(DAY, by=node.grain.by), steady=True)
+
+    def _adds_energy(self, node: Node) -> bool:
+        """Whether a sum of money has the cost of some readings among its terms."""
+        if parts := self.parts(node):
+            return parts.grain.span in ("reading", "minutes")
+        is_sum = isinstance(node.op, ops.Name | ops.Mended) or node.applies("+", "-", "*")
+        return is_sum and node.type.unit.is_money and any(map(self.adds_energy, node.operands))
+
+    def _cost_to_divide(self, written: Node, daily: Node, days: Node | None) -> Node:
+        """`rate * green / sum(load)` may be each day's own price, or the bill's mean price."""
+        if not (daily.grain == DAY and daily.type.unit.is_money) or daily.type.absence:
+            return daily
+        if written.body and written.body.stated:
+            return self.for_the_bill(daily, days)
+        here, span = self._here, written.span
+        needed = operators.where(daily, days, here, span) if days else daily
+        kind = evolve(daily.type, grain=BILL, steady=False, absence="optional")
+        highest = Node(ops.Aggregate("highest"), kind, span, (needed,))
+        lowest = Node(ops.Aggregate("lowest"), kind, span, (needed,))
+        changes = self._daily(operators.compare("!=", highest, lowest, here, span), DAY)
+        marked = evolve(daily, marks_all=(*daily.marks_all, _DIVIDED))
+        return Node(ops.Cases(), daily.type, span, (changes, marked, daily))
 
     def _branches(self, node: Node, by_days: bool, days: Node | None) -> Iterator[Node]:
         """The args of an `if`, each value for just the days on which it is chosen."""

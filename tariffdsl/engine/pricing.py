@@ -194,16 +194,12 @@ def price_line(context: Context, line: Charge) -> PricedLine:
         )
     billed = items.bills.any(applies if used is None else applies & items.groups.any(used))
     marks = [context.marked(billed, BILL, mark) for mark in line.marks]
-    for node in line.shared_if_changing:
+    text = f"{line.label} was shared out by days, as its rate or condition changes in this bill."
+    for node, mark in [*((node, Mark(text)) for node in line.shared_if_changing), *line.doubts]:
         changes = faults.flagged(context.value(node).trail, faults.BROKEN)
         if node.grain != BILL:
             changes = membership(context, node.grain, BILL).groups.any(changes)
-        text = (
-            f"{line.label} was shared out by days, as its rate or condition changes in this bill."
-        )
-        if line.may_cut_twice:
-            text += " Its quantity is already of that season alone, so it may need no `when`."
-        marks.append(context.marked(billed & changes, BILL, Mark(text, line.may_cut_twice)))
+        marks.append(context.marked(billed & changes, BILL, mark))
     line_trail = faults.merged(line_trail, *marks)
     value = Value(items.bills.sum(Exact(cents, cent)), None, line_trail)
     return PricedLine(line, items, applies, quantities, rates, one_rate, cents, value)

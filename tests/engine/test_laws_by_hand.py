@@ -259,6 +259,31 @@ class TestSpellingsThatMeet:
         # 800 kWh at a mean of $0.15 is $120, which is $20 over $0.10 for all 1,000 kWh.
         assert totals(compiled(body, PRORATED).bill(UNEVEN, **ACROSS)) == ["20.00"]
 
+    @pytest.mark.parametrize(
+        ("price", "complete"),
+        [("rate * (500 kWh / sum(load))", True), ("rate * 500 kWh / sum(load)", False)],
+    )
+    def test_a_rate_times_a_share_is_each_days_own(self, compiled, price, complete):
+        rules = compiled(f'{LOAD}{RISE} charge x "X" = load priced at {price}', PRORATED)
+        (bill,) = rules.bill(UNEVEN, **ACROSS)
+        assert (str(bill.total), bill.complete) == ("95.00", complete)
+        assert rules.bill(settings={"load": "1 kW"}, **JULY)[0].complete
+
+    @pytest.mark.parametrize(
+        ("line", "complete"),
+        [
+            ("sum(load) * rate + $30", True),
+            ("sum(load) * rate + $30;\twhen summer", False),
+            ("sum(load) * 0.10 $/kWh + $30 priced at (if summer then 20% else 5%)", False),
+            ("min(sum(load where year), 500 kWh) priced at rate;\twhen year", True),
+        ],
+    )
+    def test_sharing_that_hides_when_energy_was_used_is_in_doubt(self, compiled, line, complete):
+        body = f'{LOAD}{RISE}{SEASONS} season year = Mar 1 to Nov 30; charge x "X" = {line}'
+        rules = compiled(body, PRORATED)
+        assert rules.bill(UNEVEN, **ACROSS)[0].complete == complete
+        assert rules.bill(settings={"load": "1 kW"}, **JULY)[0].complete
+
     def test_history_reaches_a_line_of_a_file_that_is_used_on_a_condition(self, compiled, beside):
         beside("plan", 'charge f "F" = $7; charge lag "L" = previous(f) * 10%', self.SHARED)
         rules = compiled("use plan as p;\twhen days in bill > 1 day")
