@@ -358,13 +358,19 @@ def so_far(context: Context, node: Node, function: ops.Combining, within: Grain)
     astray = text = f"{{}} has no value, as this is not within a whole {within} of the data"
     if node.grain == BILL:
         text = f"{{}} needs the earlier bills of the {within}: give their state, history or reads"
+    # The end of the bills must not pass for the end of the data.
+    last = context.axis(BILL).ends[-1] if within.base == BILL else timeline.end
+    unbilled = (context.axis(node.grain).starts >= last) & value.usable
+    later = "{} needs the dates of a later bill", "give the next bill's dates too"
+    outside = (groups.owner < 0) & ~unbilled
     trail = faults.merged(
         faults.spanning(faults.merged(value.trail, members.strays), first[None], own[None] + 1),
+        context.fault(widened(unbilled, size), node, OUTSIDE, *later),
         faults.only(
             faults.gathered(members.other_trail(context, value), np.maximum(groups.owner, 0)[None]),
             ~unseen,
         ),
-        context.fault(groups.owner < 0, node, OUTSIDE, astray, "check the dates", faults.BEYOND),
+        context.fault(outside, node, OUTSIDE, astray, "check the dates", faults.BEYOND),
         context.fault(unseen & (groups.owner >= 0), node, OUTSIDE, text, "check the dates", early),
     )
     return Value(Exact(IntArray(tops, top.bound), data.scale, bottoms), none, trail)

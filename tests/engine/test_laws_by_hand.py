@@ -731,6 +731,15 @@ class TestWhatABillRestsOn:
         assert totals(bills) == ["0.00", "744.00", "744.00"]
         assert marked(bills, "A guess") == [False, True, True]
 
+    @pytest.mark.parametrize("by", ["", " by event"])
+    def test_an_assumption_is_not_on_an_event_with_no_hour_billed(self, compiled, by):
+        body = f"{LOAD}{EVENTS} used per event hour = load;"
+        line = f'charge x "X"{by} = used where used > 5 kWh priced at 1 $/kWh;\tassumed "A guess"'
+        tables = {"events": events(("2025-07-08 16:00", "2025-07-08 20:00"))}
+        for load, total in (("1 kW", "0.00"), ("6 kW", "24.00")):
+            bills = compiled(body + line).bill(settings={"load": load}, tables=tables, **JULY)
+            assert (totals(bills), marked(bills, "A guess")) == ([total], [total != "0.00"])
+
     def test_an_assumption_on_events_marks_a_bill_that_has_one(self, compiled):
         rules = compiled(
             f'{LOAD}{EVENTS}\tassumed "A guess"; charge x "X" by event = load priced at 1 $/kWh'

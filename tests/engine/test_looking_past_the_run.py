@@ -133,3 +133,11 @@ def test_the_history_of_each_period_may_be_a_column(compiled, tmp_path):
     history = tmp_path / "history.csv"
     history.write_text("from,top for peak (kW),top for off_peak (kW)\n2025-06-01,50,30\n")
     assert totals(rules.bill([month(7), history], **JULY)) == ["80.00"]
+
+
+def test_the_last_bills_end_does_not_pass_for_the_end_of_the_data(compiled):
+    body = "daily per day = load; so per day = sum(daily) so far in bill;"
+    rules = compiled(f'{LOAD}{body} charge x "X" = (next(so) otherwise 0) * 1 $/kWh')
+    day = {"reads": ["2025-07-01", "2025-07-03"]}
+    assert "a later bill" in refusal(rules.bill, month(7), **day)
+    assert totals(rules.bill(month(7).head(48), **day)) == ["48.00"]

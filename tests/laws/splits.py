@@ -224,4 +224,5 @@ def give_finer_readings(case):
     values = old.values[owner] // (2 * np.bincount(owner)[owner])
     values[np.searchsorted(cuts, old.starts)] += old.values - np.bincount(owner, values).astype(int)
     finer = account.with_readings(**{word: Readings(cuts[:-1], cuts[1:], values)})
-    return same_bills(case, account=finer)
+    # Even with no change of figure, a reading across a new version is shared between two rows.
+    return same_bills(case, account=finer, rows_may_differ="bill" in account.steps)
