@@ -224,13 +224,13 @@ class _Lowering:
         """For a quantity such as `sum(load where summer) * 98%`, what it adds up."""
         is_whole_sum = self._period == NUMBER and is_per_bill(priced)
         parts = self._rereader.parts(self._quantity) if is_whole_sum else None
-        if self._by_event and priced.grain == self._target:
+        if (grain := priced.grain).span == "event" and not grain.width:
             # Within any `where` of the line's `when`, and through names.
             priced = priced.args[1] if self._when and isinstance(priced.op, ops.Cases) else priced
             while priced.body:
                 priced = priced.body
             is_sum = priced.op == ops.Aggregate("sum") and not priced.args[0].grain.width
-            parts = priced.args[0] if is_sum and priced.grain == self._target else None
+            parts = priced.args[0] if is_sum and priced.grain == grain else None
         return parts if parts and parts.type.absence == "filtered" else None
 
     def _priced(

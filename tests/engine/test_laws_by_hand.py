@@ -732,9 +732,11 @@ class TestWhatABillRestsOn:
         assert marked(bills, "A guess") == [False, True, True]
 
     @pytest.mark.parametrize("by", ["", " by event"])
-    def test_an_assumption_is_not_on_an_event_with_no_hour_billed(self, compiled, by):
+    @pytest.mark.parametrize("quantity", ["used where used > 5 kWh", "high"])
+    def test_an_assumption_is_not_on_an_event_with_no_hour_billed(self, compiled, by, quantity):
         body = f"{LOAD}{EVENTS} used per event hour = load;"
-        line = f'charge x "X"{by} = used where used > 5 kWh priced at 1 $/kWh;\tassumed "A guess"'
+        body += "high per event = sum(used where used > 5 kWh);"
+        line = f'charge x "X"{by} = {quantity} priced at 1 $/kWh;\tassumed "A guess"'
         tables = {"events": events(("2025-07-08 16:00", "2025-07-08 20:00"))}
         for load, total in (("1 kW", "0.00"), ("6 kW", "24.00")):
             bills = compiled(body + line).bill(settings={"load": load}, tables=tables, **JULY)
