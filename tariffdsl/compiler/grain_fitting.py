@@ -202,12 +202,10 @@ def as_of_events(root: Node, grain: Grain, here: FormulaContext) -> Node:
     @cache
     def lifted(node: Node, fine: Grain) -> Node:
         """A dated value at a fine grain. One that is split by periods is worked out there."""
-        if not node.grain.is_time:
-            return fit(node.in_full, fine, here)
-        if not node.grain.by:
+        if node.grain.is_time and not node.grain.by:
             first_day = fit(node.in_full, grain.events, here)
             return _moved(ops.Regrain(), first_day, fine)
-        if not isinstance(node.op, _SPAN_BY_SPAN):
+        if not (node.grain.is_time and isinstance(node.op, _SPAN_BY_SPAN)):
             return fit(node.in_full, fine, here)
         args = tuple(lifted(part, fine) for part in node.operands)
         return rebuilt(node, args).typed(grain=fine, steady=False)

@@ -171,6 +171,11 @@ class Reach:
     spans_all_data: bool
     reused: frozenset[Node]
 
+    @property
+    def leaves_the_bills(self) -> bool:
+        """Whether a formula looks outside the billed days, or gathers a span that may lie so."""
+        return self.looks_outside or bool(self.grains)
+
 
 @frozen(eq=False)
 class Program:

@@ -50,7 +50,7 @@ def noted(context: Context, check: Check) -> Iterator[tuple[int | None, int, str
         return
     hits = hits & billed_cells(context, grain)
     text = wording(context, check.message, check.shown, grain)
-    (first, stop) = bills_met(context, grain)
+    first, stop = bills_met(context, grain)
     names_its_place = grain.is_time and grain.base != BILL and not check.condition.type.steady
     for account in _accounts(context, check, hits):
         cells = np.flatnonzero(row(hits, account or 0, size))

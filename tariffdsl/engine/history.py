@@ -127,7 +127,7 @@ def without_billed_events(context: Context, node: Node) -> Trail | None:
         and node.args[0].grain.span.startswith("event")
         and not node.args[0].grain.width
     )
-    if not (days and reads_events and node.grain.is_time):
+    if not (reads_events and node.grain.is_time):
         return None
     axis, zone = context.axis(node.grain), context.timeline.zone
     since = axis.starts

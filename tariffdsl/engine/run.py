@@ -62,7 +62,7 @@ def evaluate(program: Program, job: Job, also: Sequence[str] = ()) -> Evaluator:
 def falls_off(evaluator: Evaluator, flag: int, also: Sequence[str]) -> bool:
     """Whether a longer timeline could give a value to a cell that the bills or the state need."""
     program = evaluator.program
-    if not (program.reach.looks_outside or program.reach.grains):
+    if not program.reach.leaves_the_bills:
         return False
     needed = [program.definitions[name].node for name in (*program.billed_lines, *also)]
     needed += [node for check in program.checks for node in (check.condition, *check.shown)]

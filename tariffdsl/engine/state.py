@@ -227,8 +227,8 @@ def state_after(results: Results, account: int, name: str | None) -> State:
 
 def _events_to_keep(program: Program, job: Job, past: Past) -> tuple[tuple[date, int], ...]:
     """The days that a later bill may look back on, and any that an event runs on into."""
-    last, reach = job.bills[-1][1], program.reach
-    back = _EVENTS_KEPT if reach.looks_outside or reach.grains else 0
+    last = job.bills[-1][1]
+    back = _EVENTS_KEPT if program.reach.leaves_the_bills else 0
     days = event_days(program, job, last) | saved_event_days(past)
     return tuple(sorted((day, count) for day, count in days.items() if (last - day).days < back))
 

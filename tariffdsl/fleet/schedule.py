@@ -396,7 +396,7 @@ def _settings(stint: Sequence[Service], bill: Period, every: Sequence[Service]) 
 def _earlier_settings(rows: Sequence[Service]) -> tuple[tuple[date, Cells], ...]:
     """What the rows before the last one set. A row on another tariff sets nothing."""
     terms, names = rows[-1].terms, []
-    looks_back = terms.program.reach.looks_outside or terms.program.reach.grains
+    looks_back = terms.program.reach.leaves_the_bills
     for name in rows[-1].settings.cells if rows[1:] else ():
         kind = given_type(terms.program, input_meant(terms.program, name))
         if kind.grain.is_time and (looks_back or kind.unit.is_metered):

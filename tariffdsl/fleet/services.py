@@ -26,9 +26,9 @@ Cells = Mapping[str, Cell]
 class Settings:
     """The settings of some bills: `cells` at first, and each of `changes` from its day.
 
-    `after_forfeit` they, or earlier ones, did so: no bill from before is then worked again.
     Each of `earlier` held until its day, for the inputs whose earlier values matter.
     With `forfeit`, the first of the bills gives up any balance that can't be carried into it.
+    That bill and all later ones are `after_forfeit`, and work no earlier bill again from the data.
     """
 
     cells: Cells = field(factory=dict)
